@@ -35,4 +35,4 @@ install: .venv/installed
 
 # Needs uv. Pins that still fit pyproject.toml are kept.
 pins:
-	uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 --extra dev --extra neural pyproject.toml -o requirements.txt
+	uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 --extra dev --extra neural --extra cluster --extra postgres pyproject.toml -o requirements.txt

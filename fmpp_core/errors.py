@@ -1,4 +1,4 @@
-"""The error for input that a user can mend."""
+"""The errors that a user can mend."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Bad data or settings. The message names the place, the cause and the remedy."""
+
+
+class ServiceError(RuntimeError):
+    """A server, a cluster or a disk failed. The message names it, the cause and the remedy."""
 
 
 def suggest(name: object, known: Iterable[object], most: int = 20) -> str:

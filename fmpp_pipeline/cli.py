@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from fmpp_core.errors import InputError
+from fmpp_core.errors import InputError, ServiceError
 from fmpp_pipeline import terminal
 from fmpp_pipeline.commands import data, forecasts, models
 
@@ -25,3 +25,6 @@ def main() -> None:
     except InputError as error:
         terminal.say(f"Error: {error}")
         sys.exit(2)
+    except ServiceError as error:
+        terminal.say(f"Error: {error}")
+        sys.exit(1)

@@ -10,19 +10,27 @@ from fmpp_pipeline.assets.data import data_assets
 from fmpp_pipeline.assets.forecasts import forecast_assets
 from fmpp_pipeline.assets.models import model_assets
 from fmpp_pipeline.assets.outcomes import outcome_assets
-from fmpp_pipeline.assets.stage import STUDY_JOB, TRAIN_JOB, Workers
+from fmpp_pipeline.assets.stage import STUDY_JOB, TRAIN_JOB
 from fmpp_pipeline.assets.store import AssetStore
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import Project
+from fmpp_pipeline.settings import load_settings
 from fmpp_pipeline.study.assets import study_assets
 from fmpp_pipeline.terminal import Bars
 from fmpp_pipeline.tracking.runs import Tracker
+from fmpp_pipeline.workers import Workers, open_workers
 
 
 def build_definitions(project: Project, home: Home, bars: Bars | None = None) -> dg.Definitions:
     @dg.resource(description="The project's MLflow experiment.")
     def tracker() -> Iterator[Tracker]:
         with closing(Tracker(home, project)) as opened:
+            yield opened
+
+    @dg.resource(description="Runs the folds: on the home's Dask cluster, or else on the local cores.")
+    def workers() -> Iterator[Workers]:
+        progress = bars.folds if bars else lambda label, done, total: None
+        with open_workers(load_settings(home).dask_scheduler, progress) as opened:
             yield opened
 
     everyday = [
@@ -44,7 +52,7 @@ def build_definitions(project: Project, home: Home, bars: Bars | None = None) ->
         resources={
             "io_manager": AssetStore(home, bars.stored if bars else None),
             "tracker": tracker,
-            "workers": Workers(bars.folds) if bars else Workers(),
+            "workers": workers,
         },
         # A process per step would spend longer on imports than on most steps. Folds run in parallel instead.
         executor=dg.in_process_executor,

@@ -3,32 +3,28 @@
 import hashlib
 import os
 import re
-import tomllib
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PrivateAttr,
-    ValidationError,
     ValidationInfo,
     model_validator,
 )
 
 from fmpp_core.durations import check_bins
-from fmpp_core.errors import InputError, require_known, suggest
+from fmpp_core.errors import InputError, require_known
 from fmpp_core.events.spelling import places_of
 from fmpp_core.events.times import check_time_format
 from fmpp_core.events.zones import zone_named
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.units import SECONDS
-from fmpp_pipeline.readers.encodings import unicode_form
+from fmpp_pipeline.documents import Section, read_document, validated
 from fmpp_pipeline.readers.sql import check_url
 
 FORMAT_VERSION = 1
@@ -67,16 +63,10 @@ Instant = Annotated[
     str, BeforeValidator(lambda value: str(value) if isinstance(value, date | int | float) else value)
 ]
 Names = Annotated[list[str], _listed]
+Zone = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-_S = TypeVar("_S", bound=_Section)
-
-
-class Source(_Section):
+class Source(Section):
     """Where a table comes from: `path` with the settings of its format, or `url` with `query`."""
 
     path: File | None = None
@@ -118,7 +108,7 @@ class Events(Source):
     closed: bool = False
     observed_until: Instant | None = None
     fill: dict[str, str] = {}
-    timezone: Annotated[str, AfterValidator(lambda name: zone_named(name).key)] = "UTC"
+    timezone: Zone = "UTC"
     day_first: bool | None = None
     time_format: Annotated[str, AfterValidator(check_time_format)] | None = None
     decimal: Literal[".", ","] | None = None
@@ -134,7 +124,7 @@ class Events(Source):
         return self
 
 
-class Duration(_Section):
+class Duration(Section):
     bins: list[float] | None = None
     representatives: list[float] | None = None
 
@@ -144,7 +134,7 @@ class Duration(_Section):
         return self
 
 
-class Columns(_Section):
+class Columns(Section):
     text: Names = []
     categorical: Names = []
     numeric: Names = []
@@ -170,7 +160,7 @@ class Profile(Columns):
     tables: list[Table] = []
 
 
-class Model(_Section):
+class Model(Section):
     families: Annotated[list[Annotated[str, _one_of("family", FAMILIES)]], _listed, _distinct] = Field(
         default=list(FAMILIES), min_length=1
     )
@@ -179,13 +169,13 @@ class Model(_Section):
     )
 
 
-class Evaluation(_Section):
+class Evaluation(Section):
     folds: int = Field(default=10, ge=2)
     split: Literal["sequence", "time"] = "sequence"
     seed: int = Field(default=0, ge=0)
 
 
-class Forecast(_Section):
+class Forecast(Section):
     at: Instant | None = None
     top: int = Field(default=3, ge=1)
     coverage: float = Field(default=0.9, gt=0, lt=1)
@@ -193,11 +183,15 @@ class Forecast(_Section):
     horizon: float | None = Field(default=None, ge=0, allow_inf_nan=False)
 
 
-class Retrain(_Section):
+class Retrain(Section):
     cron: str | None = None
+    timezone: Zone = "UTC"
+    watch: bool = True
+    settle_seconds: float = Field(default=30, ge=0, le=86_400)
+    keep: int | None = Field(default=None, ge=1)
 
 
-class Project(_Section):
+class Project(Section):
     version: int = FORMAT_VERSION
     name: str = Field(min_length=1, max_length=200)
     events: Events
@@ -230,51 +224,7 @@ class Project(_Section):
 
 def load_project(path: Path, events: Path | None = None) -> Project:
     """Read a project file. `events` replaces the file of events that it names."""
-    try:
-        data = tomllib.loads(_text(path.read_bytes()))
-    except OSError as error:
-        raise InputError(
-            f"{path}: the project file cannot be read ({error.strerror}). Check the path."
-        ) from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        hint = " Write a path with / or in 'single quotes'." if re.search("hex|escape", str(error)) else ""
-        raise InputError(f"{path}: this is not a project file in TOML and UTF-8 ({error}).{hint}") from None
-    if isinstance(version := data.get("version"), int) and version > FORMAT_VERSION:
-        raise InputError(f"{path}: format version {version} is newer than this fmpp reads. Upgrade fmpp.")
+    data = read_document(path, "project file", FORMAT_VERSION)
     if events is not None and isinstance(data.get("events"), dict):
         data["events"].update(path=events.resolve(), url=None, query=None)
     return validated(Project, data, path.resolve().parent, str(path))
-
-
-def validated(kind: type[_S], data: dict[str, Any], folder: Path, origin: str) -> _S:
-    """`data` as a section, whose paths count from `folder`. Errors start with `origin`."""
-    try:
-        return kind.model_validate(data, context={"folder": folder})
-    except ValidationError as error:
-        faults = [f"{origin}: {_explain(fault)}" for fault in error.errors()]
-    raise InputError("\n".join(faults))
-
-
-def _text(data: bytes) -> str:
-    # `fmpp init FILE > project.toml` writes UTF-16 in Windows PowerShell.
-    return data.decode(unicode_form(data) or "utf-8")
-
-
-def _explain(fault: Any) -> str:
-    keys = [key for key in fault["loc"] if isinstance(key, str)]
-    where = f"`{'.'.join(keys)}`"
-    if fault["type"] == "missing":
-        return f"the key {where} is missing. Add it."
-    if fault["type"] == "extra_forbidden":
-        section: Any = Project
-        for key in keys[:-1]:
-            kind = section.model_fields[key].annotation
-            (section,) = get_args(kind) or (kind,)
-        return f"unknown key {where}. {suggest(keys[-1], section.model_fields)}"
-    if fault["type"] == "value_error":
-        return f"{where}: {fault['ctx']['error']}" if keys else str(fault["ctx"]["error"])
-    if keys[-1] == "separator":
-        return f'{where} must be one character, like ";" or "\\t".'
-    # A misplaced URL or table is not repeated: it may hold a secret.
-    shown = repr(fault["input"])
-    return f"{where} is {'of the wrong kind' if '://' in shown else shown[:200]}. {fault['msg']}."

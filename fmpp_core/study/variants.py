@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from fmpp_core.evaluation.folds import Folds
+from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.models.fitted import FittedModel, Settings
 from fmpp_core.models.fitting import fit_model
@@ -106,3 +107,18 @@ VARIANTS: dict[str, tuple[Variant, str]] = {
     "group_lasso": (partial(_with_alpha, 0.0), "the group lasso penalty, α = 0"),
     "random_start": (random_start, "a start drawn uniformly from (−1, 1)"),
 }
+
+
+def score_variant_fold(
+    fold: int,
+    task: Task,
+    folds: Folds,
+    table: FeatureTable,
+    *,
+    kind: str,
+    solver: str,
+    settings: tuple[Settings, ...],
+    seed: int,
+) -> tuple[Scores, tuple[FittedModel, ...]]:
+    found = VARIANTS[kind][0](task, table, solver)(Fold(folds, fold, settings[fold], seed))
+    return score_fold(task, found.forecast, folds, fold, found.joint), found.fits

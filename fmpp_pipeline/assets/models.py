@@ -13,22 +13,21 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
+from fmpp_core.evaluation.crossfit import fit_fold, score_baseline_fold, score_model_fold, tune_fold
 from fmpp_core.evaluation.folds import Folds
 from fmpp_core.evaluation.metrics import Metrics
-from fmpp_core.evaluation.scores import Scores, score_fold
+from fmpp_core.evaluation.scores import Scores
 from fmpp_core.events.log import JOINT
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models.baselines import BASELINES, Baseline
+from fmpp_core.models.baselines import BASELINES
 from fmpp_core.models.fitted import FittedModel
-from fmpp_core.models.fitting import fit_model
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.models.tuning import tune
 from fmpp_core.task import Task
-from fmpp_pipeline.assets.stage import Workers, preview, reused_by_study, stage
+from fmpp_pipeline.assets.stage import preview, reused_by_study, stage
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.report.plots import as_markdown, theta_heat_map
 from fmpp_pipeline.results import Baselines, CrossFit, Evaluation, FitSummary, Tuning, candidates, model_name
 from fmpp_pipeline.tracking.runs import Run, Tracker
+from fmpp_pipeline.workers import Workers
 
 EXAMPLES = {"task": "duration_marker", "folds": "folds"}
 
@@ -38,12 +37,6 @@ def model_assets(project: Project) -> list[dg.AssetsDefinition]:
     for family, solver in candidates(project).values():
         assets += [_model(project, family, solver), _evaluation(project, family, solver)]
     return assets
-
-
-def score_baseline(learn: Baseline, task: Task, folds: Folds, fold: int, seed: int) -> Scores:
-    return score_fold(
-        task, learn(folds.known(task, fold), folds.train(fold), folds.test(fold), seed), folds, fold
-    )
 
 
 def evaluate(
@@ -83,9 +76,7 @@ def _tuning(project: Project, family: str) -> dg.AssetsDefinition:
         task: Task, table: FeatureTable, folds: Folds, workers: dg.ResourceParam[Workers]
     ) -> dg.Output[Tuning]:
         started, seed = time.perf_counter(), project.evaluation.seed
-        chosen = workers.map(
-            name, lambda fold: tune(folds.known(task, fold), table, folds.train(fold), seed), folds.count + 1
-        )
+        chosen = workers.map(name, partial(tune_fold, seed=seed), folds.count + 1, task, folds, table)
         shown = pd.DataFrame(
             [each.flat for each in chosen],
             index=pd.Index([*range(folds.count), "none"], name="fold held out"),
@@ -123,12 +114,10 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[CrossFit]]:
-        def fit(fold: int) -> FittedModel:
-            return fit_model(folds.known(task, fold), table, folds.train(fold), tuning.settings[fold], solver)
-
+        fit = partial(fit_fold, settings=tuning.settings, solver=solver)
         with tracker.start(context, name, task) as run:
             started = time.perf_counter()
-            *fits, whole = workers.map(f"model_{name}", fit, folds.count + 1)
+            *fits, whole = workers.map(f"model_{name}", fit, folds.count + 1, task, folds, table)
             seconds = time.perf_counter() - started
             heat_map = theta_heat_map(whole, "png")
             run.log_model(whole, heat_map)
@@ -170,12 +159,10 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[Evaluation]]:
-        def held_out(fold: int) -> Scores:
-            forecast = Outlook.of(fits.folds[fold], task, table, folds.test(fold))
-            return score_fold(task, forecast, folds, fold)
-
         with tracker.resume(context, fits.run_id) as run:
-            parts = workers.map(f"evaluation_{name}", held_out, folds.count)
+            parts = workers.map(
+                f"evaluation_{name}", score_model_fold, folds.count, task, folds, table, fits.folds
+            )
             summary = FitSummary.of([[each] for each in fits.folds])
             yield evaluation_output(evaluate(name, parts, fits.seconds, run, summary, fits.whole), run)
 
@@ -192,14 +179,12 @@ def _baselines(project: Project) -> dg.AssetsDefinition:
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[Baselines]]:
-        def held_out(name: str, fold: int) -> Scores:
-            return score_baseline(BASELINES[name], task, folds, fold, project.evaluation.seed)
-
         results, links = [], {}
         with ExitStack() as runs:
-            for name in BASELINES:
+            for name, learn in BASELINES.items():
                 run, started = runs.enter_context(tracker.start(context, name, task)), time.perf_counter()
-                parts = workers.map(name, partial(held_out, name), folds.count)
+                held_out = partial(score_baseline_fold, learn=learn, seed=project.evaluation.seed)
+                parts = workers.map(name, held_out, folds.count, task, folds)
                 results.append(evaluate(name, parts, time.perf_counter() - started, run))
                 links[f"MLflow run of {name}"] = dg.MetadataValue.url(run.url())
             joint = [

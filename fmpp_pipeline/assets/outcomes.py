@@ -12,6 +12,7 @@ from fmpp_core.task import Task
 from fmpp_pipeline.assets.stage import reused_by_study, stage
 from fmpp_pipeline.home import Home, write_whole
 from fmpp_pipeline.project import Project
+from fmpp_pipeline.readers.events import RawEvents
 from fmpp_pipeline.report.page import render
 from fmpp_pipeline.report.plots import theta_heat_map
 from fmpp_pipeline.report.sections import everyday_sections
@@ -90,10 +91,16 @@ def _report(project: Project, home: Home) -> dg.AssetsDefinition:
 def _champion(project: Project) -> dg.AssetsDefinition:
     description = "The model with the best held-out joint log-loss, refitted on all the data and registered."
 
-    @stage(project, "champion", "results", description, task="duration_marker", report="report")
+    @stage(
+        project, "champion", "results", description, task="duration_marker", report="report", raw="raw_events"
+    )
     @reused_by_study
     def champion(
-        context: dg.AssetExecutionContext, task: Task, report: Report, tracker: dg.ResourceParam[Tracker]
+        context: dg.AssetExecutionContext,
+        task: Task,
+        report: Report,
+        raw: RawEvents,
+        tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[Champion]]:
         with tracker.start(context, "champion", task) as run:
             estimator = FactorialPointProcess(
@@ -103,7 +110,7 @@ def _champion(project: Project) -> dg.AssetsDefinition:
             ).fit(task.log)
             run.log_model(estimator._fitted(), theta_heat_map(estimator._fitted(), "png"))
             run.log_scores(report.metrics[report.champion], [], report.costs[report.champion])
-            version = register(tracker.store, project, run.id, estimator)
+            version = register(tracker.store, project, run.id, estimator, raw)
             metadata: dict[str, Any] = {
                 "model": report.champion,
                 "version": version,

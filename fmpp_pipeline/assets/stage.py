@@ -1,17 +1,12 @@
 """What every asset's definition shares: its key, its inputs by name, and the folds' workers."""
 
-import os
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import wraps
 from inspect import isgenerator
 from typing import Any, TypeVar
 
 import dagster as dg
 import pandas as pd
-from joblib import cpu_count
-from threadpoolctl import threadpool_limits
 
 from fmpp_pipeline.project import Project
 
@@ -51,27 +46,6 @@ def reused_by_study(compute: Callable[..., Any]) -> Callable[..., Iterator[Any]]
         yield dg.Output(stored, metadata={**earlier, "reused": True})
 
     return reusing
-
-
-@dataclass(frozen=True)
-class Workers:
-    """Runs one function per fold on the local cores. `progress` hears of (label, folds done, folds)."""
-
-    progress: Callable[[str, int, int], None] = lambda label, done, total: None
-
-    def map(self, label: str, work: Callable[[int], T], count: int) -> list[T]:
-        # Threads suffice, since the compiled kernels release the interpreter, and they share the data.
-        pool = ThreadPoolExecutor(int(os.environ.get("FMPP_THREADS") or cpu_count()))
-        results: list[T] = []
-        try:
-            with threadpool_limits(1):
-                self.progress(label, 0, count)
-                for result in pool.map(work, range(count)):
-                    results.append(result)
-                    self.progress(label, len(results), count)
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return results
 
 
 def preview(frame: pd.DataFrame, rows: int = _PREVIEW_ROWS) -> dg.MetadataValue[Any]:

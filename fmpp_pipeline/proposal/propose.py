@@ -16,7 +16,8 @@ from fmpp_core.events.screening import reasons_to_set_aside
 from fmpp_core.events.timeline import Timeline, read_timeline
 from fmpp_core.events.times import checked
 from fmpp_core.units import natural_unit
-from fmpp_pipeline.project import Evaluation, Project, Source, validated
+from fmpp_pipeline.documents import validated
+from fmpp_pipeline.project import Evaluation, Project, Source
 from fmpp_pipeline.proposal.clock import guess_clock, guess_id, unit_in_name
 from fmpp_pipeline.proposal.columns import Column, Kind, survey
 from fmpp_pipeline.proposal.roles import Roles, sort_columns

@@ -4,21 +4,21 @@ import shutil
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import dagster as dg
 
 from fmpp_core import neural
 from fmpp_core.errors import InputError
+from fmpp_core.evaluation.crossfit import score_baseline_fold
 from fmpp_core.evaluation.folds import Folds
-from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models.fitted import FittedModel
-from fmpp_core.study.variants import VARIANTS, Fold
+from fmpp_core.study.variants import VARIANTS, score_variant_fold
 from fmpp_core.task import Task
-from fmpp_pipeline.assets.models import EXAMPLES, evaluate, evaluation_output, score_baseline
+from fmpp_pipeline.assets.models import EXAMPLES, evaluate, evaluation_output
 from fmpp_pipeline.assets.outcomes import publish, report_inputs
-from fmpp_pipeline.assets.stage import Workers, reused_by_study, stage
+from fmpp_pipeline.assets.stage import reused_by_study, stage
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.report.page import render
@@ -30,6 +30,7 @@ from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
 from fmpp_pipeline.study.comparisons import Study
 from fmpp_pipeline.study.plan import Plan
 from fmpp_pipeline.tracking.runs import Tracker
+from fmpp_pipeline.workers import Workers
 
 _NO_EXTRA = 'It needs the extra `neural`: run `pip install ".[neural]"` in fmpp\'s folder.'
 
@@ -60,13 +61,16 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[Any]]:
-        def held_out(number: int) -> tuple[Scores, tuple[FittedModel, ...]]:
-            found = attempt(Fold(folds, number, tuning.settings[number], project.evaluation.seed))
-            return score_fold(task, found.forecast, folds, number, found.joint), found.fits
-
+        held_out = partial(
+            score_variant_fold,
+            kind=kind,
+            solver=solver,
+            settings=tuning.settings,
+            seed=project.evaluation.seed,
+        )
         started = time.perf_counter()
         try:
-            attempt = prepare(task, table, solver)
+            prepare(task, table, solver)
         except InputError as refusal:
             yield dg.Output(Skipped(name, str(refusal)), metadata={"skipped": str(refusal)})
             return
@@ -74,7 +78,7 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
             with warnings.catch_warnings():
                 # The report says that fits without a penalty stop at their limit of iterations.
                 warnings.filterwarnings("ignore", ".*With lam = 0")
-                parts, fits = zip(*workers.map(name, held_out, folds.count), strict=True)
+                parts, fits = zip(*workers.map(name, held_out, folds.count, task, folds, table), strict=True)
             summary = FitSummary.of(fits)
             run.log_parameters({"family": family, "solver": solver, "variant": kind})
             run.log_history(summary.history)
@@ -95,12 +99,10 @@ def _network(project: Project, name: str) -> dg.AssetsDefinition:
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[Evaluation]]:
-        def held_out(fold: int) -> Scores:
-            return score_baseline(learn, task, folds, fold, project.evaluation.seed)
-
+        held_out = partial(score_baseline_fold, learn=learn, seed=project.evaluation.seed)
         with tracker.start(context, name, task) as run:
             started = time.perf_counter()
-            parts = workers.map(name, held_out, folds.count)
+            parts = workers.map(name, held_out, folds.count, task, folds)
             yield evaluation_output(evaluate(name, parts, time.perf_counter() - started, run), run)
 
     return network

@@ -1,8 +1,6 @@
 """Champions in MLflow's model registry. The alias there decides which version forecasts."""
 
-import json
 import tempfile
-from importlib.metadata import version as installed
 from pathlib import Path
 from typing import Any
 
@@ -10,29 +8,20 @@ from fmpp_core.errors import InputError
 from fmpp_core.models.estimator import FactorialPointProcess
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import Project
-from fmpp_pipeline.tracking import pyfunc
+from fmpp_pipeline.readers.events import RawEvents
+from fmpp_pipeline.tracking.package import load_estimator, save_package
 from fmpp_pipeline.tracking.store import Store, database
 
 ALIAS = "champion"
-# fmpp itself is not listed: an installer would look that name up in a public index, where it is not ours.
-_REQUIREMENTS = ("mlflow", "numba", "numpy", "pandas", "pyarrow", "scikit-learn", "scipy")
 
 
-def register(store: Store, project: Project, run_id: str, estimator: FactorialPointProcess) -> int:
+def register(
+    store: Store, project: Project, run_id: str, estimator: FactorialPointProcess, raw: RawEvents
+) -> int:
     """Add `estimator` as a new version, and then move the alias to it."""
-    import mlflow.pyfunc
-
     client = store.client
     with tempfile.TemporaryDirectory() as scratch:
-        data, model = Path(scratch) / pyfunc.FOLDER, Path(scratch) / "model"
-        estimator.save(data / pyfunc.MODEL)
-        (data / pyfunc.PROJECT).write_text(json.dumps(pyfunc.describe_input(project)), encoding="utf-8")
-        mlflow.pyfunc.save_model(
-            str(model),
-            loader_module=pyfunc.__name__,
-            data_path=str(data),
-            pip_requirements=[f"{name}=={installed(name)}" for name in _REQUIREMENTS],
-        )
+        save_package(model := Path(scratch) / "model", project, estimator, raw)
         client.log_artifacts(run_id, str(model), "model")
     if not client.search_registered_models(f"name = '{project.slug}'"):
         client.create_registered_model(project.slug)
@@ -58,6 +47,4 @@ def load_version(store: Store, project: Project, version: int) -> FactorialPoint
     from mlflow.utils.file_utils import local_file_uri_to_path
 
     source = store.client.get_model_version_download_uri(project.slug, str(version))
-    return FactorialPointProcess.load(
-        Path(local_file_uri_to_path(source), "data", pyfunc.FOLDER, pyfunc.MODEL)
-    )
+    return load_estimator(Path(local_file_uri_to_path(source)))

@@ -1,0 +1,23 @@
+"""Where folds run: on this machine's cores, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
+
+from fmpp_pipeline.workers.local import LocalWorkers, Progress
+
+T = TypeVar("T")
+
+
+class Workers(Protocol):
+    def map(self, label: str, work: Callable[..., T], count: int, *data: Any) -> list[T]:
+        """`work(fold, *data)` for each of `count` folds, in order.
+
+        `work` is a function of fmpp_core, with small arguments bound at most. `data` are the large values.
+        """
+
+
+@contextmanager
+def open_workers(scheduler: str | None, progress: Progress) -> Iterator[Workers]:
+    """The workers of one run."""
+    yield LocalWorkers(progress)
