@@ -14,10 +14,12 @@ from fmpp_core.events.labels import UNKNOWN, Labels
 class Block:
     """Some columns, as entries. Column j may speak of the value `values[j]` of the marker `subject`.
 
-    Such columns with equal `groups` can share one weight for that value coming next.
+    Such columns with equal `groups` can share one weight for that value coming next. `source` says in words
+    where the columns come from.
     """
 
     names: Sequence[str]
+    source: str
     rows: Ints
     columns: Ints
     data: Floats
@@ -28,13 +30,14 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class NamedColumns:
-    """Blocks side by side. `subjects`, `values` and `groups` are per column, and groups differ by block."""
+    """Blocks side by side. All but `matrix` have one entry per column, and groups differ by block."""
 
     names: tuple[str, ...]
     matrix: csr_array
     subjects: Ints
     values: Ints
     groups: Ints
+    sources: tuple[str, ...] = ()
 
     @classmethod
     def join(cls, blocks: Sequence[Block], n_rows: int) -> "NamedColumns":
@@ -47,17 +50,37 @@ class NamedColumns:
         matrix = csr_array(
             (np.concatenate([block.data for block in blocks]), (rows, columns)), shape=(n_rows, firsts[-1])
         )
-        tags = np.empty((3, firsts[-1]), dtype=np.int64)
+        subjects, values, groups = np.empty((3, firsts[-1]), dtype=np.int64)
         for place, block in enumerate(blocks):
-            own = tags[:, firsts[place] : firsts[place + 1]]
-            own[0], own[1], own[2] = block.subject, block.values, block.groups * len(blocks) + place
-        return cls(tuple(name for block in blocks for name in block.names), matrix, *tags)
+            own = slice(firsts[place], firsts[place + 1])
+            subjects[own], values[own] = block.subject, block.values
+            groups[own] = block.groups * len(blocks) + place
+        names = tuple(name for block in blocks for name in block.names)
+        sources = tuple(block.source for block in blocks for _ in block.names)
+        return cls(names, matrix, subjects, values, groups, sources)
 
     def take(self, rows: Ints) -> "NamedColumns":
         return replace(self, matrix=self.matrix[rows])
 
 
-def indicators(*factors: Labels, subject: int = UNKNOWN) -> Block:
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """Column j speaks of the class `rows[j]`, or of none. That entry of Θ shares the weight `groups[j]`."""
+
+    rows: Ints
+    groups: Ints
+
+    def beside(self, other: "Ties") -> "Ties":
+        """These columns and then the other's, with no group in common."""
+        return Ties(np.append(self.rows, other.rows), np.append(2 * self.groups, 2 * other.groups + 1))
+
+
+def history_of(marker: str) -> str:
+    """The source of the columns that speak of one marker's past alone."""
+    return f"history of {marker}"
+
+
+def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> Block:
     """One column per combination of the factors' values that occurs. A `subject` is that of the first."""
     key = np.zeros(len(factors[0].codes), dtype=np.int64)
     for factor in reversed(factors):
@@ -69,15 +92,8 @@ def indicators(*factors: Labels, subject: int = UNKNOWN) -> Block:
         for each in factors
     ]
     groups, values = np.divmod(keys, max(len(factors[0].values), 1))
-    return Block(
-        [" & ".join(parts) for parts in zip(*words, strict=True)],
-        rows,
-        columns,
-        np.ones(len(rows)),
-        subject,
-        values,
-        groups,
-    )
+    names = [" & ".join(parts) for parts in zip(*words, strict=True)]
+    return Block(names, source, rows, columns, np.ones(len(rows)), subject, values, groups)
 
 
 def graded(name: str, grades: Floats, words: Callable[[float], str]) -> Labels:

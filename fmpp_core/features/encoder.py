@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, hstack
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.events.labels import UNKNOWN, exact_positions
-from fmpp_core.features.columns import NamedColumns
+from fmpp_core.features.columns import NamedColumns, Ties, history_of
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.features.table import FeatureTable
@@ -32,6 +32,7 @@ class Encoder:
     scales: Floats
     extras: tuple[str, ...] = ()
     covariates: ProfileEncoder | None = None
+    extra_sources: tuple[str, ...] = ()
 
     @classmethod
     def learn(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> tuple["Encoder", csr_array]:
@@ -43,16 +44,9 @@ class Encoder:
         )
         draft = cls(table.family, width, profile, history, np.empty(0), np.empty(0))
         if table.extras is not None:
-            names, uses = (
-                table.extras.names,
-                np.bincount(table.extras.matrix.indices, minlength=len(table.extras.names)),
-            )
-            extras = tuple(
-                dict.fromkeys(names[place] for place in commonest(uses, LEAST_EXAMPLES, MOST_COLUMNS))
-            )
-            draft = replace(
-                draft, extras=extras, covariates=ProfileEncoder.learn(task.log.covariates, table.events)
-            )
+            extras, sources = _common_extras(table.extras)
+            covariates = ProfileEncoder.learn(task.log.covariates, table.events)
+            draft = replace(draft, extras=extras, extra_sources=sources, covariates=covariates)
         matrix = draft._unscaled(task, table)
 
         sizes = np.abs(matrix.data)
@@ -81,25 +75,25 @@ class Encoder:
     @property
     def sources(self) -> list[str]:
         """Where each column comes from, in words."""
-        history = [f"history of {each.name}" for each in self.history for _ in each.values]
+        history = [history_of(each.name) for each in self.history for _ in each.values]
+        # Models saved before the sources were recorded have only the names.
+        extras = self.extra_sources or ["history and the clock"] * len(self.extras)
         return [
             *["the profile"] * len(self.profile.names),
             *history,
-            *map(self._source, self.extras),
+            *extras,
             *["covariates"] * len(self._covariate_names),
         ]
 
     def current(self, task: Task, events: Ints) -> Ints:
         """The markers' values at `events`, as (events, markers) places in `history`."""
-        pairs = zip(self.history[:-1], task.markers, strict=False)
-        return (
-            np.array([own.places(marker)[marker.codes[events]] for own, marker in pairs], dtype=int)
-            .reshape(-1, len(events))
-            .T
-        )
+        codes = np.empty((len(events), len(self.history) - 1), dtype=int)
+        for place, (own, marker) in enumerate(zip(self.history[:-1], task.markers, strict=False)):
+            codes[:, place] = own.places(marker)[marker.codes[events]]
+        return codes
 
-    def ties(self, task: Task, table: FeatureTable, place: int, classes: Vocabulary) -> tuple[Ints, Ints]:
-        """For each column about a value of the marker at `place`: that value's class, and its group."""
+    def ties(self, task: Task, table: FeatureTable, place: int, classes: Vocabulary) -> Ties:
+        """The columns about a value of the marker at `place`, each tied to that value's class."""
         rows, groups = np.full(len(self.scales), UNKNOWN), np.zeros(len(self.scales), dtype=np.int64)
         first = len(self.profile.names) + sum(len(each.values) for each in self.history[:place])
         own = self.history[place].values
@@ -112,7 +106,7 @@ class Encoder:
             columns = columns[about] + len(self.scales) - len(self._covariate_names) - len(self.extras)
             rows[columns] = exact_positions(marker.values, classes.values)[extras.values[about]]
             groups[columns] = extras.groups[about] + 1
-        return rows, groups
+        return Ties(rows, groups)
 
     def encode(self, task: Task, table: FeatureTable, rows: Ints) -> csr_array:
         matrix = self._unscaled(task, table.take(rows, self.width))
@@ -151,12 +145,12 @@ class Encoder:
     def _extra_places(self, extras: NamedColumns) -> Ints:
         return np.array([self._extra_place.get(name, UNKNOWN) for name in extras.names], dtype=np.int32)
 
-    def _source(self, extra: str) -> str:
-        about = {each.name for each in self.history if f" {each.name} = " in extra}
-        about |= {self.history[-1].name} if "last stay = " in extra else set()
-        return (
-            f"history of {about.pop()}" if len(about) == 1 else "pairs of markers" if about else "the clock"
-        )
+
+def _common_extras(extras: NamedColumns) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names and the sources of the columns worth keeping. Columns that share a name become one."""
+    uses = np.bincount(extras.matrix.indices, minlength=len(extras.names))
+    kept = {extras.names[place]: place for place in commonest(uses, LEAST_EXAMPLES, MOST_COLUMNS)}
+    return tuple(kept), tuple(extras.sources[place] for place in kept.values()) if extras.sources else ()
 
 
 def _typical_sizes(sizes: Floats, columns: Ints, n_columns: int) -> Floats:

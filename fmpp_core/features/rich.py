@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.events.labels import UNKNOWN, Labels
-from fmpp_core.features.columns import Block, NamedColumns, graded, indicators
+from fmpp_core.features.columns import Block, NamedColumns, graded, history_of, indicators
 from fmpp_core.features.history import counts, exponential_sums
 from fmpp_core.task import Task
 from fmpp_core.units import roughly
@@ -20,6 +20,9 @@ _WIDTHS = {"very recent": 1 / 16, "recent": 1.0, "older": 16.0}
 _FAINTEST = 0.02
 # In time scales. Under this, two events are at the same instant.
 _INSTANT = 1e-9
+# Keeps a logarithm that should be whole from being rounded to the wrong side.
+_NUDGE = 1e-9
+_CLOCK = "the clock"
 _LAGS = ("current", "previous", "second previous")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
@@ -43,6 +46,14 @@ class Moments:
     def places(self) -> range:
         return range(len(self.task.log.markers))
 
+    @property
+    def duration_place(self) -> int:
+        return len(self.task.log.markers)
+
+    def source(self, *places: int) -> str:
+        """Where a column about the markers at `places` comes from."""
+        return history_of(self.task.markers[places[0]].name) if len(set(places)) == 1 else "pairs of markers"
+
     def value(self, place: int, lag: int = 0) -> Labels:
         """The marker at `place`, `lag` events back. Before the first event it has the value "(start)"."""
         marker = self.task.log.markers[place]
@@ -52,9 +63,9 @@ class Moments:
         return Labels(f"{_LAGS[lag]} {marker.name}", (*marker.values, "(start)"), codes)
 
     def span(self, name: str, spans: Floats) -> Labels:
-        """Spans in steps that double, from 2⁻¹² to 2⁸ time scales."""
+        """Spans in steps that double, from 2⁻¹² to 2⁸ time scales. Each is named by its middle."""
         scale, unit = self.task.time_scale, self.task.log.unit
-        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) + 1e-9)
+        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) + _NUDGE)
         grades = np.where(spans <= _INSTANT * scale, -np.inf, steps)
         return graded(
             name,
@@ -68,7 +79,8 @@ class Moments:
         for place, marker in enumerate(self.task.markers):
             own = (data >= _FAINTEST) & (sums.indices >= first) & (sums.indices < first + len(marker.values))
             names = [f"{word} {marker.name} = {value}" for value in marker.values]
-            yield Block(names, rows[own], sums.indices[own] - first, data[own], place, np.arange(len(names)))
+            entries = (rows[own], sums.indices[own] - first, data[own])
+            yield Block(names, self.source(place), *entries, subject=place, values=np.arange(len(names)))
             first += len(names)
 
 
@@ -81,8 +93,9 @@ def _kernels(at: Moments) -> Iterator[Block]:
 
 def _last_events(at: Moments) -> Iterator[Block]:
     for place in at.places:
-        yield from (indicators(at.value(place, lag), subject=place) for lag in (1, 2))
-    yield indicators(at.last_stay)
+        for lag in (1, 2):
+            yield indicators(at.value(place, lag), source=at.source(place), subject=place)
+    yield indicators(at.last_stay, source=at.source(at.duration_place))
 
 
 def _seen(at: Moments) -> Iterator[Block]:
@@ -95,33 +108,30 @@ def _seen(at: Moments) -> Iterator[Block]:
 
 
 def _clock(at: Moments) -> Iterator[Block]:
-    time = at.task.log.time
-    yield indicators(at.span("time elapsed", time[at.events]))
-    yield indicators(
-        at.span("last gap", np.where(at.position > 0, time[at.events] - time[at.events - 1], np.nan))
-    )
-    steps = np.floor(2 * np.log2(at.position + 1) + 1e-9)
-    yield indicators(
-        graded("events so far", steps, lambda step: f"about {np.ceil(2 ** (step / 2) - 1e-9):.0f}")
-    )
-    for name, values in (
-        ("log time elapsed", time[at.events] / at.task.time_scale),
-        ("log events so far", at.position),
-    ):
-        yield Block([name], np.arange(len(values)), np.zeros(len(values), dtype=int), np.log1p(values))
+    elapsed = at.task.log.time[at.events]
+    gaps = np.where(at.position > 0, elapsed - at.task.log.time[at.events - 1], np.nan)
+    # Two steps to each doubling, and each named by the least count in it.
+    steps = np.floor(2 * np.log2(at.position + 1) + _NUDGE)
+    so_far = graded("events so far", steps, lambda step: f"about {np.ceil(2 ** (step / 2) - _NUDGE):.0f}")
+    for factor in (at.span("time elapsed", elapsed), at.span("last gap", gaps), so_far):
+        yield indicators(factor, source=_CLOCK)
+    rows, only_column = np.arange(len(at.events)), np.zeros(len(at.events), dtype=int)
+    yield Block(["log time elapsed"], _CLOCK, rows, only_column, np.log1p(elapsed / at.task.time_scale))
+    yield Block(["log events so far"], _CLOCK, rows, only_column, np.log1p(at.position))
 
 
 def _pairs(at: Moments) -> Iterator[Block]:
     now, before = ([at.value(place, lag) for place in at.places] for lag in (0, 1))
     for place in at.places:
-        yield indicators(now[place], before[place])
-        yield indicators(now[place], before[place], at.value(place, 2))
-        yield indicators(now[place], at.last_stay, subject=place)
-    yield from (indicators(now[one], now[other]) for one, other in combinations(at.places, 2))
+        yield indicators(now[place], before[place], source=at.source(place))
+        yield indicators(now[place], before[place], at.value(place, 2), source=at.source(place))
+        yield indicators(now[place], at.last_stay, source=at.source(place, at.duration_place), subject=place)
+    for one, other in combinations(at.places, 2):
+        yield indicators(now[one], now[other], source=at.source(one, other))
     for place, other in [*permutations(at.places, 2), *((each, each) for each in at.places)]:
-        known = (now[other].codes != UNKNOWN) & (before[other].codes != UNKNOWN)
-        codes = np.where(known & (now[other].codes == before[other].codes), 0, UNKNOWN)
-        yield indicators(now[place], Labels(now[other].name, ("as before",), codes), subject=place)
+        repeats = (now[other].codes != UNKNOWN) & (now[other].codes == before[other].codes)
+        as_before = Labels(now[other].name, ("as before",), np.where(repeats, 0, UNKNOWN))
+        yield indicators(now[place], as_before, source=at.source(place, other), subject=place)
 
 
 def _calendar(at: Moments) -> Iterator[Block]:
@@ -129,9 +139,10 @@ def _calendar(at: Moments) -> Iterator[Block]:
     if log.clock is not None and log.clock.dated:
         local = log.clock.local(log.instants[at.events], log.unit)
         hour, weekday = local.hour.to_numpy(), Labels("weekday", _WEEKDAYS, local.day_of_week.to_numpy())
-        yield indicators(Labels("hour", tuple(map(str, range(24))), hour))
-        yield indicators(weekday)
-        yield indicators(weekday, Labels("hours", ("0 to 5", "6 to 11", "12 to 17", "18 to 23"), hour // 6))
+        quarter = Labels("hours", ("0 to 5", "6 to 11", "12 to 17", "18 to 23"), hour // 6)
+        yield indicators(Labels("hour", tuple(map(str, range(24))), hour), source=_CLOCK)
+        yield indicators(weekday, source=_CLOCK)
+        yield indicators(weekday, quarter, source=_CLOCK)
 
 
 PARTS: dict[str, Callable[[Moments], Iterator[Block]]] = {

@@ -55,11 +55,10 @@ class Lesson:
     @cached_property
     def classes(self) -> tuple[Vocabulary, ...]:
         classes = learn_classes(self.task, self.rows)
-        return (
-            (*classes[:-1], Vocabulary(classes[-1].name, self.task.bins.labels))
-            if self.task.has_hazards
-            else classes
-        )
+        if not self.task.has_hazards:
+            return classes
+        # Hazards give every bin a probability, even one in which no training stay ended.
+        return (*classes[:-1], Vocabulary(classes[-1].name, self.task.bins.labels))
 
     @cached_property
     def chain(self) -> Chain | None:
@@ -84,13 +83,7 @@ class Lesson:
             sizes += [2] * truth[-1].shape[1] if hazards else [len(self.classes[place].values)]
         if self.chain is not None:
             columns = self.chain.columns(part, *self._context(rows))
-            entries = (
-                np.ones((columns != UNKNOWN).sum()),
-                (np.nonzero(columns != UNKNOWN)[0], columns[columns != UNKNOWN]),
-            )
-            matrix = hstack(
-                [matrix, csr_array(entries, shape=(len(rows), len(self.chain.keys[part])))], format="csr"
-            )
+            matrix = hstack([matrix, _ones_at(columns, len(self.chain.keys[part]))], format="csr")
         return Examples(matrix, np.hstack(truth), tuple(sizes))
 
     def problem(self, part: int, shared: bool = False) -> Problem:
@@ -100,11 +93,9 @@ class Lesson:
         if not shared or self.chain is None or self._is_hazards(self.chain.order[part]):
             return problem
         place = self.chain.order[part]
-        rows, groups = self.encoder.ties(self.task, self.table, place, self.classes[place])
-        more_rows, more_groups = self.chain.ties(part)
-        return anchor_at_shared_weights(
-            problem, np.append(rows, more_rows), np.append(2 * groups, 2 * more_groups + 1)
-        )
+        own = self.encoder.ties(self.task, self.table, place, self.classes[place])
+        ties = own.beside(self.chain.ties(part))
+        return anchor_at_shared_weights(problem, ties.rows, ties.groups)
 
     def by_class(self, part: int, weights: Floats) -> list[Floats]:
         """A solution's rows, split by marker. A hazard's two rows become the log-odds of ending there."""
@@ -124,12 +115,19 @@ class Lesson:
         return self.task.has_hazards and place == len(self.classes) - 1
 
     def _context(self, rows: Ints) -> tuple[Ints, Ints]:
+        """The chain's `given` and `current`."""
         given = class_codes(self.task, rows, self.classes)
         # A stay that has ended has a bin, even where its window is too short for it to be scored.
-        given[:, -1] = self.classes[-1].places(self.task.targets[-1])[
-            self.task.bins.assign(self.task.stays[rows])
-        ]
+        bins = self.task.bins.assign(self.task.stays[rows])
+        given[:, -1] = self.classes[-1].places(self.task.targets[-1])[bins]
         return given, self.encoder.current(self.task, self.task.events[rows])
+
+
+def _ones_at(columns: Ints, n_columns: int) -> csr_array:
+    """A matrix whose row i has ones in `columns[i]`, which is padded with `UNKNOWN`."""
+    used = columns != UNKNOWN
+    entries = (np.ones(used.sum()), (np.nonzero(used)[0], columns[used]))
+    return csr_array(entries, shape=(len(columns), n_columns))
 
 
 def chain_order(task: Task) -> list[int]:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -134,3 +136,23 @@ def test_a_degenerate_log_gets_every_answer(kind, ending):
     assert np.isfinite(model.simulate(log, 2)["time"]).all()
     counts = model.expected_counts(log, 0.0 if kind == "no time passes" else 1.0, draws=3, at=now)
     np.testing.assert_allclose(counts.groupby("marker")["expected"].sum(), np.ones(len(markers)))
+
+
+def test_a_columns_source_does_not_depend_on_what_markers_are_called():
+    frame = visits().rename(columns={"ward": "gap", "team": "next gap"})
+    task = Task(ward_log(frame, markers=["gap", "next gap"], unit="hours"), HOURS, 5.0)
+    encoder, _ = Encoder.learn(task, FeatureTable.build(task, "rich"), np.arange(len(task.events)), 1.0)
+    sources = dict(zip(encoder.names, encoder.sources, strict=True))
+    expected = {
+        "last gap = none": "the clock",
+        "ever next gap = x": "history of next gap",
+        "current gap = a & previous gap = b": "history of gap",
+        "last stay = up to 2 hours": "history of duration",
+        "current gap = a & current next gap = x": "pairs of markers",
+        "current gap = a & last stay = up to 2 hours": "pairs of markers",
+    }
+    assert {name: sources[name] for name in expected} == expected
+
+
+def test_an_encoder_saved_without_sources_still_has_one_per_column(encoder):
+    assert len(replace(encoder, extra_sources=()).sources) == len(encoder.names)
