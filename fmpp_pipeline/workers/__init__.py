@@ -1,9 +1,10 @@
 """Where folds run: on this machine's cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, Protocol, TypeVar
 
+from fmpp_pipeline.workers.cluster import ClusterWorkers
 from fmpp_pipeline.workers.local import LocalWorkers, Progress
 
 T = TypeVar("T")
@@ -19,5 +20,9 @@ class Workers(Protocol):
 
 @contextmanager
 def open_workers(scheduler: str | None, progress: Progress) -> Iterator[Workers]:
-    """The workers of one run."""
-    yield LocalWorkers(progress)
+    """The workers of one run. A cluster is not contacted until there is work for it."""
+    if scheduler is None:
+        yield LocalWorkers(progress)
+    else:
+        with closing(ClusterWorkers(scheduler, progress)) as workers:
+            yield workers
