@@ -7,6 +7,24 @@ from hypothesis import settings
 settings.register_profile("fmpp", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("fmpp")
 
+# A long file that started last would keep one worker busy while the other has nothing left to do.
+LONGEST_FIRST = [
+    "tests/pipeline/test_real_logs.py",
+    "tests/installed/",
+    "tests/test_docs.py",
+    "tests/pipeline/study/",
+    "tests/pipeline/",
+]
+
+
+def pytest_configure():
+    # Workers inherit this. Each has about one core, on which a second BLAS thread only spins.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in LONGEST_FIRST])
+
 
 @pytest.fixture(scope="session")
 def shared_data():
