@@ -1,0 +1,173 @@
+"""What a user does after installing fmpp, outside the checkout. The tests share one `fmpp ui`."""
+
+import io
+import json
+import os
+import signal
+import socket
+import subprocess
+import tarfile
+import time
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass
+
+import pandas as pd
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from fmpp_core import simulate_careers
+from tests.installed.installation import ROOT
+
+PEOPLE = 100
+PROJECT = """
+name = "jobs"
+[events]
+path = "jobs.csv"
+id = "person"
+markers = ["company", "position"]
+duration = "days"
+[model]
+families = ["hp"]
+solvers = ["lr"]
+[evaluation]
+folds = 2
+"""
+ASSETS = "{ assetNodes { assetKey { path } isMaterializable assetMaterializations(limit: 1) { runId } } }"
+
+
+@dataclass(frozen=True)
+class Served:
+    process: subprocess.Popen
+    dagster: str
+
+
+@pytest.fixture(scope="module")
+def project(installed):
+    simulate_careers(PEOPLE).events.to_csv(installed.folder / "jobs.csv", index=False)
+    (installed.folder / "jobs.toml").write_text(PROJECT)
+    return "jobs.toml"
+
+
+@pytest.fixture(scope="module")
+def served(installed, project):
+    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
+        dagster, mlflow = (str(each.getsockname()[1]) for each in (one, other))
+    with subprocess.Popen(
+        [installed.command, "ui", project, "--dagster-port", dagster, "--mlflow-port", mlflow],
+        cwd=installed.folder,
+        env=installed.environment,
+        stderr=subprocess.PIPE,
+        text=True,
+        process_group=0,
+    ) as process:
+        try:
+            said = ""
+            while "Ctrl-C" not in said:
+                assert (line := process.stderr.readline()), said
+                said += line
+            yield Served(process, f"http://127.0.0.1:{dagster}")
+        finally:
+            for each in installed.processes():
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+
+
+@pytest.fixture(scope="module")
+def dagster(browser, served):
+    """Dagster's page, after "Materialize all" was pressed and its run was seen to succeed."""
+    page = browser.new_page()
+    page.goto(served.dagster)
+    page.get_by_role("link", name="Lineage").first.click()
+    with page.expect_response(lambda response: "LaunchPipelineExecution" in response.url):
+        page.get_by_role("button", name="Materialize all").click()
+    page.goto(f"{served.dagster}/runs")
+    page.locator('a[href^="/runs/"]', has=page.get_by_role("img", name="run", exact=True)).first.click()
+    page.get_by_role("button", name="View tags and config").wait_for()
+    outcome = page.get_by_role("img", name="run_success").or_(page.get_by_role("img", name="run_failed"))
+    outcome.first.wait_for()
+    assert page.get_by_role("img", name="run_success").count(), page.inner_text("body")
+    return page
+
+
+def follow(dagster, served, asset, label):
+    """The tab that a link on an asset's page opens."""
+    dagster.goto(f"{served.dagster}/assets/jobs/{asset}")
+    with dagster.context.expect_page() as opened:
+        dagster.get_by_role("row").filter(has_text=label).get_by_role("link").first.click()
+    return opened.value
+
+
+def test_the_distributions_hold_both_packages_whole_and_nothing_else(installed):
+    wanted = {
+        path.relative_to(ROOT).as_posix()
+        for path in ROOT.glob("fmpp_*/**/*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+    with zipfile.ZipFile(*installed.folder.glob("dist/*.whl")) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == wanted
+    with tarfile.open(*installed.folder.glob("dist/*.tar.gz")) as source:
+        packed = {name.partition("/")[2] for name in source.getnames()}
+    assert packed == wanted | {".gitignore", "PKG-INFO", "README.md", "pyproject.toml"}
+
+
+def test_run_and_predict_need_only_the_declared_dependencies(installed, project):
+    results = json.loads(installed.fmpp("run", project, "--home", "by-command", "--json"))
+    assert (results["champion"], results["sequences"]) == ("hp_lr", PEOPLE)
+    forecasts = pd.read_csv(
+        io.StringIO(installed.fmpp("predict", project, "--home", "by-command", "--top", "9"))
+    )
+    totals = forecasts.groupby(["id", "marker"])["probability"].sum()
+    assert totals.tolist() == pytest.approx([1] * 3 * PEOPLE)
+
+
+def test_materialize_all_makes_every_asset_in_one_run(dagster, served):
+    answer = dagster.request.post(f"{served.dagster}/graphql", data={"query": ASSETS}).json()
+    runs = {
+        node["assetKey"]["path"][-1]: [each["runId"] for each in node["assetMaterializations"]]
+        for node in answer["data"]["assetNodes"]
+        if node["isMaterializable"]
+    }
+    assert {"raw_events", "champion", "predictions", "study_report"} <= set(runs)
+    assert len(runs["champion"]) == 1
+    assert runs == dict.fromkeys(runs, runs["champion"])
+
+
+def test_an_evaluation_links_to_its_finished_mlflow_run(dagster, served):
+    with follow(dagster, served, "evaluation_hp_lr", "MLflow run") as mlflow:
+        expect(mlflow.get_by_role("heading", name="hp_lr", exact=True)).to_be_visible()
+        expect(mlflow.get_by_text("Finished", exact=True)).to_be_visible()
+        expect(mlflow.get_by_role("link", name="accuracy/company", exact=True)).to_be_visible()
+
+
+def test_the_report_opens_from_its_asset_with_tables_and_plots(dagster, served):
+    with follow(dagster, served, "report", "open the report") as mlflow:
+        report = mlflow.frame_locator("iframe#html")
+        expect(report.get_by_text(f"Next-event forecasts for {PEOPLE} sequences")).to_be_visible()
+        expect(report.get_by_role("rowheader", name="hp_lr", exact=True).first).to_be_visible()
+        # A picture that cannot be decoded has no width of its own.
+        expect(report.locator("img").first).not_to_have_js_property("naturalWidth", 0)
+
+
+def test_ctrl_c_leaves_no_process(installed, served):
+    started = {*installed.processes(), *psutil.Process(served.process.pid).children(recursive=True)}
+    assert len(started) > 3
+    # A terminal signals the whole foreground group.
+    os.killpg(served.process.pid, signal.SIGINT)
+    assert served.process.wait(120) == 0
+    # A killed process takes a moment to go.
+    deadline = time.monotonic() + 30
+    while (left := alive({*started, *installed.processes()})) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert not left
+
+
+def alive(processes):
+    """Their command lines. An orphan that has ended stays listed until the system collects it."""
+    found = []
+    for each in processes:
+        with suppress(psutil.NoSuchProcess):
+            if each.is_running() and each.status() != psutil.STATUS_ZOMBIE:
+                found.append(each.cmdline())
+    return found
