@@ -28,10 +28,13 @@ class Format:
         return f"{self.name}.json"
 
 
-def save(value: Any, folder: Path, format: Format) -> None:
-    """Write beside `folder` and then move into place, so that a failure leaves what was there."""
+def save(value: Any, folder: Path, format: Format, owned: bool = False) -> None:
+    """Write beside `folder` and then move into place, so that a failure leaves what was there.
+
+    Unless the folder is `owned` by fmpp, one that holds anything but such a value is not replaced.
+    """
     folder = folder.resolve()
-    if folder.exists() and not _is_replaceable(folder, format):
+    if not owned and folder.exists() and not _is_replaceable(folder, format):
         raise InputError(f"{folder} exists and holds more than a saved {format.name}. Choose a new folder.")
     draft = folder.with_name(f".{folder.name}.{uuid.uuid4().hex}")
     old = draft.with_name(f"{draft.name}.old")

@@ -26,11 +26,12 @@ categorical = ["degree"]
 def demo_project(home: Home) -> Path:
     """The path of the built-in project's file, written on first use."""
     path = home.root / "simulated" / "careers.toml"
-    if not path.exists():
-        from fmpp_core.simulation import simulate_careers
+    with home.lock("simulated"):
+        if not path.exists():
+            from fmpp_core.simulation import simulate_careers
 
-        write_whole(
-            path.with_suffix(".csv"), simulate_careers().events.to_csv(index=False, lineterminator="\n")
-        )
-        write_whole(path, _PROJECT)
+            write_whole(
+                path.with_suffix(".csv"), simulate_careers().events.to_csv(index=False, lineterminator="\n")
+            )
+            write_whole(path, _PROJECT)
     return path

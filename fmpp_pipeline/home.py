@@ -26,14 +26,15 @@ class Home:
         home = cls(root.expanduser().resolve())
         stamp = home.root / "home.json"
         try:
-            home.root.mkdir(parents=True, exist_ok=True)
             if not stamp.exists():
                 write_whole(stamp, json.dumps({"format": "fmpp-home", "version": FORMAT_VERSION}))
-            version = json.loads(stamp.read_text())["version"]
-        except (OSError, ValueError, KeyError) as error:
+            version = int(json.loads(stamp.read_bytes())["version"])
+        except OSError as error:
             raise InputError(
                 f"{home.root} cannot be the home folder ({error}). Choose another with --home."
             ) from None
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{stamp} is damaged ({error}). Remove it, and it is written anew.") from None
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{home.root} has format version {version}, newer than this fmpp reads. Upgrade fmpp."
@@ -59,8 +60,11 @@ def write_whole(path: Path, text: str) -> None:
     """Write a file that no reader ever sees half-written."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def dagster_url() -> str:

@@ -107,7 +107,7 @@ class Events(Source):
     unit: Annotated[str, _one_of("unit", SECONDS)] = "days"
     closed: bool = False
     observed_until: Instant | None = None
-    fill: dict[str, str] = {}
+    fill: dict[str, str] = Field(default={})
     timezone: Zone = "UTC"
     day_first: bool | None = None
     time_format: Annotated[str, AfterValidator(check_time_format)] | None = None
@@ -135,9 +135,9 @@ class Duration(Section):
 
 
 class Columns(Section):
-    text: Names = []
-    categorical: Names = []
-    numeric: Names = []
+    text: Names = Field(default=[])
+    categorical: Names = Field(default=[])
+    numeric: Names = Field(default=[])
 
     @property
     def names(self) -> list[str]:
@@ -146,7 +146,7 @@ class Columns(Section):
 
 class Table(Source, Columns):
     id: str
-    codes: Names = []
+    codes: Names = Field(default=[])
     name: str | None = Field(default=None, min_length=1)
 
     @property
@@ -157,7 +157,7 @@ class Table(Source, Columns):
 
 
 class Profile(Columns):
-    tables: list[Table] = []
+    tables: list[Table] = Field(default=[])
 
 
 class Model(Section):
@@ -187,7 +187,7 @@ class Retrain(Section):
     cron: str | None = None
     timezone: Zone = "UTC"
     watch: bool = True
-    settle_seconds: float = Field(default=30, ge=0, le=86_400)
+    settle_seconds: float = Field(default=15, ge=0, le=86_400)
     keep: int | None = Field(default=None, ge=1)
 
 
@@ -212,6 +212,10 @@ class Project(Section):
                     "covariates."
                 )
         return self
+
+    @property
+    def sources(self) -> list[Source]:
+        return [self.events, *self.profile.tables]
 
     @property
     def slug(self) -> str:

@@ -13,7 +13,11 @@ from fmpp_core.evaluation.scores import Scores
 from fmpp_core.events.log import JOINT
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.models.fitted import FittedModel, Settings
+from fmpp_core.succession.contest import Contest
+from fmpp_core.succession.drift import Drift
 from fmpp_pipeline.project import Project
+
+PROMOTED, REJECTED = "promoted", "rejected"
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class Baselines:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The comparison's outcome. `champion` is the best model, which the next asset refits and registers."""
+    """The comparison's outcome. `champion` is the best model, and `gain` its lead over every baseline."""
 
     path: str
     verdict: str
@@ -110,6 +114,9 @@ class Report:
     costs: dict[str, dict[str, float]]
     notes: tuple[str, ...]
     skipped: tuple[Skipped, ...] = ()
+    gain: float = math.nan
+    run_id: str = ""
+    page_fingerprint: str = ""
 
     def as_json(self) -> dict[str, Any]:
         models = {name: {**asdict(each), **self.costs[name]} for name, each in self.metrics.items()}
@@ -123,10 +130,45 @@ class Report:
 
 
 @dataclass(frozen=True)
+class Challenger:
+    """A registered version, and how it fared against the `incumbent` version."""
+
+    model: str
+    version: int
+    run_id: str
+    incumbent: int | None
+    contest: Contest
+    drift: Drift
+
+    @property
+    def decision(self) -> str:
+        return PROMOTED if self.contest.promote else REJECTED
+
+    @property
+    def figures(self) -> dict[str, float]:
+        if (losses := self.contest.losses) is None:
+            return {}
+        return {
+            "examples": losses.examples,
+            "champion_log_loss": losses.champion.mean,
+            "challenger_log_loss": losses.challenger.mean,
+            "difference_low": losses.excess.low,
+            "difference_high": losses.excess.high,
+        }
+
+
+@dataclass(frozen=True)
 class Champion:
     model: str
     version: int
     run_id: str
+
+
+def run_ids(value: object) -> list[str]:
+    """The MLflow runs that an asset's value names."""
+    parts = value.evaluations if isinstance(value, Baselines) else [value]
+    tracked = CrossFit | Evaluation | Report | Challenger | Champion
+    return [each.run_id for each in parts if isinstance(each, tracked)]
 
 
 def model_name(*parts: str) -> str:

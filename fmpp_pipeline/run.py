@@ -1,31 +1,60 @@
 """Materialising one of a project's jobs in this process."""
 
-from filelock import Timeout
+from dataclasses import dataclass
+from typing import Any
 
-from fmpp_pipeline.assets.stage import STUDY_JOB
+from fmpp_pipeline.assets.stage import FORCE_TAG, STUDY_JOB
 from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.project import Project
-from fmpp_pipeline.results import Report
-from fmpp_pipeline.terminal import Bars, say
+from fmpp_pipeline.results import Challenger, Champion, Report
+from fmpp_pipeline.terminal import Bars
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def run_job(project: Project, home: Home, name: str, bars: Bars) -> Report:
+@dataclass(frozen=True)
+class Outcome:
+    """`warnings` are the findings of the checks that failed, by the asset and the check."""
+
+    report: Report
+    challenger: Challenger
+    champion: Champion
+    warnings: dict[str, str]
+    was_unchanged: bool
+
+    def as_json(self) -> dict[str, Any]:
+        challenger = self.challenger
+        promotion = {
+            "challenger_version": challenger.version,
+            "champion_version": self.champion.version,
+            "decision": challenger.decision,
+            "reason": challenger.contest.reason,
+            **challenger.figures,
+        }
+        more = {"unchanged": self.was_unchanged, "promotion": promotion, "warnings": self.warnings}
+        return {**self.report.as_json(), **more}
+
+
+def run_job(project: Project, home: Home, name: str, bars: Bars, force: bool = False) -> Outcome:
     job = build_definitions(project, home, bars).resolve_job_def(name)
     bars.expect(len(set(job.asset_layer.executable_asset_keys)))
-    lock = home.lock(f"project-{project.slug}")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        say("Waiting for another run of this project to end.")
-        lock.acquire()
-    try:
-        with open_instance(home) as instance:
-            result = job.execute_in_process(run_config=_QUIET, instance=instance)
-    finally:
-        lock.release()
-    report: Report = result.asset_value([project.slug, "study_report" if name == STUDY_JOB else "report"])
-    return report
+    with open_instance(home) as instance:
+        tags = {FORCE_TAG: "true"} if force else {}
+        result = job.execute_in_process(run_config=_QUIET, instance=instance, tags=tags)
+    warnings = {
+        f"{each.asset_key.path[-1]}/{each.check_name}": str(each.metadata["found"].value)
+        for each in result.get_asset_check_evaluations()
+        if not each.passed and "found" in each.metadata
+    }
+    made = {
+        each.asset_key: each.materialization.metadata for each in result.get_asset_materialization_events()
+    }
+    return Outcome(
+        report=result.asset_value([project.slug, "study_report" if name == STUDY_JOB else "report"]),
+        challenger=result.asset_value([project.slug, "challenger"]),
+        champion=result.asset_value([project.slug, "champion"]),
+        warnings=warnings,
+        was_unchanged=any(key and key.path[-1] == "challenger" and "reused" in made[key] for key in made),
+    )

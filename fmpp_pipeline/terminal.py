@@ -14,7 +14,7 @@ from rich.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fmpp_pipeline.results import Report
+    from fmpp_pipeline.run import Outcome
 
 _MOST_WARNINGS = 5
 
@@ -48,7 +48,8 @@ def print_facts(facts: Sequence[tuple[str, str]]) -> None:
     sys.stdout.writelines(printable(f"{subject:<{width}}  {found}\n") for subject, found in facts)
 
 
-def print_report(report: "Report") -> None:
+def print_outcome(outcome: "Outcome") -> None:
+    report, challenger, champion = outcome.report, outcome.challenger, outcome.champion
     names = list(report.metrics[report.champion].accuracy)
     table = Table("accuracy, %", box=None, pad_edge=False)
     for heading in (*names, "log-loss", "seconds"):
@@ -59,9 +60,11 @@ def print_report(report: "Report") -> None:
         best = model == report.champion
         table.add_row(f"{model} *" if best else model, *figures, style="bold" if best else None)
     _console().print(table)
-    sys.stdout.write(
-        printable(f"\n{report.verdict}\nChampion (*): {report.champion}\nReport: {report.path}\n")
-    )
+    reigning = f"Champion (*): {report.champion}"
+    if champion.version != challenger.version:
+        reigning = f"Champion: version {champion.version} ({champion.model}). `fmpp promote` changes it."
+    decision = f"Version {challenger.version} was {challenger.decision}. {challenger.contest.reason}"
+    sys.stdout.write(printable(f"\n{report.verdict}\n{decision}\n{reigning}\nReport: {report.path}\n"))
 
 
 class Bars:

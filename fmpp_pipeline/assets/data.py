@@ -1,6 +1,7 @@
-"""From the user's files to examples, folds and features."""
+"""From raw rows to examples, folds and features."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,38 +10,34 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.codec import fingerprint
+from fmpp_core.errors import InputError
 from fmpp_core.evaluation.folds import Folds
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.task import Task
 from fmpp_pipeline.assets.checks import check_results, check_specs
-from fmpp_pipeline.assets.stage import preview, stage
+from fmpp_pipeline.assets.preview import preview
+from fmpp_pipeline.assets.stage import Stage, never
 from fmpp_pipeline.project import Project
-from fmpp_pipeline.readers.events import RawEvents, build_log, read_raw
+from fmpp_pipeline.readers.events import RawEvents, build_log, roles_of
 from fmpp_pipeline.readers.sources import naming
 from fmpp_pipeline.summary import bin_counts, describe
+from fmpp_pipeline.tracking.champion import load_spare
+from fmpp_pipeline.tracking.registry import Registry
+from fmpp_pipeline.tracking.tracker import Tracker
 
 
 def data_assets(project: Project) -> list[dg.AssetsDefinition]:
-    @stage(project, "raw_events", "data", "The columns that the project names, as its files have them.")
-    def raw_events() -> dg.Output[RawEvents]:
-        raw = read_raw(project)
-        metadata: dict[str, Any] = {
-            "source": dg.MetadataValue.text(project.events.origin),
-            "dagster/row_count": len(raw.events),
-            "side tables": len(raw.tables),
-            "preview": preview(raw.events),
-        }
-        return dg.Output(raw, metadata=metadata)
-
-    @stage(
+    @Stage(
         project,
         "sequences",
         "data",
         "Events in order, by sequence, with their profiles.",
-        check_specs=check_specs(project),
-        raw="raw_events",
+        {"raw": "raw_events"},
+        settings=[roles_of(project), project.events.max_set_aside],
+        reusable=never,
+        own_checks=check_specs(project),
     )
     def sequences(raw: RawEvents) -> Iterator[dg.Output[EventLog] | dg.AssetCheckResult]:
         log = build_log(project, raw)
@@ -53,23 +50,39 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
         yield dg.Output(log, metadata=metadata)
         yield from check_results(project, raw, log)
 
-    @stage(
-        project, "duration_marker", "data", "The sequences with each stay's length in bins.", log="sequences"
+    @Stage(
+        project,
+        "duration_marker",
+        "data",
+        "The sequences with each stay's length in bins.",
+        {"log": "sequences"},
+        settings=[project.duration, project.evaluation.split],
+        reusable=never,
     )
-    def duration_marker(log: EventLog) -> dg.Output[Task]:
+    def duration_marker(log: EventLog, tracker: dg.ResourceParam[Tracker]) -> dg.Output[Task]:
+        given = project.duration.bins
+        frozen = _frozen_edges(tracker.registry, log.unit) if given is None else None
         with naming(project.events.origin):
-            task = Task.define(log, project.duration.bins, project.duration.representatives)
+            task = Task.define(log, frozen or given, project.duration.representatives)
         if project.evaluation.split == "time":
             task = replace(task, cutoff=np.inf)
         metadata: dict[str, Any] = {
             "examples": log.n_examples,
             f"time scale ({log.unit})": task.time_scale,
             "bins": preview(bin_counts(task), rows=100),
+            "bins are from": "the champion" if frozen else "the data" if given is None else "the project",
             "fingerprint": fingerprint(task),
         }
         return dg.Output(task, metadata=metadata)
 
-    @stage(project, "folds", "data", "The fold in which each example is held out.", log="sequences")
+    @Stage(
+        project,
+        "folds",
+        "data",
+        "The fold in which each example is held out.",
+        {"log": "sequences"},
+        settings=[project.evaluation],
+    )
     def folds(log: EventLog) -> dg.Output[Folds]:
         with naming(project.events.origin):
             count, by_time = project.evaluation.folds, project.evaluation.split == "time"
@@ -85,13 +98,23 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
         return dg.Output(split, metadata={"seed": project.evaluation.seed, "sizes": preview(sizes, rows=100)})
 
     features = [_features(project, family) for family in project.model.families]
-    return [raw_events, sequences, duration_marker, folds, *features]
+    return [sequences, duration_marker, folds, *features]
+
+
+def _frozen_edges(registry: Registry, unit: str) -> tuple[float, ...] | None:
+    """The champion's bins, which keep scores comparable from one retraining to the next."""
+    spare = load_spare(registry.store.home, registry.name)
+    bins = spare.model.bins if spare else None
+    if (champion := registry.champion()) is not None:
+        with suppress(InputError):
+            bins = registry.load(champion)._fitted().bins
+    return bins.edges if bins and bins.unit == unit else None
 
 
 def _features(project: Project, family: str) -> dg.AssetsDefinition:
     description = f"{FAMILIES[family].description}. One row per example, at each kernel width on offer."
 
-    @stage(project, f"features_{family}", "features", description, task="duration_marker")
+    @Stage(project, f"features_{family}", "features", description, {"task": "duration_marker"})
     def features(task: Task) -> dg.Output[FeatureTable]:
         table = FeatureTable.build(task, family)
         sizes = pd.DataFrame({"width": table.widths, "non-zeros": [sums.nnz for sums in table.sums]})

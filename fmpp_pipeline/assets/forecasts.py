@@ -8,11 +8,11 @@ import pandas as pd
 
 from fmpp_core.events.log import EventLog
 from fmpp_core.models.estimator import FactorialPointProcess
-from fmpp_pipeline.assets.stage import preview, stage
+from fmpp_pipeline.assets.preview import preview
+from fmpp_pipeline.assets.stage import Stage
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.results import Champion
-from fmpp_pipeline.tracking.registry import load_version
-from fmpp_pipeline.tracking.runs import Tracker
+from fmpp_pipeline.tracking.tracker import Tracker
 
 Question = Callable[[FactorialPointProcess, EventLog], pd.DataFrame]
 
@@ -55,11 +55,18 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 
 def _answer(project: Project, name: str, description: str, question: Question) -> dg.AssetsDefinition:
-    @stage(project, name, "forecasts", description, log="sequences", champion="champion")
+    @Stage(
+        project,
+        name,
+        "forecasts",
+        description,
+        {"log": "sequences", "champion": "champion"},
+        settings=[project.forecast, project.evaluation.seed],
+    )
     def answer(
         log: EventLog, champion: Champion, tracker: dg.ResourceParam[Tracker]
     ) -> dg.Output[pd.DataFrame]:
-        table = question(load_version(tracker.store, project, champion.version), log)
+        table = question(tracker.registry.load(tracker.registry.version(champion.version)), log)
         metadata: dict[str, Any] = {
             "dagster/row_count": len(table),
             "version": champion.version,

@@ -5,7 +5,7 @@ resumes the asset, so the run reads FINISHED only if that worked too.
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -21,12 +21,15 @@ from fmpp_core.events.log import JOINT
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.models.baselines import BASELINES
 from fmpp_core.models.fitted import FittedModel
+from fmpp_core.succession.drift import Finding
 from fmpp_core.task import Task
-from fmpp_pipeline.assets.stage import preview, reused_by_study, stage
+from fmpp_pipeline.assets.preview import preview
+from fmpp_pipeline.assets.stage import Check, Stage
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.report.plots import as_markdown, theta_heat_map
 from fmpp_pipeline.results import Baselines, CrossFit, Evaluation, FitSummary, Tuning, candidates, model_name
-from fmpp_pipeline.tracking.runs import Run, Tracker
+from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 
 EXAMPLES = {"task": "duration_marker", "folds": "folds"}
@@ -37,6 +40,12 @@ def model_assets(project: Project) -> list[dg.AssetsDefinition]:
     for family, solver in candidates(project).values():
         assets += [_model(project, family, solver), _evaluation(project, family, solver)]
     return assets
+
+
+def scored_inputs(project: Project, others: Iterable[str] = ()) -> dict[str, str]:
+    """The inputs of an asset that compares the candidates, the baselines and any `others`."""
+    evaluations = {name: f"evaluation_{name}" for name in (*candidates(project), *others)}
+    return {"task": "duration_marker", "baselines": "baselines", **evaluations}
 
 
 def evaluate(
@@ -70,8 +79,14 @@ def _tuning(project: Project, family: str) -> dg.AssetsDefinition:
     name = f"tuning_{family}"
     description = "λ, α and the kernel's width, chosen inside each training fold. Every solver uses them."
 
-    @stage(project, name, "models", description, table=f"features_{family}", **EXAMPLES)
-    @reused_by_study
+    @Stage(
+        project,
+        name,
+        "models",
+        description,
+        {"table": f"features_{family}", **EXAMPLES},
+        settings=[project.evaluation.seed],
+    )
     def tuning(
         task: Task, table: FeatureTable, folds: Folds, workers: dg.ResourceParam[Workers]
     ) -> dg.Output[Tuning]:
@@ -95,16 +110,18 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
         f"Θ of the `{family}` family by the `{solver}` solver: without each fold, and on all the data."
     )
 
-    @stage(
+    @Stage(
         project,
         f"model_{name}",
         "models",
         description,
-        table=f"features_{family}",
-        tuning=f"tuning_{family}",
-        **EXAMPLES,
+        {"table": f"features_{family}", "tuning": f"tuning_{family}", **EXAMPLES},
+        checks=[
+            Check(
+                "converged", "Every fit came within its tolerance of the minimum.", partial(_converged, name)
+            )
+        ],
     )
-    @reused_by_study
     def model(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -136,20 +153,29 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
     return model
 
 
+def _converged(name: str, fits: CrossFit) -> Finding:
+    ends = [each.convergence for each in (*fits.folds, fits.whole)]
+    if not (short := [each for each in ends if not each.converged]):
+        return Finding(True, f"All {len(ends)} fits of {name} converged.")
+    gap = max(each.duality_gap / max(each.objective, 1.0) for each in short)
+    return Finding(
+        False,
+        f"{len(short)} of the {len(ends)} fits of {name} did not converge; "
+        f"the widest relative gap is {gap:.2g}.",
+    )
+
+
 def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
     name = model_name(family, solver)
     description = f"How `{name}` scores on the sequences that each fold held out."
 
-    @stage(
+    @Stage(
         project,
         f"evaluation_{name}",
         "evaluation",
         description,
-        table=f"features_{family}",
-        fits=f"model_{name}",
-        **EXAMPLES,
+        {"table": f"features_{family}", "fits": f"model_{name}", **EXAMPLES},
     )
-    @reused_by_study
     def evaluation(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -170,8 +196,14 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
 
 
 def _baselines(project: Project) -> dg.AssetsDefinition:
-    @stage(project, "baselines", "evaluation", "Simple forecasts, scored on the same folds.", **EXAMPLES)
-    @reused_by_study
+    @Stage(
+        project,
+        "baselines",
+        "evaluation",
+        "Simple forecasts, scored on the same folds.",
+        EXAMPLES,
+        settings=[project.evaluation.seed],
+    )
     def baselines(
         context: dg.AssetExecutionContext,
         task: Task,

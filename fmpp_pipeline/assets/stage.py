@@ -1,62 +1,114 @@
-"""What every asset's definition shares: its key, its inputs by name, and the folds' workers."""
+"""What every asset's definition shares: its key, inputs, versions, reuse and checks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import wraps
 from inspect import isgenerator
-from typing import Any, TypeVar
+from typing import Any
 
 import dagster as dg
-import pandas as pd
 
+from fmpp_core.succession.drift import Finding
+from fmpp_pipeline.assets.store import UNRECORDED, AssetStore
+from fmpp_pipeline.assets.versions import code_version
 from fmpp_pipeline.project import Project
 
-T = TypeVar("T")
 TRAIN_JOB = "train"
 STUDY_JOB = "study"
-_PREVIEW_ROWS = 12
+# Tags of Dagster's runs.
+PROJECT_TAG, FORCE_TAG = "fmpp/project", "fmpp/force"
+Reusable = Callable[[dg.AssetExecutionContext, Any], bool]
 
 
-def stage(
-    project: Project, name: str, group: str, description: str, /, check_specs: Any = None, **inputs: str
-) -> Any:
-    """The decorator for one of the project's assets. `inputs` maps its arguments to upstream assets."""
-    return dg.asset(
-        name=name,
-        key_prefix=project.slug,
-        group_name=group,
-        description=description,
-        check_specs=check_specs,
-        ins={argument: dg.AssetIn(key=[project.slug, upstream]) for argument, upstream in inputs.items()},
-    )
+@dataclass(frozen=True)
+class Check:
+    """A warning about an asset's value, which stops nothing."""
+
+    name: str
+    description: str
+    judge: Callable[[Any], Finding]
 
 
-def reused_by_study(compute: Callable[..., Any]) -> Callable[..., Iterator[Any]]:
-    """In the study's job, an asset whose stored value is still current hands that on and computes nothing."""
+def always(context: dg.AssetExecutionContext, stored: Any) -> bool:
+    return True
 
-    @wraps(compute)
-    def reusing(*arguments: Any, **inputs: Any) -> Iterator[Any]:
-        context = dg.AssetExecutionContext.get()
-        stored = context.resources.io_manager.unchanged(context) if context.job_name == STUDY_JOB else None
-        if stored is None:
-            result = compute(*arguments, **inputs)
-            yield from result if isgenerator(result) else [result]
-            return
+
+def never(context: dg.AssetExecutionContext, stored: Any) -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The decorator for one of a project's assets.
+
+    `inputs` maps its arguments to upstream assets; a change in the `incidental` ones is no reason to work
+    again. `settings` are the parts of the project that it reads, and go into its code version. With the same
+    code version and inputs, the stored value is handed on if `reusable` agrees. `own_checks` are those that
+    the asset yields itself.
+    """
+
+    project: Project
+    name: str
+    group: str
+    description: str
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    incidental: Mapping[str, str] = field(default_factory=dict)
+    after: Sequence[str] = ()
+    settings: Sequence[Any] = ()
+    reusable: Reusable = always
+    checks: Sequence[Check] = ()
+    own_checks: Sequence[dg.AssetCheckSpec] = ()
+
+    def __call__(self, compute: Callable[..., Any]) -> dg.AssetsDefinition:
+        @wraps(compute)
+        def step(*arguments: Any, **inputs: Any) -> Iterator[Any]:
+            context = dg.AssetExecutionContext.get()
+            result = self._reused(context) or compute(*arguments, **inputs)
+            for event in result if isgenerator(result) else [result]:
+                if not isinstance(event, dg.Output):
+                    yield event
+                    continue
+                version = context.resources.io_manager.data_version(context, event.value)
+                yield dg.Output(event.value, metadata=event.metadata, data_version=dg.DataVersion(version))
+                yield from (_result(check, event.value) for check in self.checks)
+
+        slug = self.project.slug
+        specs = [
+            dg.AssetCheckSpec(each.name, asset=[slug, self.name], description=each.description)
+            for each in self.checks
+        ]
+        ins = {
+            argument: dg.AssetIn(key=[slug, upstream], metadata={UNRECORDED: argument in self.incidental})
+            for argument, upstream in {**self.inputs, **self.incidental}.items()
+        }
+        return dg.asset(
+            name=self.name,
+            key_prefix=slug,
+            group_name=self.group,
+            description=self.description,
+            code_version=code_version(self.settings),
+            check_specs=[*specs, *self.own_checks],
+            ins=ins,
+            deps=[[slug, upstream] for upstream in self.after],
+        )(step)
+
+    def _reused(self, context: dg.AssetExecutionContext) -> dg.Output[Any] | None:
+        store: AssetStore = context.resources.io_manager
+        if self.reusable is never or context.run.tags.get(FORCE_TAG) == "true":
+            return None
+        if (stored := store.unchanged(context, self.reusable)) is None:
+            return None
         event = context.instance.get_latest_materialization_event(context.asset_key)
         earlier = event.asset_materialization.metadata if event and event.asset_materialization else {}
-        yield dg.Output(stored, metadata={**earlier, "reused": True})
-
-    return reusing
+        return dg.Output(stored, metadata={**earlier, "reused": True})
 
 
-def preview(frame: pd.DataFrame, rows: int = _PREVIEW_ROWS) -> dg.MetadataValue[Any]:
-    """A table's first rows. Dagster shows a table's cells as text, where Markdown would be interpreted."""
-    head = frame.head(rows)
-    cells = [{str(name): _cell(value) for name, value in row.items()} for row in head.to_dict("records")]
-    schema = dg.TableSchema([dg.TableColumn(str(name)) for name in head.columns])
-    return dg.MetadataValue.table([dg.TableRecord(dict(row)) for row in cells], schema)
-
-
-def _cell(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    return f"{value:.6g}" if isinstance(value, float) else str(value)[:120]
+def _result(check: Check, value: Any) -> dg.AssetCheckResult:
+    found = check.judge(value)
+    return dg.AssetCheckResult(
+        check_name=check.name,
+        passed=bool(found.passed),
+        severity=dg.AssetCheckSeverity.WARN,
+        # A description would be read as Markdown, and this may quote a user's values.
+        metadata={"found": dg.MetadataValue.text(found.words)},
+    )

@@ -1,17 +1,13 @@
-"""Where assets' values are kept, and the guard against mixing values made from different data."""
+"""Where assets' values are kept: one folder each, with its record beside it."""
 
-import json
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-import fmpp_core
 from fmpp_core import storage
 from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError
@@ -19,95 +15,108 @@ from fmpp_core.evaluation.folds import Folds
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.task import Task
-from fmpp_pipeline.home import Home, write_whole
+from fmpp_pipeline import results
+from fmpp_pipeline.assets.records import ASSET_FORMAT, Record, Records
+from fmpp_pipeline.inputs import InputFiles
 from fmpp_pipeline.readers.events import RawEvents
-from fmpp_pipeline.results import Baselines, Champion, CrossFit, Evaluation, Report, Skipped, Tuning
 
-ASSET_FORMAT = storage.Format("asset", version=1)
+# Marks an input that is left out of the record.
+UNRECORDED = "unrecorded"
 _KINDS: dict[str, Any] = {
+    "input_files": InputFiles,
     "raw_events": RawEvents,
     "event_log": EventLog,
     "task": Task,
     "folds": Folds,
     "feature_table": FeatureTable,
-    "tuning": Tuning,
-    "cross_fit": CrossFit,
-    "evaluation": Evaluation,
-    "skipped": Skipped,
-    "baselines": Baselines,
-    "report": Report,
-    "champion": Champion,
+    "tuning": results.Tuning,
+    "cross_fit": results.CrossFit,
+    "evaluation": results.Evaluation,
+    "skipped": results.Skipped,
+    "baselines": results.Baselines,
+    "challenger": results.Challenger,
+    "report": results.Report,
+    "champion": results.Champion,
     "table": pd.DataFrame,
 }
 
 
+@dataclass
+class _Step:
+    """What is known of a running asset."""
+
+    inputs: dict[str, str] = field(default_factory=dict)
+    files: str | None = None
+    code: str = ""
+    fingerprint: str = ""
+    is_reused: bool = False
+
+
 class AssetStore(dg.IOManager):
-    """One folder per asset, and beside it a record of the inputs' fingerprints.
+    """`are_finished` says whether MLflow still has some runs, and `stored` hears of each asset done."""
 
-    Anyone can materialise part of the graph. Without the record, new folds could meet old features.
-    """
-
-    def __init__(self, home: Home, stored: Callable[[str], None] | None = None) -> None:
-        self._home, self._stored = home, stored
-        self._inputs: dict[str, dict[str, str]] = defaultdict(dict)
-
-    def handle_output(self, context: dg.OutputContext, obj: Any) -> None:
-        folder = self._folder(context.asset_key)
-        record = {
-            "version": ASSET_FORMAT.version,
-            "kind": next(name for name, kind in _KINDS.items() if isinstance(obj, kind)),
-            "code": _code_version(),
-            "fingerprint": fingerprint(obj),
-            "inputs": self._inputs.pop(context.op_def.name, {}),
-        }
-        _record_path(folder).unlink(missing_ok=True)
-        storage.save(obj, folder, ASSET_FORMAT)
-        write_whole(_record_path(folder), json.dumps(record))
-        context.add_output_metadata({"stored in": dg.MetadataValue.path(folder)})
-        if self._stored:
-            self._stored(folder.name)
+    def __init__(
+        self, records: Records, are_finished: Callable[[Sequence[str]], bool], stored: Callable[[str], None]
+    ) -> None:
+        self._records, self._are_finished, self._stored = records, are_finished, stored
+        self._steps: dict[str, _Step] = defaultdict(_Step)
 
     def load_input(self, context: dg.InputContext) -> Any:
-        folder = self._folder(context.asset_key)
-        record = _current_record(folder, {})
-        self._inputs[context.op_def.name][folder.name] = record["fingerprint"]
-        return storage.load(_KINDS[record["kind"]], folder, ASSET_FORMAT)
+        name = context.asset_key.path[-1]
+        record = self._records.current(name)
+        if not (context.definition_metadata or {}).get(UNRECORDED):
+            self._steps[context.op_def.name].inputs[name] = record.fingerprint
+        return _load(self._records, name, record)
 
-    def unchanged(self, context: dg.AssetExecutionContext) -> Any | None:
-        """The running asset's stored value, if this code made it from the inputs just loaded."""
-        folder = self._folder(context.asset_key)
-        with suppress(InputError):
-            record = _current_record(folder, {})
-            if (record["code"], record["inputs"]) == (_code_version(), self._inputs[context.op_def.name]):
-                return storage.load(_KINDS[record["kind"]], folder, ASSET_FORMAT)
-        return None
+    def handle_output(self, context: dg.OutputContext, obj: Any) -> None:
+        name, step = context.asset_key.path[-1], self._steps.pop(context.op_def.name)
+        if not step.is_reused:
+            kind = next(kind for kind, each in _KINDS.items() if isinstance(obj, each))
+            record = Record(kind, step.code, step.fingerprint, step.inputs, step.files, results.run_ids(obj))
+            save_value(self._records, name, obj, record)
+        context.add_output_metadata({"stored in": dg.MetadataValue.path(self._records.root / name)})
+        self._stored(name)
 
-    def _folder(self, key: dg.AssetKey) -> Path:
-        slug, name = key.path
-        return self._home.project(slug) / "assets" / name
+    def made_from(self, context: dg.AssetExecutionContext, files: InputFiles) -> None:
+        self._steps[context.op_def.name].files = fingerprint(files)
+
+    def data_version(self, context: dg.AssetExecutionContext, value: Any) -> str:
+        """The fingerprint of the value that the running asset is about to hand over."""
+        step = self._steps[context.op_def.name]
+        if not step.is_reused:
+            step.code, step.fingerprint = _code_version(context), fingerprint(value)
+        return step.fingerprint
+
+    def unchanged(
+        self, context: dg.AssetExecutionContext, reusable: Callable[[dg.AssetExecutionContext, Any], bool]
+    ) -> Any | None:
+        """The running asset's stored value, if it is whole and this code made it from the same inputs."""
+        name, step = context.asset_key.path[-1], self._steps[context.op_def.name]
+        record = self._records.find(name)
+        if record is None or (record.code, record.inputs) != (_code_version(context), step.inputs):
+            return None
+        try:
+            value = _load(self._records, name, record)
+        except InputError:
+            return None
+        if not (self._are_finished(record.runs) and reusable(context, value)):
+            return None
+        step.is_reused, step.fingerprint = True, record.fingerprint
+        return value
 
 
-@cache
-def _code_version() -> str:
-    """A digest of the computation's source, which changes between releases and between commits."""
-    sources = sorted(Path(fmpp_core.__file__).parent.rglob("*.py"))
-    return fingerprint([path.read_text(encoding="utf-8") for path in sources])
+def save_value(records: Records, name: str, value: Any, record: Record) -> None:
+    """At no moment does a record stand beside another value than its own."""
+    records.remove(name)
+    storage.save(value, records.root / name, ASSET_FORMAT, owned=True)
+    records.write(name, record)
 
 
-def _record_path(folder: Path) -> Path:
-    return folder.with_name(f"{folder.name}.json")
+def _load(records: Records, name: str, record: Record) -> Any:
+    if record.kind not in _KINDS:
+        raise InputError(f"The record of {name} in {records.root} is damaged. Materialise it again.")
+    return storage.load(_KINDS[record.kind], records.root / name, ASSET_FORMAT)
 
 
-def _current_record(folder: Path, checked: dict[str, Any]) -> Any:
-    """The asset's record, if all that it was made from is as it was then."""
-    if folder.name not in checked:
-        if not _record_path(folder).exists():
-            raise InputError(f"The asset {folder.name} has no value yet. Materialise it first.")
-        record = json.loads(_record_path(folder).read_text(encoding="utf-8"))
-        for name, then in record["inputs"].items():
-            if _current_record(folder.with_name(name), checked)["fingerprint"] != then:
-                raise InputError(
-                    f"The asset {folder.name} was made from an earlier {name}. Materialise it again."
-                )
-        checked[folder.name] = record
-    return checked[folder.name]
+def _code_version(context: dg.AssetExecutionContext) -> str:
+    return context.assets_def.code_versions_by_key[context.asset_key] or ""

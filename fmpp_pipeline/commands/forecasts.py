@@ -100,7 +100,7 @@ def _champion_and_log(
 ) -> tuple["FactorialPointProcess", "EventLog"]:
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.summary import caveats
-    from fmpp_pipeline.tracking.registry import load_champion
+    from fmpp_pipeline.tracking.champion import load_champion
 
     loaded = chosen_project(project, events, home)
     log = read_log(loaded)

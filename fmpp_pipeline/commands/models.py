@@ -9,12 +9,14 @@ import typer
 from fmpp_pipeline import terminal
 from fmpp_pipeline.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
 from fmpp_pipeline.demo import demo_project
+from fmpp_pipeline.faults import explained
 from fmpp_pipeline.home import DAGSTER_PORT, DEFAULT_HOME, MLFLOW_PORT, Home
 
 if TYPE_CHECKING:
     from fmpp_pipeline.project import Project
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the results as one JSON object.")]
+Force = Annotated[bool, typer.Option("--force", help="Work again, though data and settings are unchanged.")]
 
 
 def run(
@@ -22,9 +24,10 @@ def run(
     events: EventsFile = None,
     home: HomeFolder = DEFAULT_HOME,
     as_json: AsJson = False,
+    force: Force = False,
 ) -> None:
-    """Train and score every model, write the report, and register the champion."""
-    _materialise(chosen_project(project, events, home), home, "train", as_json)
+    """Train and score every model, write the report, and challenge the champion with the best."""
+    _materialise(chosen_project(project, events, home), home, "train", as_json, force)
 
 
 def study(
@@ -32,39 +35,65 @@ def study(
     events: EventsFile = None,
     home: HomeFolder = DEFAULT_HOME,
     as_json: AsJson = False,
+    force: Force = False,
 ) -> None:
     """Make every comparison of the paper as well. What `run` or an interrupted study computed is reused."""
-    _materialise(chosen_project(project, events, home), home, "study", as_json)
+    _materialise(chosen_project(project, events, home), home, "study", as_json, force)
 
 
-def _materialise(project: "Project", home: Path, job: str, as_json: bool) -> None:
+def _materialise(project: "Project", home: Path, job: str, as_json: bool, force: bool) -> None:
     from fmpp_pipeline.run import run_job
 
-    with terminal.progress_bars() as progress:
-        report = run_job(project, Home.open(home), job, progress)
-    for note in (*report.notes, *(f"Skipped {each.name}. {each.reason}" for each in report.skipped)):
+    opened = Home.open(home)
+    with explained(opened), terminal.progress_bars() as progress:
+        outcome = run_job(project, opened, job, progress, force)
+    skipped = (f"Skipped {each.name}. {each.reason}" for each in outcome.report.skipped)
+    for note in (
+        *outcome.report.notes,
+        *skipped,
+        *(f"Warning: {each}" for each in outcome.warnings.values()),
+    ):
         terminal.say(note)
+    if outcome.was_unchanged:
+        terminal.say("The data and settings are unchanged, so there is no new version. --force retrains.")
     if as_json:
-        typer.echo(json.dumps(report.as_json(), indent=2))
+        typer.echo(json.dumps(outcome.as_json(), indent=2))
     else:
-        terminal.print_report(report)
+        terminal.print_outcome(outcome)
+
+
+def promote(
+    project: Annotated[Path, typer.Argument(help="The project file.")],
+    version: Annotated[int, typer.Argument(help="A version's number, as the report and MLflow show it.")],
+    home: HomeFolder = DEFAULT_HOME,
+) -> None:
+    """Make a version the champion: roll back, or accept a challenger that was rejected."""
+    from fmpp_pipeline.operations.rollback import promote_by_hand
+
+    loaded, opened = chosen_project(project, None, home), Home.open(home)
+    with explained(opened):
+        champion, before = promote_by_hand(loaded, opened, version)
+    replaced = "" if before in (None, version) else f", in place of version {before}"
+    typer.echo(f"The champion is version {champion.version} ({champion.model}){replaced}.")
 
 
 def ui(
-    project: ProjectFile = None,
+    projects: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PROJECT]...", help="Project files. Default: built-in simulated careers."),
+    ] = None,
     events: EventsFile = None,
     home: HomeFolder = DEFAULT_HOME,
     dagster_port: Annotated[int, typer.Option(envvar="FMPP_DAGSTER_PORT", min=1, max=65535)] = DAGSTER_PORT,
     mlflow_port: Annotated[int, typer.Option(envvar="FMPP_MLFLOW_PORT", min=1, max=65535)] = MLFLOW_PORT,
 ) -> None:
-    """Serve the Dagster and MLflow UIs on this machine, until Ctrl-C."""
-    from fmpp_pipeline.graph import build_definitions
-    from fmpp_pipeline.ui import serve
+    """Serve the Dagster and MLflow UIs on this machine, and retrain when it is due, until Ctrl-C."""
+    from fmpp_pipeline.operations.ui import serve
+    from fmpp_pipeline.operations.workspace import Workspace
 
-    # A fault in the project is better said here than in the server's log.
-    loaded, opened = chosen_project(project, events, home), Home.open(home)
-    build_definitions(loaded, opened)
-    serve(opened, project or demo_project(opened), events, dagster_port, mlflow_port, terminal.say)
+    opened = Home.open(home)
+    with explained(opened):
+        serve(Workspace(opened, projects or [demo_project(opened)], events), dagster_port, mlflow_port)
 
 
-COMMANDS = (run, study, ui)
+COMMANDS = (run, study, promote, ui)

@@ -36,7 +36,7 @@ def read_source(
         if source.path is None:
             assert source.url is not None and source.query is not None
             return _named(read_query(source.url, source.query, source.folder, request), request)
-        folder, files = _files(source.path)
+        folder, files = files_of(source.path)
         if files == [source.path]:
             if (frame := read_file(source.path, request)).columns.empty:
                 raise InputError("The file is empty. It needs a header, and a row for each event.")
@@ -46,7 +46,7 @@ def read_source(
         return _joined([frame for frame in frames if len(frame)])
 
 
-def _files(path: Path) -> tuple[Path, list[Path]]:
+def files_of(path: Path) -> tuple[Path, list[Path]]:
     """The folder where a pattern starts, and its files by name, with day2 before day10."""
     if path.is_dir():
         raise InputError(f"This is a folder. Name its files with a pattern, like {path.name}/*.csv.")

@@ -9,11 +9,13 @@ from fmpp_core.evaluation.joint import TOP
 from fmpp_core.evaluation.metrics import COVERAGE, intervals
 from fmpp_core.task import Task
 from fmpp_pipeline.report import figures
+from fmpp_pipeline.report.history import across_retrainings
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import accuracy_plot
 from fmpp_pipeline.report.theta import learned
 from fmpp_pipeline.report.verdict import Comparison
 from fmpp_pipeline.summary import bin_counts, describe
+from fmpp_pipeline.tracking.history import Retraining
 
 _MOST_SET_ASIDE = 200
 _BASELINES = {
@@ -26,11 +28,14 @@ _BASELINES = {
 }
 
 
-def everyday_sections(task: Task, comparison: Comparison, more: Sequence[Section] = ()) -> list[Section]:
+def everyday_sections(
+    task: Task, comparison: Comparison, more: Sequence[Section] = (), history: Sequence[Retraining] = ()
+) -> list[Section]:
     """The answer first. `more` goes between the scores and what the champion learned."""
     scores = [_answer(comparison), _every_model(task, comparison)]
     return [
         *scores,
+        *([across_retrainings(history)] if history else []),
         *(more or [Section("The first five choices", [top_k_table(comparison)])]),
         learned(comparison.champion),
         _data(task),

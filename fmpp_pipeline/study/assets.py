@@ -16,9 +16,9 @@ from fmpp_core.evaluation.folds import Folds
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.study.variants import VARIANTS, score_variant_fold
 from fmpp_core.task import Task
-from fmpp_pipeline.assets.models import EXAMPLES, evaluate, evaluation_output
-from fmpp_pipeline.assets.outcomes import publish, report_inputs
-from fmpp_pipeline.assets.stage import reused_by_study, stage
+from fmpp_pipeline.assets.models import EXAMPLES, evaluate, evaluation_output, scored_inputs
+from fmpp_pipeline.assets.report import publish
+from fmpp_pipeline.assets.stage import Stage, never
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.report.page import render
@@ -29,7 +29,7 @@ from fmpp_pipeline.results import Baselines, Evaluation, FitSummary, Report, Ski
 from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
 from fmpp_pipeline.study.comparisons import Study
 from fmpp_pipeline.study.plan import Plan
-from fmpp_pipeline.tracking.runs import Tracker
+from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 
 _NO_EXTRA = 'It needs the extra `neural`: run `pip install ".[neural]"` in fmpp\'s folder.'
@@ -50,8 +50,7 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
     description = f"Held-out scores of the `{family}` family by `{solver}`, with {words}."
     inputs = {"table": f"features_{family}", "tuning": f"tuning_{family}", **EXAMPLES}
 
-    @stage(project, f"evaluation_{name}", "study", description, **inputs)
-    @reused_by_study
+    @Stage(project, f"evaluation_{name}", "study", description, inputs, settings=[project.evaluation.seed])
     def variant(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -90,8 +89,14 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
 def _network(project: Project, name: str) -> dg.AssetsDefinition:
     learn = neural.NEURAL_BASELINES[name]
 
-    @stage(project, f"evaluation_{name}", "study", f"{learn.__doc__} Its held-out scores.", **EXAMPLES)
-    @reused_by_study
+    @Stage(
+        project,
+        f"evaluation_{name}",
+        "study",
+        f"{learn.__doc__} Its held-out scores.",
+        EXAMPLES,
+        settings=[project.evaluation.seed],
+    )
     def network(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -111,8 +116,13 @@ def _network(project: Project, name: str) -> dg.AssetsDefinition:
 def _study_report(project: Project, home: Home, plan: Plan, networks: list[str]) -> dg.AssetsDefinition:
     description = "One HTML page with every comparison, and its tables as CSV."
 
-    @stage(
-        project, "study_report", "study", description, **report_inputs(project, [*plan.variants, *networks])
+    @Stage(
+        project,
+        "study_report",
+        "study",
+        description,
+        scored_inputs(project, [*plan.variants, *networks]),
+        reusable=never,
     )
     def study_report(
         context: dg.AssetExecutionContext,

@@ -1,50 +1,107 @@
-"""Champions in MLflow's model registry. The alias there decides which version forecasts."""
+"""A project's versions in MLflow's model registry. The alias there decides which version forecasts."""
 
 import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fmpp_core import storage
 from fmpp_core.errors import InputError
 from fmpp_core.models.estimator import FactorialPointProcess
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.project import Project
-from fmpp_pipeline.readers.events import RawEvents
-from fmpp_pipeline.tracking.package import load_estimator, save_package
-from fmpp_pipeline.tracking.store import Store, database
+from fmpp_core.succession.precedent import PRECEDENT_FORMAT, Precedent
+from fmpp_pipeline.tracking.package import load_estimator
+from fmpp_pipeline.tracking.store import Store
 
 ALIAS = "champion"
+DECISION, REASON = "fmpp.decision", "fmpp.reason"
 
 
-def register(
-    store: Store, project: Project, run_id: str, estimator: FactorialPointProcess, raw: RawEvents
-) -> int:
-    """Add `estimator` as a new version, and then move the alias to it."""
-    client = store.client
-    with tempfile.TemporaryDirectory() as scratch:
-        save_package(model := Path(scratch) / "model", project, estimator, raw)
-        client.log_artifacts(run_id, str(model), "model")
-    if not client.search_registered_models(f"name = '{project.slug}'"):
-        client.create_registered_model(project.slug)
-    source = f"{client.get_run(run_id).info.artifact_uri}/model"
-    version = client.create_model_version(project.slug, source, run_id).version
-    client.set_registered_model_alias(project.slug, ALIAS, version)
-    return int(version)
+@dataclass(frozen=True)
+class Version:
+    """`created` is in milliseconds since 1970."""
+
+    number: int
+    run_id: str
+    source: str
+    created: int
+    tags: Mapping[str, str]
 
 
-def load_champion(home: Home, project: Project) -> FactorialPointProcess:
-    if database(home).exists():
-        store = Store(home)
-        if store.client.search_registered_models(f"name = '{project.slug}'"):
-            aliases: Any = store.client.get_registered_model(project.slug).aliases
-            if ALIAS in aliases:
-                return load_version(store, project, int(aliases[ALIAS]))
-    raise InputError(
-        f"{home.root} has no champion for the project {project.name!r}. Train one with `fmpp run`."
-    )
+class Registry:
+    def __init__(self, store: Store, name: str) -> None:
+        self.store, self.name, self._client = store, name, store.client
+        self._loaded: dict[str, FactorialPointProcess] = {}
+
+    def versions(self) -> list[Version]:
+        """Oldest first."""
+        found: list[Any] = []
+        page = None
+        while page is None or page.token:
+            page = self._client.search_model_versions(
+                f"name = '{self.name}'", max_results=1000, page_token=page.token if page else None
+            )
+            found += page
+        return sorted(map(_version, found), key=lambda each: each.number)
+
+    def version(self, number: int) -> Version:
+        versions = {each.number: each for each in self.versions()}
+        if number not in versions:
+            kept = f"Choose from {', '.join(map(str, list(versions)[-30:]))}."
+            raise InputError(
+                f"{self.name} has no version {number}. {kept if versions else 'Train one with `fmpp run`.'}"
+            )
+        return versions[number]
+
+    def aliases(self) -> dict[str, int]:
+        if not self._is_registered():
+            return {}
+        aliases: Any = self._client.get_registered_model(self.name).aliases
+        return {alias: int(number) for alias, number in aliases.items()}
+
+    def champion(self) -> Version | None:
+        number = self.aliases().get(ALIAS)
+        return None if number is None else _version(self._client.get_model_version(self.name, str(number)))
+
+    def register(self, run_id: str, package: Path, precedent: Precedent) -> Version:
+        """Add a version, which forecasts nothing until it is crowned."""
+        self._client.log_artifacts(run_id, str(package), "model")
+        with tempfile.TemporaryDirectory() as scratch:
+            storage.save(precedent, Path(scratch) / "precedent", PRECEDENT_FORMAT)
+            self._client.log_artifacts(run_id, scratch)
+        if not self._is_registered():
+            self._client.create_registered_model(self.name)
+        source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
+        return _version(self._client.create_model_version(self.name, source, run_id))
+
+    def crown(self, version: Version) -> None:
+        self._client.set_registered_model_alias(self.name, ALIAS, str(version.number))
+
+    def tag(self, version: Version, key: str, value: str) -> None:
+        self._client.set_model_version_tag(self.name, str(version.number), key, value)
+
+    def remove(self, version: Version) -> None:
+        self._client.delete_model_version(self.name, str(version.number))
+
+    def load(self, version: Version) -> FactorialPointProcess:
+        if version.source not in self._loaded:
+            with self.store.fetched(version.source) as folder:
+                self._loaded[version.source] = load_estimator(folder)
+        return self._loaded[version.source]
+
+    def precedent(self, version: Version) -> Precedent | None:
+        """None for a version that has none, or a damaged one."""
+        if "precedent" not in (each.path for each in self._client.list_artifacts(version.run_id)):
+            return None
+        with self.store.fetched(f"{version.source.removesuffix('/model')}/precedent") as folder:
+            try:
+                return storage.load(Precedent, folder, PRECEDENT_FORMAT)
+            except InputError:
+                return None
+
+    def _is_registered(self) -> bool:
+        return bool(self._client.search_registered_models(f"name = '{self.name}'"))
 
 
-def load_version(store: Store, project: Project, version: int) -> FactorialPointProcess:
-    from mlflow.utils.file_utils import local_file_uri_to_path
-
-    source = store.client.get_model_version_download_uri(project.slug, str(version))
-    return load_estimator(Path(local_file_uri_to_path(source)))
+def _version(found: Any) -> Version:
+    return Version(int(found.version), found.run_id, found.source, found.creation_timestamp, dict(found.tags))

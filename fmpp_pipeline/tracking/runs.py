@@ -1,26 +1,21 @@
-"""MLflow runs: when they start and end, how they link to assets, and what they record."""
+"""What an MLflow run records."""
 
 import re
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
-import dagster as dg
 import numpy as np
 
 from fmpp_core.arrays import Floats
-from fmpp_core.codec import fingerprint
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.models.fitted import FittedModel
-from fmpp_core.task import Task
-from fmpp_pipeline.home import Home, dagster_url, mlflow_url
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.results import Challenger
 from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
+from fmpp_pipeline.tracking.registry import DECISION, REASON
 from fmpp_pipeline.tracking.store import Store
 
 _MOST_HISTORY = 300
@@ -36,7 +31,7 @@ class Run:
     def url(self, page: str = "") -> str:
         # Without the query, MLflow opens its view for language models.
         query = "workflowType=machine_learning"
-        return f"{mlflow_url()}/#/experiments/{self.experiment}/runs/{self.id}{page}?{query}"
+        return f"{self.store.url}/#/experiments/{self.experiment}/runs/{self.id}{page}?{query}"
 
     def log_parameters(self, parameters: Mapping[str, object]) -> None:
         from mlflow.entities import Param
@@ -91,6 +86,11 @@ class Run:
         self._log({name: {0: value} for name, value in {**_flat(pooled), **costs}.items()})
         self._log(_by_fold([_flat(Metrics.of(fold)) for fold in folds]))
 
+    def log_decision(self, challenger: Challenger) -> None:
+        self._log({f"promotion/{name}": {0: value} for name, value in challenger.figures.items()})
+        self.store.client.set_tag(self.id, DECISION, challenger.decision)
+        self.store.client.set_tag(self.id, REASON, challenger.contest.reason)
+
     def _log(self, series: Series) -> None:
         from mlflow.entities import Metric
 
@@ -99,72 +99,6 @@ class Run:
             Metric(name, float(value), now, step) for name in series for step, value in series[name].items()
         ]
         self.store.client.log_batch(self.id, metrics=[point for point in points if np.isfinite(point.value)])
-
-
-class Tracker:
-    """The assets' way to one project's experiment."""
-
-    def __init__(self, home: Home, project: Project) -> None:
-        self._home, self._project = home, project
-        self._open: set[str] = set()
-
-    def close(self) -> None:
-        """Fail the runs of assets that Dagster abandoned, as it does when it cannot store their values."""
-        for run_id in list(self._open):
-            self._end(run_id, "FAILED")
-
-    @cached_property
-    def store(self) -> Store:
-        return Store(self._home)
-
-    @contextmanager
-    def start(self, context: dg.AssetExecutionContext, name: str, task: Task) -> Iterator[Run]:
-        created = self.store.client.create_run(self.store.experiment(self._project.slug), run_name=name)
-        with self.resume(context, created.info.run_id) as run:
-            run.log_parameters(
-                {
-                    "data_fingerprint": fingerprint(task),
-                    "sequences": task.log.n_sequences,
-                    "examples": task.log.n_examples,
-                    "unit": task.log.unit,
-                    "bins": list(task.bins.edges),
-                    "time_scale": task.time_scale,
-                    **self._project.evaluation.model_dump(),
-                }
-            )
-            yield run
-
-    @contextmanager
-    def resume(self, context: dg.AssetExecutionContext, run_id: str) -> Iterator[Run]:
-        """The run reads RUNNING inside the block, and FINISHED only if the block reaches its end."""
-        from mlflow.entities import RunTag
-
-        client, asset, status = self.store.client, context.asset_key.to_user_string(), "FAILED"
-        client.update_run(run_id, status="RUNNING")
-        self._open.add(run_id)
-        try:
-            found = client.get_run(run_id)
-            links = (
-                f"Dagster asset [`{asset}`]({dagster_url()}/assets/{asset}), "
-                f"in [run {context.run.run_id[:8]}]({dagster_url()}/runs/{context.run.run_id})."
-            )
-            tags = {
-                "dagster.asset": found.data.tags.get("dagster.asset", asset),
-                "dagster.run_id": context.run.run_id,
-                "mlflow.note.content": f"{found.data.tags.get('mlflow.note.content', '')}\n\n{links}".strip()[
-                    -4000:
-                ],
-            }
-            client.log_batch(run_id, tags=[RunTag(key, value) for key, value in tags.items()])
-            yield Run(self.store, run_id, found.info.experiment_id)
-            status = "FINISHED"
-        finally:
-            self._end(run_id, status)
-
-    def _end(self, run_id: str, status: str) -> None:
-        if run_id in self._open:
-            self._open.remove(run_id)
-            self.store.client.set_terminated(run_id, status)
 
 
 def metric_names(markers: Sequence[str]) -> list[str]:

@@ -1,15 +1,16 @@
-"""MLflow's embedded SQLite store in the home."""
+"""Where MLflow's records are: an SQLite store in the home, or the tracking server that its settings name."""
 
 import logging
+import shutil
 import sqlite3
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from fmpp_pipeline.home import Home, write_whole
-
-if TYPE_CHECKING:
-    pass
+from fmpp_pipeline.faults import damaged_database
+from fmpp_pipeline.home import Home, mlflow_url, write_whole
+from fmpp_pipeline.settings import load_settings
 
 # The columns in which MLflow keeps absolute addresses of artifacts.
 _ADDRESSES = (
@@ -28,29 +29,69 @@ class Store:
 
         for name in ("mlflow", "alembic"):
             logging.getLogger(name).setLevel(logging.WARNING)
+        self.home, self.server = home, load_settings(home).mlflow_server
         self.artifacts = home.mlflow / "artifacts"
-        self.uri = _uri(database(home))
-        with home.lock("mlflow"):
-            if not database(home).exists():
-                _create(database(home), self.artifacts)
-            _follow_move(database(home), self.artifacts)
+        self.uri = self.server or _uri(database(home))
+        self.url = self.server or mlflow_url()
+        if self.server is None:
+            with home.lock("mlflow"):
+                if not database(home).exists():
+                    _create(database(home), self.artifacts)
+                _require_readable(database(home))
+                _follow_move(database(home), self.artifacts)
         self.client: MlflowClient = MlflowClient(self.uri, self.uri)
-        self._home = home
 
     def experiment(self, name: str) -> str:
         """The id of the experiment `name`, which is created or restored if need be."""
-        with self._home.lock("mlflow"):
+        with self.home.lock("mlflow"):
             found = self.client.get_experiment_by_name(name)
             if found is None:
                 kind = {"mlflow.experimentKind": "custom_model_development"}
-                return self.client.create_experiment(name, (self.artifacts / name).as_uri(), kind)
+                place = None if self.server else (self.artifacts / name).as_uri()
+                return self.client.create_experiment(name, place, kind)
             if found.lifecycle_stage != "active":
                 self.client.restore_experiment(found.experiment_id)
             return str(found.experiment_id)
 
+    @contextmanager
+    def fetched(self, uri: str) -> Iterator[Path]:
+        """A folder of artifacts, on this machine for the length of the block."""
+        from mlflow.artifacts import download_artifacts
+        from mlflow.utils.file_utils import local_file_uri_to_path
+
+        if uri.startswith(("file:", "/")):
+            yield Path(local_file_uri_to_path(uri))
+            return
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(download_artifacts(uri, dst_path=scratch, tracking_uri=self.uri))
+
+    def remove_run(self, run_id: str) -> None:
+        """The artifacts go first, so that an interrupted removal is found and finished."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        uri = self.client.get_run(run_id).info.artifact_uri
+        get_artifact_repository(uri, tracking_uri=self.uri).delete_artifacts()
+        self.client.delete_run(run_id)
+        if self.server is None:
+            # What `mlflow gc` calls. A server frees the rows only when that command is run beside it.
+            self.client._tracking_client.store._hard_delete_run(run_id)
+            with self.fetched(uri) as folder:
+                shutil.rmtree(folder.parent if folder.parent.name == run_id else folder, ignore_errors=True)
+
 
 def database(home: Home) -> Path:
     return home.mlflow / "mlflow.db"
+
+
+def _require_readable(path: Path) -> None:
+    """MLflow would retry a damaged database for minutes, and take an emptied one for a new one."""
+    try:
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute("SELECT count(*) FROM registered_models")
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorname in ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"):
+            raise damaged_database(path, error) from None
+        raise
 
 
 def _uri(path: Path) -> str:

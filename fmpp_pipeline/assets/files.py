@@ -1,0 +1,69 @@
+"""The user's files, and the rows read from them once they are whole."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+import dagster as dg
+import pandas as pd
+
+from fmpp_pipeline.assets.preview import preview
+from fmpp_pipeline.assets.stage import Stage, never
+from fmpp_pipeline.inputs import InputFiles, when_still
+from fmpp_pipeline.project import Project
+from fmpp_pipeline.readers.events import RawEvents, read_raw
+
+T = TypeVar("T")
+# On runs that a schedule or a sensor started.
+TRIGGER_TAG = "fmpp/trigger"
+# Someone who starts a run knows whether the export is done, and is waiting for an answer.
+_BY_HAND_QUIET, _BY_HAND_PATIENCE = 0.5, 20
+_TRIGGERED_PATIENCE = 1800
+
+
+def file_assets(project: Project) -> list[dg.AssetsDefinition]:
+    @Stage(
+        project,
+        "input_files",
+        "data",
+        "The files that the project reads, by their checksums. The sensor reports when they change.",
+        settings=[[source.origin for source in project.sources]],
+        reusable=never,
+    )
+    def input_files(context: dg.AssetExecutionContext) -> dg.Output[InputFiles]:
+        files = _when_whole(context, project, lambda: InputFiles.of(project))
+        return dg.Output(files, metadata=files_metadata(files))
+
+    @Stage(
+        project,
+        "raw_events",
+        "data",
+        "The columns that the project names, as its files have them.",
+        after=["input_files"],
+        settings=[project.events, project.profile, project.covariates],
+        reusable=never,
+    )
+    def raw_events(context: dg.AssetExecutionContext) -> dg.Output[RawEvents]:
+        files, raw = _when_whole(context, project, lambda: (InputFiles.of(project), read_raw(project)))
+        context.resources.io_manager.made_from(context, files)
+        metadata: dict[str, Any] = {
+            "source": dg.MetadataValue.text(project.events.origin),
+            "dagster/row_count": len(raw.events),
+            "side tables": len(raw.tables),
+            "preview": preview(raw.events),
+        }
+        return dg.Output(raw, metadata=metadata)
+
+    return [input_files, raw_events]
+
+
+def files_metadata(found: InputFiles) -> dict[str, Any]:
+    table = pd.DataFrame(map(asdict, found.files), columns=["name", "size", "sha256"])
+    return {"bytes": sum(each.size for each in found.files), "files": preview(table, 100)}
+
+
+def _when_whole(context: dg.AssetExecutionContext, project: Project, read: Callable[[], T]) -> T:
+    settle = project.retrain.settle_seconds
+    if TRIGGER_TAG in context.run.tags:
+        return when_still(project, read, settle, _TRIGGERED_PATIENCE)
+    return when_still(project, read, min(settle, _BY_HAND_QUIET), _BY_HAND_PATIENCE)

@@ -1,0 +1,192 @@
+"""The best model as a registered challenger, and the decision whether it becomes the champion."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import numpy as np
+
+from fmpp_core.errors import InputError
+from fmpp_core.events.log import JOINT
+from fmpp_core.models.fitted import FittedModel
+from fmpp_core.succession.contest import Contest, Ring, change_of_task
+from fmpp_core.succession.drift import Drift
+from fmpp_core.succession.precedent import Precedent
+from fmpp_core.task import Task
+from fmpp_pipeline.assets.models import scored_inputs
+from fmpp_pipeline.assets.stage import Check, Stage, never
+from fmpp_pipeline.operations.retention import prune
+from fmpp_pipeline.project import Project
+from fmpp_pipeline.readers.events import RawEvents, roles_of
+from fmpp_pipeline.report.plots import theta_heat_map
+from fmpp_pipeline.report.verdict import compare
+from fmpp_pipeline.results import Baselines, Challenger, Champion, Evaluation, candidates, model_name
+from fmpp_pipeline.tracking.champion import as_estimator, keep_spare
+from fmpp_pipeline.tracking.history import BASELINE_LOSS
+from fmpp_pipeline.tracking.package import save_package
+from fmpp_pipeline.tracking.registry import DECISION, REASON, Registry, Version
+from fmpp_pipeline.tracking.tracker import Tracker
+from fmpp_pipeline.workers import Workers
+
+_DRIFT_CHECKS = (
+    Check("no_new_values", "The champion knows the values in new examples.", lambda own: own.drift.values),
+    Check(
+        "durations_hold", "New stays fall into the bins as earlier ones did.", lambda own: own.drift.durations
+    ),
+    Check("champion_holds", "The champion scores on new examples as before.", lambda own: own.drift.score),
+)
+
+
+def promotion_assets(project: Project) -> list[dg.AssetsDefinition]:
+    return [_challenger(project), _champion(project)]
+
+
+def champion_value(registry: Registry, version: Version) -> Champion:
+    estimator = registry.load(version)
+    return Champion(model_name(estimator.family, estimator.solver), version.number, version.run_id)
+
+
+def _challenger(project: Project) -> dg.AssetsDefinition:
+    @Stage(
+        project,
+        "challenger",
+        "results",
+        "The model with the best held-out joint log-loss, as fitted on all the data, against the champion.",
+        scored_inputs(project),
+        incidental={"raw": "raw_events"},
+        settings=[roles_of(project), project.evaluation],
+        reusable=_still_stands,
+        checks=_DRIFT_CHECKS,
+    )
+    def challenger(
+        context: dg.AssetExecutionContext,
+        task: Task,
+        raw: RawEvents,
+        baselines: Baselines,
+        workers: dg.ResourceParam[Workers],
+        tracker: dg.ResourceParam[Tracker],
+        **evaluations: Evaluation,
+    ) -> Iterator[dg.Output[Challenger]]:
+        comparison = compare([evaluations[name] for name in candidates(project)], baselines.evaluations)
+        best, registry, seed = comparison.champion, tracker.registry, project.evaluation.seed
+        assert best.model is not None
+        # A backtest's cut-offs have no part in a contest.
+        ring = Ring(replace(task, cutoff=None), project.model.families, seed, partial(workers.map, "contest"))
+        with tracker.start(context, "challenger", task) as run, tempfile.TemporaryDirectory() as scratch:
+            incumbent = registry.champion()
+            contest, drift = _meet(registry, incumbent, best.model, ring)
+            save_package(package := Path(scratch) / "model", project, as_estimator(best.model, seed), raw)
+            version = registry.register(
+                run.id, package, Precedent.of(ring.task, best.metrics.log_loss[JOINT])
+            )
+            found = Challenger(
+                best.name, version.number, run.id, incumbent.number if incumbent else None, contest, drift
+            )
+            run.log_model(best.model, theta_heat_map(best.model, "png"))
+            run.log_scores(
+                best.metrics, [], {**best.costs, BASELINE_LOSS: comparison.rival.metrics.log_loss[JOINT]}
+            )
+            run.log_decision(found)
+            metadata = {"model": best.name, "MLflow run": dg.MetadataValue.url(run.url()), **_shown(found)}
+            yield dg.Output(found, metadata=metadata)
+
+    return challenger
+
+
+def _meet(
+    registry: Registry, incumbent: Version | None, challenger: FittedModel, ring: Ring
+) -> tuple[Contest, Drift]:
+    if incumbent is None:
+        return Contest(True, "There was no champion."), Drift.unknown("There was no champion.")
+    try:
+        champion = registry.load(incumbent)._fitted()
+    except InputError as error:
+        why = f"The champion, version {incumbent.number}, cannot be loaded."
+        return Contest(True, f"{why} {error}"), Drift.unknown(why)
+    if (precedent := registry.precedent(incumbent)) is None:
+        contest = ring.contest(champion, challenger, np.arange(0))
+        return contest, Drift.unknown("The champion has no record of the examples that it was trained on.")
+    new = precedent.new_examples(ring.task)
+    contest = ring.contest(champion, challenger, new)
+    if change := change_of_task(champion, ring.task):
+        return contest, Drift.unknown(f"{change}.")
+    return contest, Drift.of(champion, precedent, ring.task, new, contest.losses)
+
+
+def _still_stands(context: dg.AssetExecutionContext, stored: Challenger) -> bool:
+    """Whether the registry holds the stored challenger, and a champion if it was decided on, undamaged."""
+    registry: Registry = context.resources.tracker.registry
+    try:
+        own, reigning = registry.version(stored.version), registry.champion()
+        registry.load(own)
+        if DECISION not in own.tags:
+            return _may_decide(stored, reigning)
+        return reigning is not None and registry.load(reigning) is not None
+    except InputError:
+        return False
+
+
+def _may_decide(challenger: Challenger, reigning: Version | None) -> bool:
+    return (reigning.number if reigning else None) in (challenger.incumbent, challenger.version)
+
+
+def _champion(project: Project) -> dg.AssetsDefinition:
+    @Stage(
+        project,
+        "champion",
+        "results",
+        "The version that forecasts. The challenger takes its place unless it is clearly worse.",
+        {"challenger": "challenger"},
+        after=["report"],
+        reusable=never,
+    )
+    def champion(
+        context: dg.AssetExecutionContext, challenger: Challenger, tracker: dg.ResourceParam[Tracker]
+    ) -> dg.Output[Champion]:
+        registry = tracker.registry
+        _decide(registry, challenger)
+        if (reigning := registry.champion()) is None:
+            raise InputError("The alias `champion` was removed. Materialise challenger again.")
+        keep_spare(registry, reigning)
+        found = champion_value(registry, reigning)
+        metadata: dict[str, Any] = {
+            "model": found.model,
+            **_shown(challenger),
+            "version": found.version,
+            "registered as": f"models:/{project.slug}@champion",
+            "MLflow run": dg.MetadataValue.url(tracker.run(found.run_id).url()),
+        }
+        if project.retrain.keep is not None:
+            metadata |= prune(registry, context.instance, project.retrain.keep)
+        return dg.Output(found, metadata=metadata)
+
+    return champion
+
+
+def _decide(registry: Registry, challenger: Challenger) -> None:
+    """Carry out the contest's outcome once, so that a later rollback stands."""
+    own = registry.version(challenger.version)
+    if DECISION in own.tags:
+        return
+    if own.run_id != challenger.run_id or not _may_decide(challenger, registry.champion()):
+        raise InputError("The champion has changed since the contest. Materialise challenger again.")
+    if challenger.contest.promote:
+        # What cannot be read back must not replace what can.
+        registry.load(own)
+        registry.crown(own)
+        registry.store.client.update_run(own.run_id, name="champion")
+    registry.tag(own, REASON, challenger.contest.reason)
+    registry.tag(own, DECISION, challenger.decision)
+
+
+def _shown(challenger: Challenger) -> dict[str, Any]:
+    return {
+        "challenger's version": challenger.version,
+        "decision": challenger.decision,
+        "reason": dg.MetadataValue.text(challenger.contest.reason),
+        **challenger.figures,
+    }

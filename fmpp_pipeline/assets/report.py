@@ -1,0 +1,98 @@
+"""The report: one page, kept in the home and in an MLflow run."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from fmpp_core.codec import fingerprint
+from fmpp_core.events.log import JOINT
+from fmpp_core.succession.drift import Finding
+from fmpp_core.task import Task
+from fmpp_pipeline.assets.models import scored_inputs
+from fmpp_pipeline.assets.stage import Check, Stage
+from fmpp_pipeline.home import Home, write_whole
+from fmpp_pipeline.project import Project
+from fmpp_pipeline.report.page import render
+from fmpp_pipeline.report.sections import everyday_sections
+from fmpp_pipeline.report.verdict import Comparison, compare
+from fmpp_pipeline.results import Baselines, Challenger, Evaluation, Report, Skipped, candidates
+from fmpp_pipeline.summary import caveats
+from fmpp_pipeline.tracking.history import retrainings
+from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.tracker import Tracker
+
+
+def publish(
+    path: Path,
+    page: str,
+    task: Task,
+    comparison: Comparison,
+    others: Sequence[Evaluation | Skipped],
+    run: Run,
+) -> dg.Output[Report]:
+    """Write a report's page, keep a copy in the run, and sum it up. `others` are beside the comparison."""
+    write_whole(path, page)
+    run.log_file(path)
+    everyone = [
+        *comparison.models,
+        *(each for each in others if isinstance(each, Evaluation)),
+        *comparison.baselines,
+    ]
+    found = Report(
+        path=str(path),
+        verdict=comparison.verdict,
+        champion=comparison.champion.name,
+        sequences=task.log.n_sequences,
+        events=task.log.n_events,
+        examples=task.log.n_examples,
+        metrics={each.name: each.metrics for each in everyone},
+        costs={each.name: each.costs for each in everyone},
+        notes=tuple(caveats(task.log)),
+        skipped=tuple(each for each in others if isinstance(each, Skipped)),
+        gain=comparison.gain.mean,
+        run_id=run.id,
+        page_fingerprint=fingerprint(page),
+    )
+    metadata: dict[str, Any] = {
+        "verdict": found.verdict,
+        "open the report": dg.MetadataValue.url(run.url(f"/artifacts/{path.name}")),
+        "file": dg.MetadataValue.path(path),
+        "joint log-loss": comparison.champion.metrics.log_loss[JOINT],
+    }
+    return dg.Output(found, metadata=metadata)
+
+
+def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
+    description = "One HTML page: how good the forecasts are, beside the baselines."
+
+    path = home.project(project.slug) / "report.html"
+
+    def is_there(context: dg.AssetExecutionContext, stored: Report) -> bool:
+        page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else None
+        return (stored.path, stored.page_fingerprint) == (str(path), fingerprint(page))
+
+    inputs = {**scored_inputs(project), "challenger": "challenger"}
+    check = Check(
+        "beats_baselines",
+        "The best model has a lower joint log-loss than every baseline.",
+        lambda found: Finding(found.gain > 0, found.verdict),
+    )
+
+    @Stage(project, "report", "results", description, inputs, reusable=is_there, checks=[check])
+    def report(
+        context: dg.AssetExecutionContext,
+        task: Task,
+        baselines: Baselines,
+        challenger: Challenger,
+        tracker: dg.ResourceParam[Tracker],
+        **evaluations: Evaluation,
+    ) -> Iterator[dg.Output[Report]]:
+        with tracker.start(context, "report", task) as run:
+            comparison = compare([evaluations[name] for name in candidates(project)], baselines.evaluations)
+            history = [each for each in retrainings(tracker.registry) if each.version <= challenger.version]
+            page = render(project, task, everyday_sections(task, comparison, history=history))
+            yield publish(path, page, task, comparison, (), run)
+
+    return report

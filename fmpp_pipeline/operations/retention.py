@@ -1,0 +1,68 @@
+"""Removing a project's old versions and runs. A version with an alias is never removed, nor is its run."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from fmpp_pipeline.assets.records import Records
+from fmpp_pipeline.operations.turns import is_of_project
+from fmpp_pipeline.tracking.registry import Registry
+from fmpp_pipeline.tracking.tracker import ASSET_TAG, DAGSTER_RUN_TAG
+
+_ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
+
+
+def prune(registry: Registry, instance: dg.DagsterInstance, keep: int) -> dict[str, int]:
+    """Keep the newest `keep` versions with the runs that made them, and count what was removed."""
+    versions, named = registry.versions(), set(registry.aliases().values())
+    doomed = [each for each in versions[:-keep] if each.number not in named]
+    for version in doomed:
+        registry.remove(version)
+    kept = {each.run_id for each in versions if each not in doomed}
+    recent = {each.run_id for each in versions[-keep:]}
+
+    # Runs that others logged in the experiment have no asset, and are left alone.
+    runs = [run for run in _mlflow_runs(registry) if ASSET_TAG in run.data.tags]
+    retrainings = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in recent}
+    needed = kept | Records(registry.store.home, registry.name).runs()
+    old = [
+        run.info.run_id
+        for run in runs
+        if run.info.run_id not in needed and run.data.tags.get(DAGSTER_RUN_TAG) not in retrainings
+    ]
+    for run_id in old:
+        registry.store.remove_run(run_id)
+    linked = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in kept}
+    return {
+        "versions removed": len(doomed),
+        "MLflow runs removed": len(old),
+        "Dagster runs removed": _prune_dagster(instance, registry.name, keep, linked),
+    }
+
+
+def _mlflow_runs(registry: Registry) -> Iterator[Any]:
+    client, experiment, token = registry.store.client, registry.store.experiment(registry.name), None
+    while True:
+        page = client.search_runs([experiment], page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
+def _prune_dagster(instance: dg.DagsterInstance, slug: str, keep: int, linked: set[str]) -> int:
+    """Dagster shows an asset by its latest materialisation, so the runs that hold those stay too."""
+    latest = instance.get_latest_materialization_events(instance.get_asset_keys(prefix=[slug]))
+    needed = linked | {event.run_id for event in latest.values() if event}
+    runs = [run for run in instance.get_runs(dg.RunsFilter(statuses=_ENDED)) if is_of_project(run, slug)]
+    old = [run.run_id for run in runs[keep:] if run.run_id not in needed]
+    for run_id in old:
+        instance.delete_run(run_id)
+        # Dagster leaves the run's emptied database and its captured output behind.
+        root = Path(instance.root_directory)
+        for leftover in (root / "history" / "runs").glob(f"{run_id}.db*"):
+            leftover.unlink(missing_ok=True)
+        shutil.rmtree(root / "storage" / run_id, ignore_errors=True)
+    return len(old)
