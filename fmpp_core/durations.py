@@ -10,10 +10,7 @@ import numpy as np
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.events.labels import UNKNOWN
-from fmpp_core.units import convert, in_words, natural_unit
-
-# A duration that equals an edge stays in its bin when a change of unit rounds it up.
-_SLACK = 1 + 1e-9
+from fmpp_core.units import SLACK, convert, in_words, natural_unit
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,8 @@ class DurationBins:
         )
 
     def assign(self, durations: Floats) -> Ints:
-        codes = np.searchsorted(np.array(self.edges) * _SLACK, durations)
+        # A duration that equals an edge stays in its bin when a change of unit rounds it up.
+        codes = np.searchsorted(np.array(self.edges) * SLACK, durations)
         return np.where(np.isnan(durations), UNKNOWN, codes).astype(np.int32)
 
     def represent(self, training: Floats) -> Floats:
@@ -87,6 +85,6 @@ def _rounded_quartiles(durations: Floats, unit: str) -> list[float]:
     edges = set()
     for quartile in np.quantile(known, [0.25, 0.5, 0.75]):
         natural = natural_unit(quartile, unit)
-        rounded = float(f"{convert(quartile, unit, natural) * _SLACK:.2g}")
+        rounded = float(f"{convert(quartile, unit, natural) * SLACK:.2g}")
         edges.add(float(f"{convert(rounded, natural, unit):.14g}"))
-    return sorted(edge for edge in edges if edge * _SLACK < known.max())
+    return sorted(edge for edge in edges if edge * SLACK < known.max())

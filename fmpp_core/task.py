@@ -60,11 +60,9 @@ class Task:
     def events(self) -> Ints:
         """The event that each example follows."""
         every = np.arange(self.log.n_events)
-        return (
-            every
-            if self.log.learns_from_last or self.cutoff is not None
-            else np.delete(every, self.log.offsets[1:] - 1)
-        )
+        if self.log.learns_from_last or self.cutoff is not None:
+            return every
+        return np.delete(every, self.log.last_events)
 
     @cached_property
     def sequences(self) -> Ints:
@@ -80,12 +78,9 @@ class Task:
     @cached_property
     def windows(self) -> Floats:
         """For how long each example's stay could be watched."""
-        slack = 4 * ROUNDING * abs(self.horizon)
-        return (
-            self.horizon + slack - self.log.instants[self.events]
-            if np.isfinite(slack)
-            else np.full(len(self.events), np.inf)
-        )
+        if np.isinf(self.horizon):
+            return np.full(len(self.events), np.inf)
+        return self.horizon + ROUNDING * abs(self.horizon) - self.log.instants[self.events]
 
     @cached_property
     def stays(self) -> Floats:
@@ -107,6 +102,7 @@ class Task:
 
     @property
     def has_hazards(self) -> bool:
+        """Whether stays can be open, so that the duration is fitted as `hazards`."""
         return bool(np.isfinite(self.horizon) and self.bins.edges)
 
     @cached_property
@@ -128,24 +124,12 @@ class Task:
     @cached_property
     def targets(self) -> tuple[Labels, ...]:
         """Each example's answers, in the order of `markers`."""
-        following = np.minimum(self.events + 1, self.log.n_events - 1)
-        seen = self.is_followed | self._is_over
-        targets: list[Labels] = []
-        for marker in self.log.markers:
-            ends = self.log.closed and not targets
-            values, last = ((*marker.values, END), len(marker.values)) if ends else (marker.values, UNKNOWN)
-            targets.append(
-                Labels(
-                    marker.name,
-                    values,
-                    np.where(seen, np.where(self.is_last, last, marker.codes[following]), UNKNOWN),
-                )
-            )
+        first, *others = self.log.markers
+        bins = np.where(self._sees_all_bins, self._bins(self.stays), UNKNOWN)
         return (
-            *targets,
-            Labels(
-                DURATION, self.bins.labels, np.where(self._sees_all_bins, self._bins(self.stays), UNKNOWN)
-            ),
+            self._next(first, ends=self.log.closed),
+            *(self._next(marker, ends=False) for marker in others),
+            Labels(DURATION, self.bins.labels, bins),
         )
 
     @cached_property
@@ -176,7 +160,7 @@ class Task:
 
     @cached_property
     def is_last(self) -> Bools:
-        return self.events + 1 == self.log.offsets[1:][self.sequences]
+        return self.events == self.log.last_events[self.sequences]
 
     @property
     def _is_over(self) -> Bools:
@@ -186,6 +170,13 @@ class Task:
     @property
     def _sees_all_bins(self) -> Bools:
         return self.windows >= max(self.bins.edges, default=0.0)
+
+    def _next(self, marker: Labels, ends: bool) -> Labels:
+        """The marker at each example's next event. If it `ends` sequences, the last is followed by `END`."""
+        values, last = ((*marker.values, END), len(marker.values)) if ends else (marker.values, UNKNOWN)
+        following = np.minimum(self.events + 1, self.log.n_events - 1)
+        codes = np.where(self.is_last, last, marker.codes[following])
+        return Labels(marker.name, values, np.where(self.is_followed | self._is_over, codes, UNKNOWN))
 
     def _bins(self, stays: Floats) -> Ints:
         """The stays' bins, with open stays counted in the last."""

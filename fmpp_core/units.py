@@ -10,6 +10,8 @@ SECONDS = {
     "months": _YEAR / 12,
     "years": _YEAR,
 }
+# A change of unit can leave a span just to the wrong side of a round number. This factor carries it over.
+SLACK = 1 + 1e-9
 
 
 def convert(span: float, unit: str, to: str) -> float:
@@ -18,7 +20,7 @@ def convert(span: float, unit: str, to: str) -> float:
 
 def natural_unit(span: float, unit: str) -> str:
     """The unit in which a person would state `span`. It does not depend on the unit that it came in."""
-    seconds = convert(span, unit, "seconds") * (1 + 1e-9)
+    seconds = convert(span, unit, "seconds") * SLACK
     if seconds >= 2 * _YEAR:
         return "years"
     return next((each for each in ("days", "hours", "minutes") if seconds >= SECONDS[each]), "seconds")
@@ -36,4 +38,4 @@ def in_words(span: float, unit: str) -> str:
 def roughly(span: float, unit: str) -> str:
     """`span` to two figures, in words that do not depend on the unit that it came in."""
     natural = natural_unit(span, unit)
-    return f"{float(f'{convert(span, unit, natural) * (1 + 1e-9):.2g}'):g} {natural}"
+    return f"{float(f'{convert(span, unit, natural) * SLACK:.2g}'):g} {natural}"

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fmpp_core.arrays import Bools
 from fmpp_core.errors import InputError, suggest
-from fmpp_core.events.spelling import PADDING, as_text, places_of
+from fmpp_core.events.spelling import PADDING, as_text, fold, places_of
 
 TEXT = pd.StringDtype("pyarrow")
 # How R, SQL, pandas and spreadsheets write "no value". Only numbers and times are read this way.
@@ -44,6 +44,11 @@ def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
     if isinstance(first.dtype, pd.CategoricalDtype):
         return first.astype(object).infer_objects().rename(name)
     return first.rename(name)
+
+
+def is_same_column(frame: pd.DataFrame, name: str, other: str) -> bool:
+    """Whether two names are spellings that lead to the same cells."""
+    return fold(str(name)) == fold(str(other)) and column_of(frame, name).equals(column_of(frame, other))
 
 
 def text_column(column: pd.Series) -> pd.Series:

@@ -11,7 +11,7 @@ from fmpp_core.events.times import read_times
 from fmpp_core.units import SECONDS
 
 # A start plus a time since then may miss an instant by this share, through rounding alone.
-ROUNDING = 1e-15
+ROUNDING = 4e-15
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,10 @@ class Labels:
         renumbered[used] = np.arange(len(used))
         return Labels(self.name, tuple(self.values[code] for code in used), renumbered[codes])
 
+    def counts(self, rows: Ints | slice = slice(None)) -> Ints:
+        """How many of `rows` have each value."""
+        return np.bincount(self.codes[rows] + 1, minlength=len(self.values) + 1)[1:]
+
     def as_text(self) -> np.ndarray:
         """The label of each row, empty where it is unknown."""
         return np.array([*self.values, ""], dtype=object)[self.codes]
@@ -50,6 +54,7 @@ def positions(values: Sequence[str], among: Sequence[str]) -> Ints:
     """
     found = exact_positions(values, among)
     missing = np.flatnonzero(found[:-1] == UNKNOWN)
+    # Folding is slow, and finds nothing once every one of `among` has its exact match.
     if len(missing) and len(values) - len(missing) < len(among):
         own, theirs = [fold(value) for value in values], [fold(value) for value in among]
         counts = Counter(own + theirs)
@@ -73,10 +78,9 @@ def filled(labels: Labels, fill: str) -> Labels:
 
 def merged(labels: Labels, notes: list[str]) -> Labels:
     """`labels` with each value in its commonest spelling. Ties go by code point, never by the rows' order."""
-    counts = np.bincount(labels.codes + 1, minlength=len(labels.values) + 1)[1:]
     keys = [fold(value) for value in labels.values]
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    for key, value, count in zip(keys, labels.values, counts.tolist(), strict=True):
+    for key, value, count in zip(keys, labels.values, labels.counts().tolist(), strict=True):
         spellings[key][tidy(value)] += count
     best = {key: min((-count, text) for text, count in found.items())[1] for key, found in spellings.items()}
     sizes = Counter(keys)

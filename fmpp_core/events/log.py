@@ -9,7 +9,7 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError, require_known
-from fmpp_core.events.cells import Reading, column_of
+from fmpp_core.events.cells import Reading, column_of, is_same_column
 from fmpp_core.events.clock import ROUNDING, Clock, read_instant
 from fmpp_core.events.labels import Labels, filled, merged, read_labels
 from fmpp_core.events.profile import Profile, SideTable, as_names, read_covariates, read_profile
@@ -22,7 +22,7 @@ from fmpp_core.events.screening import (
 from fmpp_core.events.spelling import as_text
 from fmpp_core.events.timeline import Timeline, read_timeline
 from fmpp_core.events.times import checked
-from fmpp_core.units import convert
+from fmpp_core.units import SECONDS, convert
 
 END = "(end)"
 DURATION = "duration"
@@ -99,6 +99,7 @@ class EventLog:
         if frame.empty:
             raise InputError("There are no events: the table has no rows.")
         sequence = read_labels(column_of(frame, id), id)
+        per_event = _covariate_columns(covariates or {})
         labels = [read_labels(column_of(frame, name), str(name)) for name in markers]
         refuse_ids_as_markers(labels)
         reasons = reasons_to_set_aside(sequence, labels)
@@ -110,43 +111,28 @@ class EventLog:
             raise InputError(f"There are no events: every row has an empty {lacking}. Check these columns.")
         reasons[np.delete(kept, line.rows)] = f"empty {time}"
 
-        labels = [filled(each.take(rows), as_text(fill.get(each.name, ""))) for each in labels]
-        if merge_spellings:
-            labels = [merged(each, reading.notes) for each in labels]
-        if closed and END in labels[0].values:
-            raise InputError(f"{markers[0]!r} has the value {END!r}, which `closed` adds itself. Rename it.")
-        reading.notes.extend(
-            f"The marker {name!r} is shown as {_shown(name)!r}, because results use that name."
-            for name in markers
-            if name in _RESERVED
-        )
+        clean = _clean_markers([each.take(rows) for each in labels], fill, merge_spellings, closed, reading)
         ids = sequence.take(rows).values
         own = SideTable(frame.iloc[rows], id, text=text, categorical=categorical, numeric=numeric)
         profile = read_profile([own, *tables], ids, reading, merge_spellings)
-        for kind in covariates or {}:
-            require_known("kind of covariate", kind, ("text", "categorical", "numeric"))
-        if leaking := {end, duration} & {
-            name for each in (covariates or {}).values() for name in as_names(each)
-        }:
-            raise InputError(
-                f"{leaking.pop()!r} gives away how long a stay lasts, so it cannot be a covariate."
-            )
-        columns: dict[str, Any] = dict(covariates or {})
+        fixed = [*as_names(text), *as_names(categorical), *as_names(numeric)]
+        for stay in (name for name in (end, duration) if name is not None):
+            _guard_against_leak(frame, stay, per_event, [*markers, *fixed], reading)
         unused = reasons != ""
         return cls(
             ids=ids,
             offsets=line.offsets,
             time=line.time,
             duration=line.duration,
-            markers=tuple(replace(each, name=_shown(each.name)) for each in labels),
+            markers=clean,
             profile=profile,
             unit=unit,
             closed=closed,
             set_aside=pd.DataFrame({"row": frame.index[unused].to_flat_index(), "reason": reasons[unused]}),
             notes=tuple(reading.notes),
-            n_duplicates=count_duplicates(line, labels, time is not None, (end, duration) != (None, None)),
+            n_duplicates=count_duplicates(line, clean, time is not None, (end, duration) != (None, None)),
             n_overlaps=count_overlaps(line),
-            covariates=read_covariates(SideTable(own.frame, id, **columns), reading, merge_spellings),
+            covariates=read_covariates(SideTable(own.frame, id, **per_event), reading, merge_spellings),
             clock=_clock(line, observed_until, closed, reading),
         )
 
@@ -178,6 +164,11 @@ class EventLog:
         """The sequence of each event."""
         return np.repeat(np.arange(self.n_sequences), np.diff(self.offsets))
 
+    @property
+    def last_events(self) -> Ints:
+        """The last event of each sequence."""
+        return self.offsets[1:] - 1
+
     def take(self, sequences: Sequence[int] | Ints) -> "EventLog":
         """The log of the sequences at these positions."""
         chosen = np.arange(self.n_sequences)[np.asarray(sequences)]
@@ -192,6 +183,8 @@ class EventLog:
         return self._select(chosen, np.append(0, np.cumsum(lengths)), events)
 
     def in_unit(self, unit: str) -> "EventLog":
+        """The same log, with its times and durations in `unit`."""
+        require_known("unit", unit, SECONDS)
         factor, clock = convert(1.0, self.unit, unit), self.clock
         if clock is not None:
             until = None if clock.observed_until is None else clock.observed_until * factor
@@ -230,12 +223,46 @@ def _clock(line: Timeline, observed_until: object, closed: bool, reading: Readin
             "`observed_until` needs a `time` column, and a log that is not `closed`. Remove one."
         )
     until = read_instant("observed_until", observed_until, line.dated, reading)
-    if late := int((line.starts + line.time[line.offsets[1:] - 1] > until + 4 * ROUNDING * abs(until)).sum()):
+    if late := int((line.starts + line.time[line.last_events] > until + ROUNDING * abs(until)).sum()):
         raise InputError(
             f"`observed_until` is {str(observed_until)!r}, but {late:,} sequences have later events. Set it "
             "to when the log was exported."
         )
     return Clock(line.starts, line.dated, reading.timezone, until)
+
+
+def _clean_markers(
+    markers: list[Labels], fill: Mapping[str, str], merge: bool, closed: bool, reading: Reading
+) -> tuple[Labels, ...]:
+    """With empty cells filled, spellings merged, and names that results can use."""
+    markers = [filled(each, as_text(fill.get(each.name, ""))) for each in markers]
+    if merge:
+        markers = [merged(each, reading.notes) for each in markers]
+    if closed and END in markers[0].values:
+        raise InputError(f"{markers[0].name!r} has the value {END!r}, which `closed` adds itself. Rename it.")
+    reading.notes.extend(
+        f"The marker {each.name!r} is shown as {_shown(each.name)!r}, because results use that name."
+        for each in markers
+        if each.name in _RESERVED
+    )
+    return tuple(replace(each, name=_shown(each.name)) for each in markers)
+
+
+def _covariate_columns(covariates: Mapping[str, Sequence[str]]) -> dict[str, Any]:
+    for kind in covariates:
+        require_known("kind of covariate", kind, ("text", "categorical", "numeric"))
+    return {kind: as_names(names) for kind, names in covariates.items()}
+
+
+def _guard_against_leak(
+    frame: pd.DataFrame, stay: str, covariates: Mapping[str, list[str]], others: list[str], reading: Reading
+) -> None:
+    """The column `stay` says how long stays last, which is a target. `others` are markers and the profile."""
+    cause = f"{stay!r} gives away how long a stay lasts"
+    if any(is_same_column(frame, stay, name) for names in covariates.values() for name in names):
+        raise InputError(f"{cause}, so it cannot be a covariate.")
+    if any(is_same_column(frame, stay, name) for name in others):
+        reading.notes.append(f"{cause}. As a marker or in the profile, it flatters the scores of duration.")
 
 
 def _shown(marker: str) -> str:

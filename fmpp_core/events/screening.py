@@ -27,9 +27,8 @@ def reasons_to_set_aside(sequence: Labels, markers: Sequence[Labels]) -> np.ndar
     for row in np.flatnonzero(unmarked & (sequence.codes != UNKNOWN)):
         if _TOTAL.fullmatch(sequence.values[sequence.codes[row]]):
             reasons[row] = "holding totals"
-    reasons[np.logical_and.reduce([_own_name(each) for each in (sequence, *markers)])] = (
-        "repeating the header"
-    )
+    is_header = np.all([_own_name(each) for each in (sequence, *markers)], axis=0)
+    reasons[is_header] = "repeating the header"
     reasons[sequence.codes == UNKNOWN] = f"empty {sequence.name}"
     return reasons
 
@@ -46,19 +45,19 @@ def refuse_ids_as_markers(markers: Sequence[Labels]) -> None:
 
 def count_duplicates(line: Timeline, markers: Sequence[Labels], timed: bool, lasting: bool) -> int:
     """Events that repeat an earlier one of their sequence in their markers and in what the table states."""
-    sequence = np.repeat(np.arange(len(line.offsets) - 1), np.diff(line.offsets))
     stated = [line.time] * timed + [line.duration] * lasting
-    keys = pd.DataFrame(dict(enumerate([sequence, *stated, *(each.codes for each in markers)])))
+    keys = pd.DataFrame(dict(enumerate([line.sequence, *stated, *(each.codes for each in markers)])))
     return int(keys.duplicated().sum())
 
 
 def count_overlaps(line: Timeline) -> int:
     """Stays that end after their sequence's next event."""
     late = (line.time + line.duration) * (1 - _ROUNDING) > np.roll(line.time, -1)
-    return int(np.delete(late, line.offsets[1:] - 1).sum())
+    return int(np.delete(late, line.last_events).sum())
 
 
 def _own_name(labels: Labels) -> Bools:
+    """Whether each row's label is the name of its column."""
     name = fold(labels.name)
     spelled = [len(value) == len(labels.name) and fold(value) == name for value in labels.values]
     found: Bools = np.array([*spelled, False])[labels.codes]

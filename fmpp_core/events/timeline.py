@@ -16,7 +16,7 @@ from fmpp_core.events.zones import stand_for_never
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The usable `rows` by sequence and time. `time` counts from the sequence's first event."""
+    """The usable `rows` by sequence and time. `time` counts from the sequence's first event, at `starts`."""
 
     rows: Ints
     offsets: Ints
@@ -24,6 +24,15 @@ class Timeline:
     duration: Floats
     dated: bool = False
     starts: Floats | None = None
+
+    @property
+    def sequence(self) -> Ints:
+        """The sequence of each event."""
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
+    @property
+    def last_events(self) -> Ints:
+        return self.offsets[1:] - 1
 
 
 def read_timeline(

@@ -26,10 +26,10 @@ def as_of(log: EventLog, at: object) -> tuple[EventLog, Floats]:
     else:
         return log, np.full(log.n_sequences, np.nan)
     left = now - log.instants
-    slack = 4 * ROUNDING * (abs(now) + log.time)
+    slack = ROUNDING * (abs(now) + log.time)
     if not (past := left >= -slack).any():
         raise InputError(f"No event happened by {str(at)!r}. Choose a later time.")
     log = replace(log, duration=np.where(log.duration <= left + slack, log.duration, np.nan))
     counts = np.bincount(log.sequence[past], minlength=log.n_sequences)
     log = replace(log, profile=log.profile.known_by(counts)).keep(np.flatnonzero(past))
-    return log, np.maximum(left[past][log.offsets[1:] - 1], 0.0)
+    return log, np.maximum(left[past][log.last_events], 0.0)

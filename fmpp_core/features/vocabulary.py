@@ -25,7 +25,7 @@ class Vocabulary:
 
     @classmethod
     def learn(cls, labels: Labels, rows: Ints, most: int = MOST_VALUES) -> "Vocabulary":
-        counts = np.bincount(labels.codes[rows] + 1, minlength=len(labels.values) + 1)[1:]
+        counts = labels.counts(rows)
         kept = commonest(counts, least=1, most=most)
         pooled = np.setdiff1d(np.flatnonzero(counts), kept)
         values = [labels.values[code] for code in kept]

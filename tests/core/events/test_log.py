@@ -182,3 +182,31 @@ def test_a_side_table_joins_on_exact_ids_and_counts_the_rows_that_match_none():
 def test_taking_sequences_keeps_their_events_and_drops_unused_values():
     part = read([("a", "x", 0), ("b", "y", 0), ("b", "z", 4)]).take([1])
     assert (part.ids, part.time.tolist(), part.markers[0].values) == (("b",), [0, 4], ("y", "z"))
+
+
+STAYS = [("a", "x", 0, 3), ("a", "y", 3, 9)]
+
+
+@pytest.mark.parametrize("role", ["end", "duration"])
+@pytest.mark.parametrize("spelling", ["out", " OUT"])
+def test_the_column_that_ends_a_stay_is_no_covariate_in_any_spelling(role, spelling):
+    with pytest.raises(InputError, match="'out' gives away how long a stay lasts"):
+        read(STAYS, ("id", "ward", "t", "out"), covariates={"numeric": [spelling]}, **{role: "out"})
+
+
+def test_another_column_that_is_spelled_like_the_duration_may_be_a_covariate():
+    log = read(
+        STAYS, ("id", "ward", "Days", "days"), time=None, duration="days", covariates={"numeric": "Days"}
+    )
+    assert (log.covariates.numbers[0].values.tolist(), log.notes) == ([0, 3], ())
+
+
+@pytest.mark.parametrize("roles", [{"markers": ["ward", "Out"]}, {"numeric": ["out"]}], ids=str)
+def test_the_column_that_ends_a_stay_is_noted_as_a_leak_in_markers_and_the_profile(roles):
+    (note,) = read(STAYS, ("id", "ward", "t", "out"), end="out", **roles).notes
+    assert note.startswith("'out' gives away how long a stay lasts")
+
+
+def test_a_log_is_not_converted_to_an_unknown_unit():
+    with pytest.raises(InputError, match="Did you mean 'hours'"):
+        read([("a", "x", 0)]).in_unit("hour")
