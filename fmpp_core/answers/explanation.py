@@ -2,9 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
 
 from fmpp_core.answers.forecasts import labels_of
+from fmpp_core.arrays import Ints
 from fmpp_core.events.labels import UNKNOWN
+from fmpp_core.models.outlook import Outlook
 from fmpp_core.models.situation import Situation
 
 INTERCEPT = "(intercept)"
@@ -17,32 +20,14 @@ def explain(situation: Situation) -> pd.DataFrame:
     given the first choices of the links before.
     """
     model, outlook = situation.model, situation.outlook()
-    forecast, everyone, features = (
-        outlook.marginals(),
-        np.arange(situation.log.n_sequences),
-        outlook.matrix.tocoo(),
-    )
+    forecast = outlook.marginals()
     chosen = np.column_stack([marker.best(1) for marker in forecast])
     names, tables = np.array([*model.feature_names, INTERCEPT], dtype=object), []
     weights = np.column_stack([model.coef, model.intercept])
     for link, place in enumerate(outlook.order):
-        entries = [
-            (features.row, features.col, features.data),
-            (everyone, np.full(len(everyone), -1), np.ones(len(everyone))),
-        ]
-        if model.chain is not None:
-            given = model.chain.columns(link, chosen, outlook.current)
-            rows = np.nonzero(given != UNKNOWN)[0]
-            entries.append(
-                (
-                    rows,
-                    features.shape[1] + model.chain.span(link).start + given[given != UNKNOWN],
-                    np.ones(len(rows)),
-                )
-            )
-        rows, columns, sizes = (np.concatenate(parts) for parts in zip(*entries, strict=True))
-        values = chosen[rows, place]
-        shares = sizes * weights[model.rows_of(place)][values, columns]
+        inputs = _inputs(outlook, link, chosen)
+        rows, columns, values = inputs.row, inputs.col, chosen[inputs.row, place]
+        shares = inputs.data * weights[model.rows_of(place)][values, columns]
         table = {
             "id": rows,
             "place": place,
@@ -53,8 +38,21 @@ def explain(situation: Situation) -> pd.DataFrame:
             "feature": names[columns],
             "contribution": shares,
         }
-        tables.append(pd.DataFrame(table)[(shares != 0) | (columns == -1)])
+        tables.append(pd.DataFrame(table)[(shares != 0) | (columns == len(names) - 1)])
     found = pd.concat(tables)
     found = found.iloc[np.lexsort((-found["contribution"].abs(), found["place"], found["id"]))]
     ids = np.array(situation.log.ids, dtype=object)[found["id"]]
     return found.assign(id=ids).drop(columns="place").reset_index(drop=True)
+
+
+def _inputs(outlook: Outlook, link: int, chosen: Ints) -> coo_array:
+    """What a link's weights multiply, given the classes `chosen`: the columns of Θ, and then a constant 1."""
+    features, chain = outlook.matrix.tocoo(), outlook.model.chain
+    n, constant = len(chosen), outlook.model.coef.shape[1]
+    rows, columns = [features.row, np.arange(n)], [features.col, np.full(n, constant)]
+    if chain is not None:
+        given = chain.columns(link, chosen, outlook.current)
+        rows.append(np.nonzero(given != UNKNOWN)[0])
+        columns.append(features.shape[1] + chain.span(link).start + given[given != UNKNOWN])
+    sizes = np.append(features.data, np.ones(sum(map(len, rows[1:]))))
+    return coo_array((sizes, (np.concatenate(rows), np.concatenate(columns))), shape=(n, constant + 1))

@@ -52,7 +52,7 @@ def expected_durations(situation: Situation) -> pd.DataFrame:
     """The columns `id, elapsed, expected, remaining`: the current stay so far, in all, and still to come."""
     outlook, ended, waited = situation.outlook(), situation.ended_after, np.nan_to_num(situation.waited)
     chances = np.exp(outlook.marginals()[-1].log_probabilities)
-    expected = (chances * situation.model.stays.after(situation.waited)[1][:, outlook.bins]).sum(axis=1)
+    expected = (chances * situation.model.stays.after(situation.waited).means[:, outlook.bins]).sum(axis=1)
     elapsed, expected = (
         np.where(np.isnan(ended), each, ended) * situation.to_unit for each in (waited, expected)
     )
@@ -62,6 +62,7 @@ def expected_durations(situation: Situation) -> pd.DataFrame:
 
 
 def labels_of(classes: Vocabulary, codes: Ints) -> np.ndarray:
+    """The classes' values, with an empty one for `UNKNOWN`."""
     return np.array([*classes.values, ""], dtype=object)[codes]
 
 

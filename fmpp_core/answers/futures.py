@@ -16,6 +16,7 @@ from fmpp_core.models.situation import Situation, known_values
 MOST_STEPS = 200
 # Draws are made together, up to this many events of history at a time.
 _BATCH_EVENTS = 200_000
+_NO_VALUE = "(unknown)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ def expected_counts(situation: Situation, horizon: float, draws: int, seed: int)
     `low` to `high` holds 95% of the simulated counts. A sequence that has ended counts as `END` throughout.
     """
     situation = _with_known_values(situation)
-    log, last = situation.log, situation.log.offsets[1:] - 1
+    log, last = situation.log, situation.log.last_events
     until = log.time[last] + np.nan_to_num(situation.waited) + horizon / situation.to_unit
     states = np.tile(np.column_stack([marker.codes[last] for marker in log.markers]), (draws, 1))
     ended, unfinished = np.zeros(len(states), dtype=bool), 0
@@ -72,28 +73,28 @@ def expected_counts(situation: Situation, horizon: float, draws: int, seed: int)
             f"Simulated futures stopped short of the horizon after {MOST_STEPS} events: {unfinished:,}.",
             stacklevel=3,
         )
-    tables = []
-    for marker, codes in zip(log.markers, states.T, strict=True):
-        values = tuple(dict.fromkeys((*marker.values, END, "(unknown)")))
-        codes = np.where(
-            ended, values.index(END), np.where(codes == UNKNOWN, values.index("(unknown)"), codes)
-        )
-        counts = np.array([np.bincount(each, minlength=len(values)) for each in codes.reshape(draws, -1)])
-        low, high = (
-            np.quantile(counts, 0.025, axis=0, method="lower"),
-            np.quantile(counts, 0.975, axis=0, method="higher"),
-        )
-        table = pd.DataFrame(
-            {
-                "marker": marker.name,
-                "value": values,
-                "expected": counts.mean(axis=0),
-                "low": low,
-                "high": high,
-            }
-        )
-        tables.append(table[table["expected"] > 0].sort_values("expected", ascending=False, kind="stable"))
+    tables = [
+        _census(replace(marker, codes=codes), ended, draws)
+        for marker, codes in zip(log.markers, states.T, strict=True)
+    ]
     return pd.concat(tables, ignore_index=True)
+
+
+def _census(held: Labels, ended: Bools, draws: int) -> pd.DataFrame:
+    """One marker's counts, commonest first, from the value `held` at the end of each path."""
+    values = tuple(dict.fromkeys((*held.values, END, _NO_VALUE)))
+    codes = np.where(held.codes == UNKNOWN, values.index(_NO_VALUE), held.codes)
+    codes = np.where(ended, values.index(END), codes)
+    counts = np.array([np.bincount(each, minlength=len(values)) for each in codes.reshape(draws, -1)])
+    columns = {
+        "marker": held.name,
+        "value": values,
+        "expected": counts.mean(axis=0),
+        "low": np.quantile(counts, 0.025, axis=0, method="lower"),
+        "high": np.quantile(counts, 0.975, axis=0, method="higher"),
+    }
+    table = pd.DataFrame(columns)
+    return table[table["expected"] > 0].sort_values("expected", ascending=False, kind="stable")
 
 
 def _with_known_values(situation: Situation) -> Situation:
@@ -116,7 +117,7 @@ def _walk(situation: Situation, draws: int, seed: int, steps: int, until: Floats
         log, waited = situation.log.take(paths % size), situation.waited[paths % size]
         going = np.ones(len(paths), dtype=bool)
         for number in range(1, steps + 1):
-            current = log.markers[0].codes[log.offsets[1:] - 1]
+            current = log.markers[0].codes[log.last_events]
             going &= exact_positions(log.markers[0].values, finals)[current] == UNKNOWN
             if not going.any():
                 break
@@ -127,14 +128,11 @@ def _walk(situation: Situation, draws: int, seed: int, steps: int, until: Floats
             stays = model.stays.draw(outlook.bins[classes[:, -1]], waited, random)
             stays = np.where(np.isnan(now.ended_after), stays, now.ended_after)
             ends = outlook.has_ended(classes)
-            time = log.time[log.offsets[1:] - 1] + np.where(ends, 0.0, np.fmax(stays, waited))
+            time = log.time[log.last_events] + np.where(ends, 0.0, np.fmax(stays, waited))
             within = time <= until[paths % size]
             yield _Step(number, paths[within], time[within], classes[within], ends[within])
-            log, going, waited = (
-                _extended(log, stays, time, classes),
-                within & ~ends,
-                np.full(len(paths), np.nan),
-            )
+            log = _extended(log, stays, time, classes)
+            going, waited = within & ~ends, np.full(len(paths), np.nan)
 
 
 def _extended(log: EventLog, stays: Floats, time: Floats, classes: Ints) -> EventLog:
@@ -142,9 +140,8 @@ def _extended(log: EventLog, stays: Floats, time: Floats, classes: Ints) -> Even
     ends, duration = log.offsets[1:], log.duration.copy()
     duration[ends - 1] = stays
     events = np.arange(log.n_events)
-    covariates = log.covariates.take(np.insert(events, ends, 0)).known_by(
-        np.insert(np.ones_like(events), ends, 0)
-    )
+    # Each new event copies the first row of covariates, which is then blanked as not yet known.
+    copies, is_old = np.insert(events, ends, 0), np.insert(np.ones_like(events), ends, 0)
     return replace(
         log,
         offsets=log.offsets + np.arange(len(log.offsets)),
@@ -154,5 +151,5 @@ def _extended(log: EventLog, stays: Floats, time: Floats, classes: Ints) -> Even
             replace(each, codes=np.insert(each.codes, ends, codes))
             for each, codes in zip(log.markers, classes.T, strict=False)
         ),
-        covariates=covariates,
+        covariates=log.covariates.take(copies).known_by(is_old),
     )

@@ -8,7 +8,8 @@ import numpy as np
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.models.forecast import JointForecast, MarkerForecast
-from fmpp_core.models.outlook import Outlook, Paths
+from fmpp_core.models.outlook import Outlook
+from fmpp_core.models.paths import Paths
 
 TOP = 5
 _TILT = 1e-11
@@ -61,22 +62,8 @@ def chain_rank_and_loss(
     outlook: Outlook, truth: Ints, known: Bools, unseen_loss: float
 ) -> tuple[Ints, Floats]:
     """`truth` is in the model's classes. A value that is no class is summed out, and costs `unseen_loss`."""
-    rows: Ints
-    # A tie must not count as a hit for every value in it, so earlier classes get the slightest lead.
-    tilt = [
-        np.arange(len(each.values)) * _TILT * 1.3**place for place, each in enumerate(outlook.model.classes)
-    ]
-    outlook = replace(outlook, scores=outlook.scores - np.concatenate(tilt))
-    chance = np.ones(len(truth))
-    whole = (truth != UNKNOWN).all(axis=1) | outlook.has_ended(truth)
-    for link, place in enumerate(outlook.order):
-        rows = np.flatnonzero(whole & (truth[:, place] != UNKNOWN))
-        chance[rows] *= outlook.chances(link, rows, truth[rows])[np.arange(len(rows)), truth[rows, place]]
-    partial = np.flatnonzero(~whole & known.any(axis=1))
-    for rows, paths in outlook.take(partial).paths(fixed=truth[partial]):
-        # A sequence that ends has no other markers, so it explains no truth but its own.
-        chance[partial[rows]] = (paths.chances.sum(axis=2) * ~paths.ended).sum(axis=1)
-
+    outlook = _without_ties(outlook)
+    chance = _chance_of(outlook, truth, known)
     rank, unseen = np.full(len(truth), TOP + 1), (known & (truth == UNKNOWN)).sum(axis=1)
     scored = np.flatnonzero(known.any(axis=1) & (unseen == 0))
     for rows, paths in outlook.take(scored).paths():
@@ -85,8 +72,32 @@ def chain_rank_and_loss(
     return rank, -np.log(np.maximum(chance, 1e-300)) + unseen * unseen_loss
 
 
+def _without_ties(outlook: Outlook) -> Outlook:
+    """A tie must not count as a hit for every value in it, so earlier classes get the slightest lead."""
+    # Each marker has its own step, or one marker's lead could cancel another's.
+    tilt = [
+        np.arange(len(each.values)) * _TILT * 1.3**place for place, each in enumerate(outlook.model.classes)
+    ]
+    return replace(outlook, scores=outlook.scores - np.concatenate(tilt))
+
+
+def _chance_of(outlook: Outlook, truth: Ints, known: Bools) -> Floats:
+    """A whole truth's chance is a product along the chain. A partial one's is a sum over its completions."""
+    chance = np.ones(len(truth))
+    whole = (truth != UNKNOWN).all(axis=1) | outlook.has_ended(truth)
+    for link, place in enumerate(outlook.order):
+        rows = np.flatnonzero(whole & (truth[:, place] != UNKNOWN))
+        chance[rows] *= outlook.chances(link, rows, truth[rows])[np.arange(len(rows)), truth[rows, place]]
+    partial = np.flatnonzero(~whole & known.any(axis=1))
+    for block, paths in outlook.take(partial).paths(fixed=truth[partial]):
+        # A sequence that ends has no other markers, so it explains no truth but its own.
+        chance[partial[block]] = (paths.chances.sum(axis=2) * ~paths.ended).sum(axis=1)
+    return chance
+
+
 def _count_likelier(paths: Paths, chance: Floats, known: Bools) -> Ints:
     """How many combinations of each forecast's known markers are likelier than `chance`."""
+    # Above rounding, so that the truth is not its own rival, and below the tilt.
     limit = chance * (1 + _TILT / 100)
     count = (paths.chances > limit[:, None, None]).sum(axis=(1, 2))
     for pattern in np.unique(known[~known.all(axis=1)], axis=0):
@@ -94,6 +105,7 @@ def _count_likelier(paths: Paths, chance: Floats, known: Bools) -> Ints:
         # An end is a value of the first marker alone, so it is no rival where that marker is unknown.
         chances = paths.chances[rows] * (pattern[0] | ~paths.ended[rows, :, None])
         chances = chances if pattern[paths.last] else chances.sum(axis=2, keepdims=True)
+        # Beginnings of one forecast that agree on its known markers get one key, and are added up.
         key = np.repeat(np.arange(len(rows)), chances.shape[1])
         for codes in paths.beginnings[rows].reshape(len(key), -1).T[pattern]:
             key = np.unique(key * (codes.max() + 2) + codes + 1, return_inverse=True)[1]

@@ -16,7 +16,7 @@ from fmpp_core.evaluation.joint import (
 )
 from fmpp_core.events.labels import UNKNOWN, positions
 from fmpp_core.events.log import JOINT
-from fmpp_core.models.forecast import Forecast, JointForecast, class_codes
+from fmpp_core.models.forecast import Forecast, JointForecast, MarkerForecast, class_codes
 from fmpp_core.models.outlook import Outlook
 from fmpp_core.task import Task
 
@@ -78,12 +78,7 @@ def score(
     forecast = forecast.marginals() if isinstance(forecast, Outlook) else forecast
     answers = np.column_stack([target.codes[test] for target in task.targets])
     known, unseen_loss = answers != UNKNOWN, np.log(len(train) + 1)
-    truth = class_codes(task, test, [marker.classes for marker in forecast])
-    for column, (marker, target) in enumerate(zip(forecast, task.targets, strict=True)):
-        # Forecasting "one of the rare values" does not name the value, so it earns nothing.
-        truth[positions(target.values, marker.classes.pooled)[target.codes[test]] != UNKNOWN, column] = (
-            UNKNOWN
-        )
+    truth = _truth(task, forecast, test)
 
     rows = np.arange(len(test))
     best = [marker.best(TOP) for marker in forecast]
@@ -101,12 +96,7 @@ def score(
     else:
         joint_rank, joint_loss = independent_rank(forecast, best, is_truth, known), loss.sum(axis=1)
     rank = np.column_stack([*map(place_of, is_truth), joint_rank])
-    ahead = np.column_stack(
-        [
-            (np.exp(each.log_probabilities) * (each.log_probabilities > own[:, None])).sum(axis=1)
-            for each, own in zip(forecast, logs.T, strict=True)
-        ]
-    )
+    ahead = np.column_stack(list(map(_chance_ahead, forecast, logs.T)))
     scored = np.column_stack([known, known.any(axis=1)])
 
     firsts = list(zip(forecast, task.targets, (chosen[:, 0] for chosen in best), strict=True))
@@ -128,6 +118,21 @@ def score(
         confidence=np.exp(confidence),
         ahead=np.where(known, np.where(truth == UNKNOWN, 1.0, ahead), np.nan),
     )
+
+
+def _truth(task: Task, forecast: Forecast, test: Ints) -> Ints:
+    """The targets in the forecast's classes, and `UNKNOWN` where no class names them."""
+    truth = class_codes(task, test, [marker.classes for marker in forecast])
+    for column, (marker, target) in enumerate(zip(forecast, task.targets, strict=True)):
+        # Forecasting "one of the rare values" does not name the value, so it earns nothing.
+        is_pooled = positions(target.values, marker.classes.pooled)[target.codes[test]] != UNKNOWN
+        truth[is_pooled, column] = UNKNOWN
+    return truth
+
+
+def _chance_ahead(marker: MarkerForecast, truth_logs: Floats) -> Floats:
+    logs = marker.log_probabilities
+    return (np.exp(logs) * (logs > truth_logs[:, None])).sum(axis=1)
 
 
 def score_fold(

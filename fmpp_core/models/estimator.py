@@ -189,9 +189,8 @@ class FactorialPointProcess(BaseEstimator):
 
     def _tune(self, task: Task, threads: int) -> Settings:
         # Tuning looks at a sample, so a large log's features are built in full at one width only.
-        sample = replace(
-            task, log=task.log.take(np.unique(task.sequences[sample_of(task.sequences, self.random_state)]))
-        )
+        sampled = np.unique(task.sequences[sample_of(task.sequences, self.random_state)])
+        sample = replace(task, log=task.log.take(sampled))
         table = FeatureTable.build(sample, self.family, None if self.width is None else [float(self.width)])
         rows = np.arange(len(sample.events))
         return tune(sample, table, rows, self.random_state, self.lam, self.alpha, len(task.events), threads)

@@ -18,6 +18,8 @@ from fmpp_core.models.stays import StayLengths
 from fmpp_core.solvers import Penalty, Problem, Solution, Start, solve, solve_path
 from fmpp_core.task import Task
 
+# A chain's fit comes down a path of these multiples of λ, each solved to this relative gap.
+_PATH = (16, 8, 4, 2)
 _ROUGH = 2e-2
 
 
@@ -34,7 +36,8 @@ def fit_model(
     random_start: int | None = None,
 ) -> FittedModel:
     """Fit on the examples `rows`, from Θ = 0, or from entries uniform on (−1, 1) seeded by `random_start`."""
-    started, lesson, solutions = time.perf_counter(), Lesson.prepare(task, table, rows, settings.width), []
+    started = time.perf_counter()
+    lesson, solutions = Lesson.prepare(task, table, rows, settings.width), []
     tol = ALL_FAMILIES[table.family].tol if tol is None else tol
     n_parts = len(lesson.chain.order) if lesson.chain else 1
     for part, own in enumerate(settings.links or [settings] * n_parts):
@@ -42,7 +45,7 @@ def fit_model(
         start: Start | None = None if random_start is None else _Start.uniform(problem, random_start)
         if lesson.chain is not None and own.lam > 0:
             # From zero, thousands of columns would enter at first. A rough path keeps the working set small.
-            path = [Penalty(own.lam * factor, own.alpha) for factor in (16, 8, 4, 2)]
+            path = [Penalty(own.lam * factor, own.alpha) for factor in _PATH]
             *_, start = solve_path(problem, path, tol=_ROUGH, threads=threads)
         solutions.append(
             solve(problem, penalty, solver=solver, tol=tol, max_iter=max_iter, start=start, threads=threads)
@@ -101,9 +104,10 @@ def _convergence(solutions: Sequence[Solution], seconds: float) -> Convergence:
         for each in solutions
     ]
     ends = np.array([history[-1] for history in histories])
+    effort, values = slice(0, 2), slice(2, 4)
     for part, history in enumerate(histories):
-        history[:, :2] += ends[:part, :2].sum(axis=0)
-        history[:, 2:] += ends[:, 2:].sum(axis=0) - ends[part, 2:]
+        history[:, effort] += ends[:part, effort].sum(axis=0)
+        history[:, values] += ends[:, values].sum(axis=0) - ends[part, values]
     return Convergence(
         objective=float(sum(each.objective for each in solutions)),
         duality_gap=float(sum(each.duality_gap for each in solutions)),
@@ -115,13 +119,13 @@ def _convergence(solutions: Sequence[Solution], seconds: float) -> Convergence:
 
 
 def _finals(task: Task, rows: Ints) -> tuple[str, ...]:
+    """The first marker's values that ended several sequences and never had a successor."""
     marker, followed = task.log.markers[0], task.events[rows[task.is_followed[rows]]]
     # A log's last events need not be examples, so they are reached from the events before.
     is_last = np.zeros(task.log.n_events, dtype=bool)
     is_last[task.events[rows]] = is_last[followed + 1] = True
     is_last[followed] = False
-    last = marker.codes[is_last]
-    counts = np.bincount(last[last != UNKNOWN], minlength=len(marker.values))
+    counts = marker.counts(np.flatnonzero(is_last))
     finals = np.setdiff1d(np.flatnonzero(counts >= LEAST_EXAMPLES), marker.codes[followed])
     return tuple(marker.values[code] for code in finals)
 

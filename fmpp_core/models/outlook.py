@@ -9,12 +9,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import log_expit
 
-from fmpp_core.arrays import Floats, Ints
+from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.events.labels import UNKNOWN, exact_positions
 from fmpp_core.events.log import END
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.models.fitted import FittedModel
 from fmpp_core.models.forecast import Forecast, MarkerForecast
+from fmpp_core.models.paths import Paths, pick
 from fmpp_core.task import Task
 
 # Each link extends the likeliest beginnings: all of them while that makes at most this many combinations,
@@ -23,35 +24,6 @@ MOST_COMBINATIONS = 4096
 LEAST_BEGINNINGS = 16
 _BLOCK_ENTRIES = 1 << 19
 _TINY = 1e-300
-
-
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """Combinations for a block of forecasts: each of the `beginnings` with each class of the marker `last`.
-
-    `beginnings` is (forecasts, kept, markers) and `chances` is (forecasts, kept, classes). After the end of
-    a closed sequence, the other markers are `UNKNOWN` and the chance stands under the first class.
-    `marginals` has each marker's chances as they were before any later pruning.
-    """
-
-    beginnings: Ints
-    chances: Floats
-    last: int
-    ended: np.ndarray
-    marginals: dict[int, Floats]
-
-    def best(self, top: int) -> tuple[Ints, Floats]:
-        """The `top` likeliest, as classes (forecasts, top, markers) and chances."""
-        flat = self.chances.reshape(len(self.chances), -1)
-        top = min(top, flat.shape[1])
-        places = np.sort(np.argpartition(-flat, top - 1, axis=1)[:, :top], axis=1)
-        places = np.take_along_axis(
-            places, np.argsort(-np.take_along_axis(flat, places, 1), axis=1, kind="stable"), 1
-        )
-        rows, (beginning, value) = np.arange(len(flat))[:, None], np.divmod(places, self.chances.shape[2])
-        combinations = self.beginnings[rows, beginning]
-        combinations[:, :, self.last] = np.where(self.ended[rows, beginning], UNKNOWN, value)
-        return combinations, flat[rows, places]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +52,10 @@ class Outlook:
     @cached_property
     def bins(self) -> Ints:
         """The bin of each duration class. Training may have left some bins empty."""
-        return exact_positions(self.model.classes[-1].values, self.model.bins.labels)[:-1]
+        labels = self.model.bins.labels
+        bins = exact_positions(self.model.classes[-1].values, labels)[:-1]
+        # Where training saw no stay end, the one class is a stand-in. It takes the bin without an end.
+        return np.where(bins == UNKNOWN, len(labels) - 1, bins)
 
     def take(self, rows: Ints) -> "Outlook":
         weights = None if self.bin_weights is None else self.bin_weights[rows]
@@ -115,10 +90,10 @@ class Outlook:
         """One combination per forecast, as (forecasts, markers) classes."""
         rows = np.arange(len(self.scores))
         if self._looks_back:
-            return np.concatenate([_draw_path(paths, random) for _, paths in self.paths()])
+            return np.concatenate([paths.draw(random) for _, paths in self.paths()])
         chosen = np.full((len(rows), len(self.order)), UNKNOWN)
         for link, place in enumerate(self.order):
-            drawn = _pick(self._weighted(link, rows, chosen), random)
+            drawn = pick(self._weighted(link, rows, chosen), random)
             chosen[:, place] = np.where(self.has_ended(chosen), UNKNOWN, drawn)
         return chosen
 
@@ -138,14 +113,18 @@ class Outlook:
             for columns in chain.columns(link, chosen, self.current[rows]).T:
                 scores += self._chain_weights[link][columns]
         if self.model.hazards and place == len(self.order) - 1:
+            # A stay ends in a bin if it outlasts all before and not this one. None outlasts the last.
             reached = np.cumsum(np.pad(log_expit(-scores[:, :-1]), ((0, 0), (1, 0))), axis=1)
             return np.exp(reached + np.pad(log_expit(scores[:, :-1]), ((0, 0), (0, 1))))
         chances = np.exp(scores - scores.max(axis=1, keepdims=True))
         return chances / chances.sum(axis=1, keepdims=True)
 
-    def has_ended(self, chosen: Ints) -> np.ndarray:
+    def has_ended(self, chosen: Ints) -> Bools:
+        """Whether each combination of classes ends a closed sequence."""
         first = self.model.classes[0].values
-        return chosen[..., 0] == (first.index(END) if self.model.closed and END in first else -2)
+        if self.model.closed and END in first:
+            return chosen[..., 0] == first.index(END)
+        return np.zeros(chosen.shape[:-1], dtype=bool)
 
     @property
     def _looks_back(self) -> bool:
@@ -164,6 +143,7 @@ class Outlook:
         ]
 
     def _weighted(self, link: int, rows: Ints, chosen: Ints) -> Floats:
+        """`chances`, given what is known of the stay. One that looks back is left unnormalised."""
         chances = self.chances(link, rows, chosen)
         if self.bin_weights is None or self.order[link] != len(self.order) - 1:
             return chances
@@ -171,6 +151,7 @@ class Outlook:
         return chances if self._looks_back else chances / chances.sum(axis=1, keepdims=True)
 
     def _paths(self, rows: Ints, least: int, fixed: Ints | None) -> Paths:
+        """A beam search: `chosen` has the beginnings that are kept, and `weight` their chances."""
         n, markers = len(rows), len(self.order)
         chosen, marginals = np.full((n, 1, markers), UNKNOWN), dict[int, Floats]()
         weight: Floats = np.ones((n, 1))
@@ -203,16 +184,3 @@ class Outlook:
             )
             marginals[place] = total[:, :-1]
         return replace(paths, chances=chances, marginals=marginals)
-
-
-def _pick(chances: Floats, random: np.random.Generator) -> Ints:
-    totals = np.cumsum(chances, axis=1)
-    return (totals > random.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)
-
-
-def _draw_path(paths: Paths, random: np.random.Generator) -> Ints:
-    rows = np.arange(len(paths.chances))
-    beginning, value = np.divmod(_pick(paths.chances.reshape(len(rows), -1), random), paths.chances.shape[2])
-    chosen = paths.beginnings[rows, beginning]
-    chosen[:, paths.last] = np.where(paths.ended[rows, beginning], UNKNOWN, value)
-    return chosen

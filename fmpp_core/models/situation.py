@@ -50,17 +50,17 @@ class Situation:
     @property
     def ended_after(self) -> Floats:
         """The length of each last stay that is known to have ended by the time of the forecast; else NaN."""
-        return np.where(np.isnan(self.waited), np.nan, self.log.duration[self.log.offsets[1:] - 1])
+        return np.where(np.isnan(self.waited), np.nan, self.log.duration[self.log.last_events])
 
     def outlook(self) -> Outlook:
         model, log = self.model, self.log
         task = Task(log, model.bins, model.time_scale)
-        table = FeatureTable.build(task, model.encoder.family, [model.settings.width], log.offsets[1:] - 1)
+        table = FeatureTable.build(task, model.encoder.family, [model.settings.width], log.last_events)
         outlook = Outlook.of(model, task, table, np.arange(log.n_sequences))
         if np.isnan(self.waited).all():
             return outlook
         ended = model.bins.assign(self.ended_after)[:, None]
-        still_possible = model.stays.after(self.waited)[0]
+        still_possible = model.stays.after(self.waited).shares
         return outlook.given_bins(
             np.where(ended == UNKNOWN, still_possible, ended == np.arange(len(model.bins.labels)))
         )
@@ -83,6 +83,7 @@ class Situation:
 
 
 def known_values(model: FittedModel, place: int) -> tuple[str, ...]:
+    """Every value of the marker at `place` that training saw, beginning with its classes."""
     history, classes = model.encoder.history[place], model.classes[place]
     return tuple(dict.fromkeys((*classes.values, *classes.pooled, *history.values, *history.pooled)))
 

@@ -2,15 +2,22 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.task import Task
+from fmpp_core.units import SLACK
 
 _POINTS = 100
-# A wait that equals a length has passed it, even if rounding leaves it just short.
-_SLACK = 1 + 1e-9
+
+
+class Outlasting(NamedTuple):
+    """Both are (stays, bins): the share of the bin's lengths that are still possible, and their mean."""
+
+    shares: Floats
+    means: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +45,12 @@ class StayLengths:
                 total = np.cumsum(mass[own])
                 points.append(_block_means(times[own], total / total[-1]))
             else:
+                # No training stay was in this bin: spread its lengths evenly, and not far past its start.
                 points.append(low + shares * (min(high, 2 * low + task.time_scale) - low))
         return cls(np.array(points), edges[1:])
 
-    def after(self, waited: Floats) -> tuple[Floats, Floats]:
-        """For stays that outlast `waited`: each bin's share of lengths still possible, and their mean.
+    def after(self, waited: Floats) -> Outlasting:
+        """What is left of each bin for stays that outlast `waited`.
 
         NaN means a stay that has just begun, which may yet have no length at all.
         """
@@ -57,7 +65,7 @@ class StayLengths:
             )
             # A bin is ruled out only once its end has passed, whatever training saw of it.
             shares[:, place] = np.where(passed < self.edges[place], np.maximum(left, 0.5) / len(points), 0.0)
-        return shares, means
+        return Outlasting(shares, means)
 
     def draw(self, bins: Ints, waited: Floats, random: np.random.Generator) -> Floats:
         """One length from each of `bins`, longer than `waited` unless that is NaN."""
@@ -79,7 +87,8 @@ class StayLengths:
 
 
 def _passed(waited: Floats) -> Floats:
-    return np.where(np.isnan(waited), -np.inf, waited * _SLACK)
+    # A wait that equals a length has passed it, even if rounding leaves it just short.
+    return np.where(np.isnan(waited), -np.inf, waited * SLACK)
 
 
 def _block_means(values: Floats, cumulative: Floats) -> Floats:

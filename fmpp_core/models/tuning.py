@@ -24,6 +24,7 @@ _PARTS = 5
 # Parts are held out in turn until this many examples have been: one part of a large log, all of a small one.
 _ENOUGH_HELD_OUT = 800
 _MOST_HALVINGS = 16
+_FINE_FACTOR, _FINE_STEPS = 2**0.5, 6
 # At this gap the held-out loss is already right to about three decimals.
 _TOLERANCE = 5e-3
 # A move must gain this much log-loss per example. On separable data the gains never quite stop.
@@ -182,13 +183,6 @@ def _choose(
 ) -> Settings:
     """One setting at a time: λ, the width, α, shared weights, and λ again in finer steps."""
 
-    def other_lams(factor: float, steps: int) -> Callable[[Settings], list[list[Settings]]]:
-        def paths(at: Settings) -> list[list[Settings]]:
-            powers = np.arange(1, steps + 1 if lam is None else 1)
-            return [[replace(at, lam=float(at.lam * factor**k)) for k in sign * powers] for sign in (1, -1)]
-
-        return paths
-
     def other_widths(at: Settings) -> list[list[Settings]]:
         place = widths.index(at.width)
         return [
@@ -206,7 +200,13 @@ def _choose(
             best = rival
             break
     best = search.walk(best, [replace(best.settings, shared=True)] if may_share else [])
-    return search.climb(best, other_lams(2**0.5, 6)).settings
+    return (search.climb(best, _finer_lams) if lam is None else best).settings
+
+
+def _finer_lams(at: Settings) -> list[list[Settings]]:
+    """Two paths from `at`: one on which λ rises, and one on which it falls."""
+    powers = np.arange(1, _FINE_STEPS + 1)
+    return [[replace(at, lam=float(at.lam * _FINE_FACTOR**k)) for k in sign * powers] for sign in (1, -1)]
 
 
 def sample_of(sequences: Ints, seed: int) -> Ints:

@@ -76,3 +76,13 @@ def test_in_a_closed_log_every_sequence_ends_at_last(family):
     assert (table["ward"] == "(end)").sum() == 20
     counts = model.expected_counts(just_admitted(), 1000.0, draws=10)
     assert counts.to_numpy().tolist() == [["ward", "(end)", 2, 2, 2]]
+
+
+def test_a_model_that_saw_no_stay_end_draws_the_lengths_that_it_expects():
+    frame = patients(20).assign(days=np.nan)
+    model, now = fitted(ward_log(frame, duration="days"), "hp"), just_admitted()
+    # With nothing to go on, lengths lie evenly from the last edge, 6, to twice that plus a time scale of 1.
+    assert model.predict_duration(now)["expected"].tolist() == pytest.approx([9.5, 9.5])
+    times = model.simulate(now, steps=1, draws=200)["time"]
+    assert times.between(6, 13).all()
+    assert times.mean() == pytest.approx(9.5, abs=0.4)
