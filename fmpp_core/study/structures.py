@@ -29,6 +29,8 @@ _BYTES_PER_PROBABILITY = 8 * 2
 
 
 class _View(Task):
+    """A task with other markers and targets. `plain` is the one that it is a view of."""
+
     @cached_property
     def plain(self) -> Task:
         return Task(self.log, self.bins, self.time_scale, cutoff=self.cutoff)
@@ -119,7 +121,8 @@ def decouple(task: Task, train: Ints, coupled: MarkerForecast) -> tuple[Forecast
 
 def _marginal(classes: Vocabulary, owners: Ints, logs: Floats) -> MarkerForecast:
     best = np.full((len(classes.values), len(logs)), -np.inf)
-    # A value that training saw only in partly unknown answers is in no combination.
+    # A value that training saw only in partly unknown answers is in no combination. It gets e⁻¹⁰ of an even
+    # share, which keeps its loss finite and hardly disturbs the others.
     total = np.full_like(best, -np.log(len(owners) + 1) - 10)
     for owner in np.unique(owners[owners != UNKNOWN]):
         own = logs[:, owners == owner]

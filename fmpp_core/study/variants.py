@@ -1,10 +1,11 @@
 """Each variation of a family that the study fits, as a function of one fold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from fmpp_core.arrays import Ints
 from fmpp_core.evaluation.folds import Folds
 from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.features.table import FeatureTable
@@ -21,34 +22,6 @@ UNPENALISED_ITERATIONS = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Fold:
-    """`settings` are those tuned in this fold for the decoupled model with the sparse group penalty."""
-
-    folds: Folds
-    number: int
-    settings: Settings
-    seed: int
-
-    def tune(self, task: Task, table: FeatureTable, alpha: float | None = None) -> Settings:
-        return tune(
-            self.folds.known(task, self.number), table, self.folds.train(self.number), self.seed, alpha=alpha
-        )
-
-    def attempt(
-        self, task: Task, table: FeatureTable, settings: Settings, solver: str, **options: Any
-    ) -> "Attempt":
-        model = fit_model(
-            self.folds.known(task, self.number),
-            table,
-            self.folds.train(self.number),
-            settings,
-            solver,
-            **options,
-        )
-        return Attempt(Outlook.of(model, task, table, self.folds.test(self.number)).marginals(), (model,))
-
-
-@dataclass(frozen=True, eq=False)
 class Attempt:
     """A fold's forecast, and the fits that together made it."""
 
@@ -57,55 +30,81 @@ class Attempt:
     joint: JointForecast | None = None
 
 
-# A variant builds what the folds share, from the task, the family's features and a solver's name.
-Variant = Callable[[Task, FeatureTable, str], Callable[[Fold], Attempt]]
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """One fold of a task, with a family's features and the solver to fit them by.
+
+    `settings` are those tuned in this fold for the decoupled model with the sparse group penalty.
+    """
+
+    task: Task
+    table: FeatureTable
+    folds: Folds
+    number: int
+    solver: str
+    settings: Settings
+    seed: int
+
+    @property
+    def known(self) -> Task:
+        return self.folds.known(self.task, self.number)
+
+    @property
+    def train(self) -> Ints:
+        return self.folds.train(self.number)
+
+    def viewed_as(self, view: Task) -> "Fold":
+        return replace(self, task=view, table=FeatureTable.build(view, self.table.family))
+
+    def attempt(self, settings: Settings, **options: Any) -> Attempt:
+        model = fit_model(self.known, self.table, self.train, settings, self.solver, **options)
+        outlook = Outlook.of(model, self.task, self.table, self.folds.test(self.number))
+        return Attempt(outlook.marginals(), (model,))
 
 
-def coupled(task: Task, table: FeatureTable, solver: str) -> Callable[[Fold], Attempt]:
-    view = CoupledTask.of(task)
-    own = FeatureTable.build(view, table.family)
+@dataclass(frozen=True)
+class Variant:
+    """`check` raises `InputError` for a task that the variant cannot take, before any fold is tried."""
 
-    def attempt(fold: Fold) -> Attempt:
-        found = fold.attempt(view, own, fold.tune(view, own), solver)
-        forecast, joint = decouple(
-            fold.folds.known(task, fold.number), fold.folds.train(fold.number), found.forecast[0]
-        )
-        return Attempt(forecast, found.fits, joint)
+    description: str
+    attempt: Callable[[Fold], Attempt]
+    check: Callable[[Task], object] = lambda task: None
 
-    return attempt
-
-
-def single(task: Task, table: FeatureTable, solver: str) -> Callable[[Fold], Attempt]:
-    views = [(view, FeatureTable.build(view, table.family)) for view in single_tasks(task)]
-
-    def attempt(fold: Fold) -> Attempt:
-        found = [fold.attempt(*view, fold.tune(*view), solver) for view in views]
-        return Attempt(tuple(each.forecast[0] for each in found), tuple(each.fits[0] for each in found))
-
-    return attempt
+    def __iter__(self) -> Iterator[Any]:
+        """As the pair `(prepare, words)` that the study's assets unpack."""
+        return iter((lambda task, table, solver: self.check(task), self.description))
 
 
-def _with_alpha(alpha: float, task: Task, table: FeatureTable, solver: str) -> Callable[[Fold], Attempt]:
-    return lambda fold: fold.attempt(task, table, fold.tune(task, table, alpha), solver)
+def _retuned(fold: Fold, alpha: float | None = None) -> Attempt:
+    return fold.attempt(tune(fold.known, fold.table, fold.train, fold.seed, alpha=alpha))
 
 
-def no_penalty(task: Task, table: FeatureTable, solver: str) -> Callable[[Fold], Attempt]:
-    return lambda fold: fold.attempt(
-        task, table, replace(fold.settings, lam=0.0), solver, max_iter=UNPENALISED_ITERATIONS
-    )
+def _coupled(fold: Fold) -> Attempt:
+    found = _retuned(fold.viewed_as(CoupledTask.of(fold.task)))
+    forecast, joint = decouple(fold.known, fold.train, found.forecast[0])
+    return Attempt(forecast, found.fits, joint)
 
 
-def random_start(task: Task, table: FeatureTable, solver: str) -> Callable[[Fold], Attempt]:
-    return lambda fold: fold.attempt(task, table, fold.settings, solver, random_start=fold.seed)
+def _single(fold: Fold) -> Attempt:
+    found = [_retuned(fold.viewed_as(view)) for view in single_tasks(fold.task)]
+    return Attempt(tuple(each.forecast[0] for each in found), tuple(each.fits[0] for each in found))
 
 
-VARIANTS: dict[str, tuple[Variant, str]] = {
-    "coupled": (coupled, "one softmax over the combinations of all markers"),
-    "single": (single, "one model per marker, on that marker's history alone"),
-    "no_penalty": (no_penalty, "no penalty"),
-    "lasso": (partial(_with_alpha, 1.0), "the lasso penalty, α = 1"),
-    "group_lasso": (partial(_with_alpha, 0.0), "the group lasso penalty, α = 0"),
-    "random_start": (random_start, "a start drawn uniformly from (−1, 1)"),
+def _no_penalty(fold: Fold) -> Attempt:
+    return fold.attempt(replace(fold.settings, lam=0.0), max_iter=UNPENALISED_ITERATIONS)
+
+
+def _random_start(fold: Fold) -> Attempt:
+    return fold.attempt(fold.settings, random_start=fold.seed)
+
+
+VARIANTS = {
+    "coupled": Variant("one softmax over the combinations of all markers", _coupled, check=CoupledTask.of),
+    "single": Variant("one model per marker, on that marker's history alone", _single),
+    "no_penalty": Variant("no penalty", _no_penalty),
+    "lasso": Variant("the lasso penalty, α = 1", partial(_retuned, alpha=1.0)),
+    "group_lasso": Variant("the group lasso penalty, α = 0", partial(_retuned, alpha=0.0)),
+    "random_start": Variant("a start drawn uniformly from (−1, 1)", _random_start),
 }
 
 
@@ -120,5 +119,5 @@ def score_variant_fold(
     settings: tuple[Settings, ...],
     seed: int,
 ) -> tuple[Scores, tuple[FittedModel, ...]]:
-    found = VARIANTS[kind][0](task, table, solver)(Fold(folds, fold, settings[fold], seed))
+    found = VARIANTS[kind].attempt(Fold(task, table, folds, fold, solver, settings[fold], seed))
     return score_fold(task, found.forecast, folds, fold, found.joint), found.fits

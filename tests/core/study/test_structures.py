@@ -22,8 +22,8 @@ COLUMNS = ("id", "time", "ward", "team")
 
 def attempt(kind, task, solver="lr"):
     folds = Folds.by_sequence(task.log, 2, seed=0)
-    prepared = VARIANTS[kind][0](task, FeatureTable.build(task, "hp"), solver)
-    found = prepared(Fold(folds, 0, Settings(2.0, 0.5, 1.0), seed=0))
+    fold = Fold(task, FeatureTable.build(task, "hp"), folds, 0, solver, Settings(2.0, 0.5, 1.0), seed=0)
+    found = VARIANTS[kind].attempt(fold)
     return found, Metrics.of(score_fold(task, found.forecast, folds, 0, found.joint))
 
 
@@ -90,7 +90,7 @@ def test_the_end_of_a_closed_sequence_is_a_combination():
 def test_a_coupled_space_too_large_for_memory_is_refused_with_its_size():
     rows = [(n // 5, n, f"w{n % 300}", f"t{n // 300}") for n in range(9000)]
     with pytest.raises(InputError, match=r"too large: 7,200 combinations by [\d,]+ features"):
-        CoupledTask.of(Task.define(log_of(rows, COLUMNS)))
+        VARIANTS["coupled"].check(Task.define(log_of(rows, COLUMNS)))
 
 
 def test_confusion_and_calibration_match_a_worked_example():
