@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from fmpp_core.solvers.fista import Fista
 from fmpp_core.solvers.objective import Objective, Point
 
+# u doubles or halves when one residual is this many times the other.
 _IMBALANCE = 3.0
+# Iterations between measurements of the curvature that sets FISTA's steps.
 _RESCALE_EVERY = 5
 _TINY = 1e-300
 

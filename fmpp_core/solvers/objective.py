@@ -105,9 +105,8 @@ class Objective:
 
         def span(start: int, stop: int) -> tuple[float, NDArray]:
             sums = aligned_zeros((rows, weights.shape[1]), self.precision)
-            return kernel(self.examples, start, stop, cast, *settings, sums), sums.astype(
-                np.float64, copy=False
-            )
+            loss = kernel(self.examples, start, stop, cast, *settings, sums)
+            return loss, sums.astype(np.float64, copy=False)
 
         def run(start: int, stop: int) -> tuple[float, NDArray]:
             loss, sums = span(start, min(start + _SPAN_ROWS, stop))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,11 +45,11 @@ class Problem:
         if not X.has_canonical_format:
             X = X.copy()
             X.sum_duplicates()
-        features, shift, scale, entries = _describe_columns(X)
+        columns = _describe_columns(X)
         targets, bounds, classes, seen = _number_classes(Y, sizes)
-        examples = Examples(*_compress(X, features, shift, scale, int(entries.sum())), targets, bounds)
-        observed = _class_sums(examples, len(entries))
-        return cls(sizes, X.shape[1], examples, features, shift, scale, entries, classes, seen, observed)
+        examples = Examples(*_compress(X, columns), targets, bounds)
+        observed = _class_sums(examples, len(columns.entries))
+        return cls(sizes, X.shape[1], examples, *columns, classes, seen, observed)
 
     def null_weights(self) -> NDArray[np.float64]:
         """The best weights with Θ = 0, or at the anchor. Weights count from the anchor."""
@@ -94,13 +94,22 @@ class Problem:
         return float(min((_as_matrix(self.examples, len(weights)) @ mean).min(), 0.0))
 
 
+class _Columns(NamedTuple):
+    """These four fields of a `Problem`."""
+
+    features: NDArray
+    shift: NDArray
+    scale: NDArray
+    entries: NDArray
+
+
 def _as_matrix(examples: Examples, columns: int) -> sparse.csr_array:
     # SciPy would copy the indices to match a wider indptr.
     indptr = examples.indptr.astype(np.int32) if len(examples.data) < 2**31 else examples.indptr
     return sparse.csr_array((examples.data, examples.indices, indptr), shape=(len(indptr) - 1, columns))
 
 
-def _describe_columns(X: sparse.csr_array) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+def _describe_columns(X: sparse.csr_array) -> _Columns:
     n, p = X.shape
     low, high, entries = np.full(p, np.inf), np.full(p, -np.inf), np.zeros(p, np.int64)
     np.minimum.at(low, X.indices, X.data)
@@ -114,10 +123,11 @@ def _describe_columns(X: sparse.csr_array) -> tuple[NDArray, NDArray, NDArray, N
     reach = np.maximum(high[features] - shift, shift - low[features])
     # Powers of two scale without rounding.
     scale = np.exp2(-np.clip(np.ceil(np.log2(reach)), -400, 400))
-    return features, shift, scale, np.append(n, entries[features])
+    return _Columns(features, shift, scale, np.append(n, entries[features]))
 
 
 def _number_classes(Y: NDArray, sizes: tuple[int, ...]) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """The `targets` and `bounds` of `Examples`, and the `classes` and `seen` of a `Problem`."""
     seen = [np.bincount(y[y >= 0], minlength=size) > 0 for y, size in zip(Y.T, sizes, strict=True)]
     markers = [z for z in range(len(sizes)) if seen[z].sum() > 1]
     bounds = np.cumsum([0, *(seen[z].sum() for z in markers)], dtype=np.int64)
@@ -128,10 +138,10 @@ def _number_classes(Y: NDArray, sizes: tuple[int, ...]) -> tuple[NDArray, NDArra
     return targets, bounds, np.flatnonzero(fitted), np.concatenate(seen)
 
 
-def _compress(
-    X: sparse.csr_array, features: NDArray, shift: NDArray, scale: NDArray, size: int
-) -> tuple[NDArray, NDArray, NDArray]:
-    n = X.shape[0]
+def _compress(X: sparse.csr_array, columns: _Columns) -> tuple[NDArray, NDArray, NDArray]:
+    """The `indptr`, `indices` and `data` of `Examples`."""
+    features, shift, scale, entries = columns
+    n, size = X.shape[0], int(entries.sum())
     indptr, indices, data = np.full(padded(n) + 1, size, np.int64), np.empty(size, np.int32), np.empty(size)
     # Working in blocks keeps the temporary copies small.
     rows, done = max(1, _BLOCK_ENTRIES * n // max(size, 1)), 0

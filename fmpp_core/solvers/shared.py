@@ -22,6 +22,7 @@ def anchor_at_shared_weights(problem: Problem, rows: NDArray, groups: NDArray) -
     """Θ[rows[j], j] takes the weight numbered groups[j], for each column j where both are 0 or more."""
     from scipy.optimize import minimize
 
+    # A tied entry of Θ is weights[down, across] / size, in the problem restricted to the tied features.
     column = np.full(sum(problem.sizes) + 1, -1)
     column[problem.classes] = np.arange(len(problem.classes))
     across, group = column[rows[problem.features]], groups[problem.features]

@@ -17,6 +17,7 @@ _MARGIN = 0.75
 _FEATURE_COST = 200
 # Single-precision gradients are often too rough to close a smaller relative gap than this.
 _SINGLE_GAP = 1e-5
+# The most that a start's loss may be, in multiples of the loss of guessing.
 _WORST_START = 5.0
 
 
@@ -46,6 +47,7 @@ def minimise(solver: Solver, objective: Objective, weights: NDArray, progress: P
         dual = DualPoint.at(objective, objective.at(weights))
         if progress.certify(dual) or progress.exhausted or progress.settled:
             return dual.point
+        # Not certified. Go on with more features, or else more precision, or else as before.
         if not np.isin(_wanted(objective, dual, 1.0), rows).all():
             restart = True
         elif precision is np.float32 and (
