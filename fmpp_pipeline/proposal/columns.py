@@ -1,7 +1,7 @@
 """What kind of thing each column of an unknown table holds."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -17,6 +17,7 @@ from fmpp_core.events.numbers import look_like_numbers, look_like_spans
 from fmpp_core.events.spelling import fold
 
 _SAMPLE = 500
+# A column is of a kind if this share of its sampled cells is.
 _MOST = 0.9
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
 
@@ -52,6 +53,7 @@ class Column:
 
 def survey(cells: pd.Series) -> Column:
     codes, values = pd.factorize(cells)
+    # The last entry serves the code of a missing cell.
     blank = np.append(np.asarray(values.astype(str).str.strip() == ""), True)
     codes = np.where(blank[codes], UNKNOWN, codes)
     rows = np.flatnonzero(codes != UNKNOWN)
@@ -79,3 +81,8 @@ def share_changing(codes: Ints, sequence: Ints) -> float:
     known = (codes != UNKNOWN) & (sequence != UNKNOWN) & (np.bincount(sequence + 1)[sequence + 1] > 1)
     counts = pd.Series(codes[known]).groupby(sequence[known]).nunique()
     return float((counts > 1).mean()) if len(counts) else 0.0
+
+
+def either(names: Sequence[str]) -> str:
+    """The first few of some columns' names, as alternatives."""
+    return " or ".join(map(repr, names[:4]))

@@ -18,9 +18,10 @@ from fmpp_core.events.times import checked
 from fmpp_core.units import natural_unit
 from fmpp_pipeline.documents import validated
 from fmpp_pipeline.project import Evaluation, Project, Source
-from fmpp_pipeline.proposal.clock import guess_clock, guess_id, unit_in_name
+from fmpp_pipeline.proposal.clock import guess_clock, unit_in_name
 from fmpp_pipeline.proposal.columns import Column, Kind, survey
 from fmpp_pipeline.proposal.roles import Roles, sort_columns
+from fmpp_pipeline.proposal.sequence import guess_id
 from fmpp_pipeline.readers.events import read_log
 from fmpp_pipeline.readers.sources import naming, read_source
 from fmpp_pipeline.summary import caveats, enough_for, share_set_aside
@@ -98,19 +99,7 @@ def _guess_events(
     events.update(guess_clock(unused(), sequence.codes, events, doubts))
     for key in [key for key in _CLOCK if events.get(key) == ""]:
         del events[key]
-    reading = Reading(**{key: events[key] for key in _READING if key in events})
-    clock = survey(column_of(frame, events.get("duration") or events["time"]))
-    named_unit = unit_in_name(clock) if clock.kind is Kind.NUMBERS else None
-    reading = replace(reading, unit=events.get("unit") or named_unit or "days")
-    line = _timeline(frame, sequence, events, reading)
-    if clock.kind is not Kind.NUMBERS or (line.dated and "duration" not in events):
-        positive = line.duration[line.duration > 0]
-        events.setdefault(
-            "unit", natural_unit(float(np.median(positive)), reading.unit) if len(positive) else "days"
-        )
-    elif "unit" not in events and named_unit is None:
-        doubts.append(f"The file does not say what unit {clock.name!r} is in. Days are assumed (--unit).")
-    events.setdefault("unit", reading.unit)
+    line = _guess_unit(frame, sequence, events, doubts)
     roles = sort_columns(unused(), line)
     if "markers" in events:
         roles.other_markers[:0] = roles.markers
@@ -122,6 +111,25 @@ def _guess_events(
             "with --marker, or another id with --id."
         )
     return roles
+
+
+def _guess_unit(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], doubts: list[str]) -> Timeline:
+    """Complete `events` with a unit, and return the timeline that was read to choose it."""
+    clock = survey(column_of(frame, events.get("duration") or events["time"]))
+    named = unit_in_name(clock) if clock.kind is Kind.NUMBERS else None
+    settings = {key: events[key] for key in _READING if key in events}
+    reading = Reading(events.get("unit") or named or "days", **settings)
+    line = _timeline(frame, sequence, events, reading)
+    if "unit" in events:
+        return line
+    events["unit"] = reading.unit
+    if clock.kind is not Kind.NUMBERS or (line.dated and "duration" not in events):
+        # The cells carry their own unit, so any will do: take the one that suits the typical stay.
+        positive = line.duration[line.duration > 0]
+        events["unit"] = natural_unit(float(np.median(positive)), reading.unit) if len(positive) else "days"
+    elif named is None:
+        doubts.append(f"The file does not say what unit {clock.name!r} is in. Days are assumed (--unit).")
+    return line
 
 
 def _timeline(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], reading: Reading) -> Timeline:
@@ -139,6 +147,7 @@ def _round_quartiles(durations: Floats) -> list[float]:
         return []
     quartiles = np.quantile(positive, [0.25, 0.5, 0.75])
     rounded = [{float(f"{each:.{digits}g}") for each in quartiles} for digits in (1, 2)]
+    # Stays that take no time get a bin of their own once they are a fifth of all.
     instant = [0.0] if (durations == 0).sum() >= len(positive) / 4 else []
     return [*instant, *sorted(edge for edge in max(rounded, key=len) if edge < positive.max())]
 

@@ -9,23 +9,9 @@ import pandas as pd
 from fmpp_core.arrays import Ints
 from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.events.timeline import Timeline
-from fmpp_pipeline.proposal.clock import DURATION_WORDS, END_WORDS, ID_WORDS
+from fmpp_pipeline.proposal import words
 from fmpp_pipeline.proposal.columns import Column, Kind, share_changing
 
-_OUTCOME_WORDS = {
-    "variant",
-    "outcome",
-    "result",
-    "final",
-    "last",
-    "total",
-    "closed",
-    "resolved",
-    "resolution",
-}
-_OUTCOME_WORDS |= {"discharge", "death", "died", "expire", "churn", "churned", "status", "label", "target"}
-_FUTURE_WORDS = _OUTCOME_WORDS | DURATION_WORDS | (END_WORDS - {"to", "out"})
-_MARKER_WORDS = {"activity", "concept", "action", "event", "state", "status", "stage", "step"}
 _MOST_MARKERS = 2
 _FEW_VALUES = 5
 _MOST_CATEGORIES = 1000
@@ -46,7 +32,7 @@ class Roles:
 
 def sort_columns(columns: Sequence[Column], line: Timeline) -> Roles:
     roles = Roles()
-    sequence = np.repeat(np.arange(len(line.offsets) - 1), np.diff(line.offsets))
+    sequence = line.sequence
     changes = {each: share_changing(each.codes[line.rows], sequence) for each in columns}
     changing = [each for each in columns if changes[each] > 1 - _NEARLY_ALL]
     markers: list[Column] = []
@@ -58,12 +44,12 @@ def sort_columns(columns: Sequence[Column], line: Timeline) -> Roles:
     for place, column in enumerate(markers):
         lively = place < _MOST_MARKERS and changes[column] >= changes[markers[0]] / 2
         (roles.markers if lively else roles.other_markers).append(column.name)
-    endings = [np.diff(line.offsets), *(each.codes[line.rows[line.offsets[1:] - 1]] for each in markers[:1])]
+    endings = [np.diff(line.offsets), *(each.codes[line.rows[line.last_events]] for each in markers[:1])]
     for column in (each for each in columns if each not in changing):
         if reason := _why_no_profile(column, column.codes[line.rows], sequence, line, endings):
             roles.left_out.setdefault(reason, []).append(column.name)
         else:
-            amount = column.kind is Kind.NUMBERS and not column.says(ID_WORDS | {"code", "zip"})
+            amount = column.kind is Kind.NUMBERS and not column.says(words.ID | {"code", "zip"})
             kind = "text" if column.kind is Kind.PROSE else "numeric" if amount else "categorical"
             roles.profile.setdefault(kind, []).append(column.name)
     return roles
@@ -71,7 +57,7 @@ def sort_columns(columns: Sequence[Column], line: Timeline) -> Roles:
 
 def _marker_merit(column: Column, changes: float) -> tuple[bool, bool, bool, bool, float]:
     rich = column.distinct > _FEW_VALUES
-    return changes >= 0.3, column.kind is Kind.LABELS, rich, column.says(_MARKER_WORDS), changes
+    return changes >= 0.3, column.kind is Kind.LABELS, rich, column.says(words.MARKER), changes
 
 
 def _why_no_marker(column: Column, markers: Sequence[Column]) -> str | None:
@@ -79,12 +65,10 @@ def _why_no_marker(column: Column, markers: Sequence[Column]) -> str | None:
         return "free text that changes from event to event"
     if column.distinct > max(20, column.filled * len(column.codes) / 2):
         return "different in most rows"
-    if column.kind not in (Kind.LABELS, Kind.NUMBERS) or column.fractional:
-        return "times or measurements that change from event to event"
-    if (
-        column.kind is Kind.NUMBERS
-        and (markers or column.distinct > 100)
-        and not column.says(ID_WORDS | {"code"})
+    # Whole numbers may be categories if they are named like codes, or are few and all that there is.
+    is_code = column.says(words.ID | {"code"}) or (not markers and column.distinct <= 100)
+    if not (
+        column.kind is Kind.LABELS or (column.kind is Kind.NUMBERS and is_code and not column.fractional)
     ):
         return "times or measurements that change from event to event"
     if column.filled < 0.5:
@@ -103,7 +87,7 @@ def _why_no_profile(
     values = codes[events[first]]
     if column.distinct <= 1 or not len(holders):
         return "empty, or one value throughout"
-    if column.says(_FUTURE_WORDS):
+    if column.says(words.FUTURE):
         return "looks like the future, by its name"
     if column.kind in (Kind.DATES, Kind.SPANS):
         return "one time per sequence, which may be in the future"
@@ -111,7 +95,7 @@ def _why_no_profile(
         return "looks like the future: often filled in only after the first event"
     if len(holders) >= _SEQUENCES_TO_JUDGE and any(_foretells(values, each[holders]) for each in endings):
         return "looks like the future: it gives away a sequence's length or last event"
-    named_id = column.kind is Kind.NUMBERS and column.words[-1:] and column.words[-1] in ID_WORDS
+    named_id = column.kind is Kind.NUMBERS and column.words[-1:] and column.words[-1] in words.ID
     if named_id or (
         column.kind is Kind.LABELS and column.distinct > min(_MOST_CATEGORIES, max(20, len(holders) / 2))
     ):
@@ -120,6 +104,7 @@ def _why_no_profile(
 
 
 def _foretells(values: Ints, endings: Ints) -> bool:
+    """Whether the values that several sequences share settle their endings, which are not all alike."""
     shared = np.bincount(values)[values] > 1
     if shared.sum() < _SEQUENCES_TO_JUDGE:
         return False
