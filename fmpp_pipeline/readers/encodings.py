@@ -26,9 +26,11 @@ _WESTERN = [
     set(each) for each in ("àâæçéèêëîïôœùûü", "äöüßé", "áéíñóúüºª", "áàâãçéêíóôõúºª", "àèéìòù", "åäöé")
 ]
 _WESTERN += [set("æøåé"), set("éèëïöü")]
+# Signs that Western text uses. Some are letters in other code pages, so count only where no letter precedes.
 _SIGNS = re.compile("[\xa0‘’“”„–—…•«»¿¡®™©€°µ]|(?<![^\\W\\d])[£§±×·½²³]|(?<=m)[²³]")
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
-_SAMPLE_LINES = 2000
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
+_SAMPLE_CELLS = 2000
 _CLEAR_LANGUAGE = 0.5
 
 
@@ -36,6 +38,7 @@ def unicode_form(head: bytes) -> str | None:
     """The encoding that a file's first bytes show: by a byte-order mark, or by the zeros of UTF-16."""
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return marked
+    # Latin text in UTF-16 has a zero in nearly every other byte, and hardly any between.
     even, odd = head[:512:2].count(0), head[1:512:2].count(0)
     if max(even, odd) > len(head[:512]) / 8 and min(even, odd) * 8 < max(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -53,7 +56,7 @@ def choose_encoding(path: Path, request: Request) -> str:
     with limits.open_bytes(path) as stream:
         head = stream.read(4096)
     marked = unicode_form(head)
-    if marked is None and len(re.findall(rb"[\x01-\x08\x0e-\x1a]", head)) > 2 + len(head) / 50:
+    if marked is None and len(_CONTROL.findall(head)) > 2 + len(head) / 50:
         raise InputError("The file is not text, nor a workbook or Parquet. Export it as one of those.")
     if (line := _first_bad_line(path, marked or "utf-8")) is None:
         return marked or "utf-8"
@@ -75,6 +78,7 @@ def choose_encoding(path: Path, request: Request) -> str:
 
 
 def _first_bad_line(path: Path, encoding: str) -> int | None:
+    """The first line that does not decode. The same pass refuses lines that are too long or too many."""
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
     line, length = 1, 0
     with limits.open_bytes(path) as stream:
@@ -104,11 +108,11 @@ def _code_page(path: Path) -> tuple[str, bool]:
 
     cells: dict[bytes, None] = {}
     with limits.open_bytes(path) as stream:
-        while len(cells) < _SAMPLE_LINES and (lines := stream.readlines(limits.MEBIBYTE)):
+        while len(cells) < _SAMPLE_CELLS and (lines := stream.readlines(limits.MEBIBYTE)):
             cells.update(
                 (cell, None) for cell in re.split(rb"[,;\t\r\n]", b"".join(lines)) if not cell.isascii()
             )
-    sample = b"\n".join(list(cells)[:_SAMPLE_LINES])
+    sample = b"\n".join(list(cells)[:_SAMPLE_CELLS])
     # The detector needs prose, and a Western export often has just a few accented names.
     if all(map(_is_western, _WORD.findall(_SIGNS.sub(" ", sample.decode("cp1252", "replace"))))):
         return "cp1252", True
@@ -121,6 +125,7 @@ def _code_page(path: Path) -> tuple[str, bool]:
 
 
 def _is_western(word: str) -> bool:
+    """Whether a word could be Western: few accents, no capital inside it, and one language's letters."""
     accented = [letter.lower() for letter in word if not letter.isascii()]
     few = len(accented) <= max(1, 2 * (len(word) - len(accented)))
     in_case = word.isascii() or word[1:] == word[1:].lower() or word.replace("ß", "").isupper()

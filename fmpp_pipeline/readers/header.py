@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fmpp_core.errors import InputError
 from fmpp_core.events.spelling import as_text, fold
@@ -11,16 +12,25 @@ from fmpp_pipeline.readers.table import Request
 ROWS_SEARCHED = 100
 
 
+class Merit(NamedTuple):
+    """Compares the ways to read a file, field by field in this order."""
+
+    names_found: int
+    evenness: float  # the share of the rows that are as wide as the header
+    width: int
+
+
 @dataclass(frozen=True)
 class Header:
-    """`row` counts from 1. `merit` compares the ways to read a file: by wanted names found, then by shape."""
+    """`row` counts from 1."""
 
     row: int
     names: list[str]
-    merit: tuple[int, float, int]
+    merit: Merit
 
-    def announce(self, above: Sequence[Sequence[object]], request: Request) -> None:
-        if request.header_row is None and any(as_text(cell) for row in above[: self.row - 1] for cell in row):
+    def announce(self, rows: Sequence[Sequence[object]], request: Request) -> None:
+        """Note that something stands above a header that was not named. `rows` begin with the first."""
+        if request.header_row is None and any(as_text(cell) for row in rows[: self.row - 1] for cell in row):
             request.notes.append(f"The header is in row {self.row}. The rows above it are not read.")
 
 
@@ -43,7 +53,7 @@ def find_header(rows: Sequence[Sequence[object]], request: Request) -> Header | 
         best = _first_full_row(texts)
     widths = [len(row) for number, row in texts.items() if number >= best]
     evenness = widths.count(widths[0]) / len(widths) if widths[0] > 1 else 0.0
-    return Header(best, texts[best], (found[best], round(evenness, 1), widths[0]))
+    return Header(best, texts[best], Merit(found[best], round(evenness, 1), widths[0]))
 
 
 def _first_full_row(rows: dict[int, list[str]]) -> int:

@@ -15,6 +15,7 @@ from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.header import Header, find_header, rows_to_search
 from fmpp_pipeline.readers.table import Request, as_column, as_frame
 
+# In an .xlsx sheet's XML: a filled cell past column Z, a cell with an error, and a row that is not empty.
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>/]*>')
 _ERROR_CELL = re.compile(rb' r="([A-Z]+\d+)"[^<>]* t="e"')
 _ROW = re.compile(rb'row r="(\d+)"[^>/]*>')
@@ -62,6 +63,7 @@ def _check_archive(path: Path, notes: list[str]) -> None:
             # Reading to the end also proves that the part is no larger than it says.
             with archive.open(part) as stream:
                 while more := stream.read(limits.MEBIBYTE):
+                    # The overlap catches a tag that two reads would cut in half.
                     chunk = chunk[-256:] + more
                     width = max([width, *map(_column_number, set(_FAR_CELL.findall(chunk)))])
                     errors = errors or (_ERROR_CELL.findall(chunk) if b' t="e"' in chunk else [])
@@ -93,10 +95,10 @@ def _choose_sheet(book: CalamineWorkbook, request: Request) -> tuple[CalamineShe
             found.append((sheet, header))
     if not found:
         return None
-    most = max(header.merit[0] for _, header in found)
-    best = [each for each in found if each[1].merit[0] == most]
+    most = max(header.merit.names_found for _, header in found)
+    best = [(sheet, header) for sheet, header in found if header.merit.names_found == most]
     # A cover sheet has no table. Where no sheet has all the columns, the missing one is the better message.
-    best = [each for each in best if each[1].merit[2] > 1 and each[0].height > 1] or best
+    best = [(sheet, header) for sheet, header in best if header.merit.width > 1 and sheet.height > 1] or best
     if len(best) > 1 and most == len(request.wanted):
         listed = ", ".join(repr(sheet.name) for sheet, _ in best)
         raise InputError(f"The sheets {listed} could each be the table. Choose one with `sheet`.")

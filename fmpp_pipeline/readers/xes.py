@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 from lxml import etree
@@ -11,6 +12,14 @@ from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.table import Records, Request
 
 _Attributes = dict[str, object]
+
+
+class _Element(NamedTuple):
+    """An open element: where its children's values go, if anywhere, and the prefix of their names."""
+
+    tag: str
+    values: _Attributes | None = None
+    prefix: str = ""
 
 
 def read_xes(path: Path, request: Request) -> pd.DataFrame:
@@ -38,8 +47,7 @@ class _Log:
         self.records = records
         self.empty_traces = 0
         self._events: list[_Attributes] = []
-        # For each open element: its tag, where its children's values go, and the prefix of their names.
-        self._open: list[tuple[str, _Attributes | None, str]] = []
+        self._open: list[_Element] = []
 
     def doctype(self, *declaration: object) -> None:
         raise InputError("The file has a DOCTYPE, whose entities are never read. XES needs none: remove it.")
@@ -49,7 +57,7 @@ class _Log:
         if not self._open:
             if tag != "log":
                 raise InputError(f"The file is XML that starts with <{tag}>, and XES starts with <log>.")
-            self._open.append((tag, None, ""))
+            self._open.append(_Element(tag))
             return
         if len(self._open) >= limits.MOST_NESTING:
             raise limits.too_deep("The XML")
@@ -61,7 +69,7 @@ class _Log:
             if "value" in attributes:
                 values[name] = _value(tag, attributes["value"])
             prefix = f"{name}."
-        self._open.append((tag, values, prefix))
+        self._open.append(_Element(tag, values, prefix))
 
     def end(self, _: str) -> None:
         tag, values, _ = self._open.pop()
@@ -73,7 +81,7 @@ class _Log:
             self._add(values)
         elif tag == "event":
             self._events.append(values)
-            if self._open[-1][0] != "trace":
+            if self._open[-1].tag != "trace":
                 self._add({})
 
     def close(self) -> None:
