@@ -1,29 +1,32 @@
 """A challenger against the champion, on examples that neither was trained on."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from fmpp_core.arrays import Ints
+from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.evaluation.crossfit import score_family_fold
 from fmpp_core.evaluation.folds import Folds, deal
 from fmpp_core.evaluation.metrics import Interval, intervals
 from fmpp_core.evaluation.scores import Scores, score
+from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.models.fitted import FittedModel
 from fmpp_core.models.outlook import Outlook
 from fmpp_core.models.situation import Situation
+from fmpp_core.succession.precedent import Precedent
 from fmpp_core.task import Task
 
 # With fewer examples, or fewer groups of them to resample, an interval means little.
 LEAST_EXAMPLES = 30
 _LEAST_GROUPS = 10
 _MOST_PARTS = 10
-_REMATCH_PARTS = 5
+# Two solvers of one problem differ by less than this share of the loss, though a large log can show it.
+_NEGLIGIBLE = 0.001
 # Runs `work(fold, *data)` for a count of folds.
 FoldMap = Callable[..., list[Scores]]
 
@@ -49,77 +52,92 @@ class Contest:
 
 
 @dataclass(frozen=True, eq=False)
-class Ring:
-    """Today's task, the families that were tried on it, and the means to fit more folds."""
+class Entrant:
+    """The challenger: a model fitted on all of `task`, its scores in the folds, and how those were made."""
 
+    model: FittedModel
     task: Task
-    families: Collection[str]
+    held_out: Scores
+    design: str
     seed: int
-    map: FoldMap
 
-    def contest(self, champion: FittedModel, challenger: FittedModel, new: Ints) -> Contest:
-        """`new` are the task's examples that the champion was not trained on."""
-        if change := change_of_task(champion, self.task):
-            return Contest(True, f"{change}, so the champion's scores cannot be compared.")
-        answered = np.any([target.codes[new] >= 0 for target in self.task.targets], axis=0)
-        try:
-            on_new = self._forecast(champion, new[answered])
-        except InputError as error:
-            return Contest(True, f"The champion cannot forecast from today's columns. {error}")
-        if on_new is not None:
-            # The challenger's own fit has seen these examples, so it is fitted again without each part of
-            # them. A part is at most a tenth of the data, which keeps that fit close to the real one.
-            parts = max(2, math.ceil(_MOST_PARTS * len(on_new.examples) / len(self.task.events)))
-            own = self._refitted(challenger, on_new.examples, parts)
-            return self._judge(on_new, own, are_new=True)
-        every = np.arange(len(self.task.events))
-        if champion.encoder.family in self.families or len(every) < LEAST_EXAMPLES:
-            return Contest(
-                True,
-                f"Too few examples are known to be new to the champion ({answered.sum():,} of the "
-                f"{LEAST_EXAMPLES} needed). The challenger is the best model in the folds.",
-            )
-        theirs, own = (self._refitted(each, every, _REMATCH_PARTS) for each in (champion, challenger))
-        return self._judge(theirs, own, are_new=False)
+    @cached_property
+    def plain_task(self) -> Task:
+        """A backtest's cut-offs have no part in a contest on new examples."""
+        return replace(self.task, cutoff=None)
 
-    def _forecast(self, champion: FittedModel, rows: Ints) -> Scores | None:
-        """The champion's scores as it stands, or None for too few `rows`. It must fit the log either way."""
-        task = Task(Situation.of(champion, self.task.log).log, champion.bins, champion.time_scale)
-        table = FeatureTable.build(task, champion.encoder.family, [champion.settings.width])
-        if len(rows) < LEAST_EXAMPLES:
-            Outlook.of(champion, task, table, np.arange(1))
-            return None
-        return score(task, Outlook.of(champion, task, table, rows), np.arange(len(task.events)), rows)
 
-    def _refitted(self, model: FittedModel, rows: Ints, parts: int) -> Scores:
-        """Scores of `rows` by the model's family, tuned and fitted on all examples but each one's part."""
-        groups = self._groups(rows)
-        of_example = np.full(len(self.task.events), -1)
-        of_example[rows] = deal(groups.max() + 1, parts, self.seed)[groups]
-        table = FeatureTable.build(self.task, model.encoder.family)
-        work = partial(score_family_fold, solver=model.solver, seed=self.seed)
-        return Scores.pool(self.map(work, parts, self.task, Folds(parts, of_example), table))
+def contest(
+    champion: FittedModel, precedent: Precedent | None, entrant: Entrant, each_fold: FoldMap
+) -> Contest:
+    """On the examples that are new to the champion; if those are too few, on what both held out in folds."""
+    task = entrant.plain_task
+    if change := change_of_task(champion, task):
+        return Contest(True, f"{change}, so the champion's scores cannot be compared.")
+    if precedent is None:
+        return Contest(True, "The champion has no record of its examples, so the two cannot be compared.")
+    new = precedent.new_examples(task)
+    new = new[np.any([target.codes[new] != UNKNOWN for target in task.targets], axis=0)]
+    try:
+        # With no new example, one forecast still shows whether the champion can use today's log at all.
+        theirs = _losses_as_it_stands(champion, task, new if len(new) else np.arange(1))
+    except InputError as error:
+        return Contest(True, f"The champion cannot forecast from today's columns. {error}")
+    if len(new) >= LEAST_EXAMPLES:
+        groups = _groups(task.sequences[new])
+        return _judge(theirs, _losses_refitted(entrant, new, groups, each_fold), groups, are_new=True)
 
-    def _groups(self, rows: Ints) -> Ints:
-        """What is held out and resampled whole: sequences, or where they are few, stretches of examples."""
-        sequences = np.unique(self.task.sequences[rows], return_inverse=True)[1]
-        if sequences.max() + 1 >= _LEAST_GROUPS:
-            return sequences
-        return np.arange(len(rows)) * _LEAST_GROUPS // len(rows)
-
-    def _judge(self, champion: Scores, challenger: Scores, are_new: bool) -> Contest:
-        theirs, own = champion.loss[:, -1], challenger.loss[:, -1]
-        found = intervals(np.column_stack([theirs, own, own - theirs]), self._groups(champion.examples))
-        losses = Losses(int((~np.isnan(own)).sum()), found[0], found[1], found[2], are_new)
-        is_worse = losses.excess.low > 0
-        basis = "new examples" if are_new else "held-out examples, with both families fitted again"
+    earlier = precedent.losses_on(entrant.task, entrant.held_out.examples)
+    shared = ~np.isnan(earlier)
+    if precedent.design != entrant.design or shared.sum() < LEAST_EXAMPLES:
         return Contest(
-            not is_worse,
-            f"On {losses.examples:,} {basis}, the challenger is {'' if is_worse else 'not '}clearly worse: "
-            f"joint log-loss {losses.challenger.mean:.3f} against the champion's {losses.champion.mean:.3f} "
-            f"(95% interval of the difference {losses.excess.low:+z.3f} to {losses.excess.high:+z.3f}).",
-            losses,
+            True,
+            f"The two cannot be compared: {len(new)} examples are new, where {LEAST_EXAMPLES} are needed, and "
+            "their folds have too little in common.",
         )
+    own = entrant.held_out.take(shared)
+    return _judge(earlier[shared], own.loss[:, -1], _groups(own.sequences), are_new=False)
+
+
+def _losses_as_it_stands(champion: FittedModel, task: Task, rows: Ints) -> Floats:
+    task = Task(Situation.of(champion, task.log).log, champion.bins, champion.time_scale)
+    table = FeatureTable.build(task, champion.encoder.family, [champion.settings.width])
+    return score(task, Outlook.of(champion, task, table, rows), np.arange(len(task.events)), rows).loss[:, -1]
+
+
+def _losses_refitted(entrant: Entrant, rows: Ints, groups: Ints, each_fold: FoldMap) -> Floats:
+    """The challenger's own fit has seen `rows`, so it is tuned and fitted again without each part of them.
+
+    A part is at most about a tenth of the data, which keeps those fits close to the real one.
+    """
+    task, model = entrant.plain_task, entrant.model
+    parts = max(2, math.ceil(_MOST_PARTS * len(rows) / len(task.events)))
+    of_example = np.full(len(task.events), -1)
+    of_example[rows] = deal(groups.max() + 1, parts, entrant.seed)[groups]
+    work = partial(score_family_fold, solver=model.solver, seed=entrant.seed)
+    table = FeatureTable.build(task, model.encoder.family)
+    return Scores.pool(each_fold(work, parts, task, Folds(parts, of_example), table)).loss[:, -1]
+
+
+def _groups(sequences: Ints) -> Ints:
+    """What is held out and resampled whole: sequences, or where they are few, stretches of examples."""
+    numbers = np.unique(sequences, return_inverse=True)[1]
+    if numbers.max() + 1 >= _LEAST_GROUPS:
+        return numbers
+    return np.arange(len(sequences)) * _LEAST_GROUPS // len(sequences)
+
+
+def _judge(theirs: Floats, own: Floats, groups: Ints, are_new: bool) -> Contest:
+    champion, challenger, excess = intervals(np.column_stack([theirs, own, own - theirs]), groups)
+    is_worse = excess.low > _NEGLIGIBLE * champion.mean
+    basis = "new examples" if are_new else "examples that each held out in its folds"
+    return Contest(
+        not is_worse,
+        f"On {len(own):,} {basis}, the challenger is {'' if is_worse else 'not '}clearly worse: joint "
+        f"log-loss {challenger.mean:.3f} against the champion's {champion.mean:.3f} (95% interval of the "
+        f"difference {excess.low:+z.3f} to {excess.high:+z.3f}).",
+        Losses(len(own), champion, challenger, excess, are_new),
+    )
 
 
 def change_of_task(champion: FittedModel, task: Task) -> str | None:

@@ -9,7 +9,7 @@ from fmpp_core.arrays import Ints
 from fmpp_core.events.labels import UNKNOWN, positions
 from fmpp_core.models.fitted import FittedModel
 from fmpp_core.models.situation import known_values
-from fmpp_core.succession.contest import LEAST_EXAMPLES, Losses
+from fmpp_core.succession.contest import LEAST_EXAMPLES, Losses, change_of_task
 from fmpp_core.succession.precedent import Precedent, bin_counts
 from fmpp_core.task import Task
 
@@ -38,12 +38,17 @@ class Drift:
 
     @classmethod
     def of(
-        cls, champion: FittedModel, precedent: Precedent, task: Task, new: Ints, losses: Losses | None
+        cls, champion: FittedModel, precedent: Precedent | None, task: Task, losses: Losses | None
     ) -> "Drift":
+        if precedent is None:
+            return cls.unknown("The champion has no record of its examples.")
+        if change := change_of_task(champion, task):
+            return cls.unknown(f"{change}.")
+        new = precedent.new_examples(task)
         return cls(
             _new_values(champion, task, new),
             _shifted_durations(precedent.bin_counts, bin_counts(task, new)),
-            _falling_score(precedent.log_loss, losses),
+            _falling_score(float(precedent.losses.mean()), losses),
         )
 
 

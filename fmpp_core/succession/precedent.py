@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fmpp_core.arrays import Floats, Ints
+from fmpp_core.evaluation.scores import Scores
+from fmpp_core.events.labels import Labels
 from fmpp_core.events.spelling import fold
 from fmpp_core.storage import Format
 from fmpp_core.task import Task
@@ -20,15 +22,31 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True, eq=False)
 class Precedent:
-    """The `keys` of a model's examples, its stays by bin, and its joint log-loss when held out."""
+    """The `keys` of a model's examples and its stays by bin, and how it fared in its folds.
+
+    `answers` are ascending keys of the held-out examples with their targets, and `losses` their joint
+    log-loss. `design` says how the folds were made.
+    """
 
     keys: Keys
     bin_counts: Ints
-    log_loss: float
+    answers: Keys
+    losses: Floats
+    design: str
 
     @classmethod
-    def of(cls, task: Task, log_loss: float) -> "Precedent":
-        return cls(np.unique(_keys(task)), bin_counts(task, np.arange(len(task.events))), log_loss)
+    def of(cls, task: Task, held_out: Scores, design: str) -> "Precedent":
+        scored = held_out.take(~np.isnan(held_out.loss[:, -1]))
+        answers, first = np.unique(_answer_keys(task)[scored.examples], return_index=True)
+        counts = bin_counts(task, np.arange(len(task.events)))
+        return cls(np.unique(_keys(task)), counts, answers, scored.loss[first, -1], design)
+
+    def losses_on(self, task: Task, rows: Ints) -> Floats:
+        """The held-out loss that the model had on each of these examples; NaN where it had another answer."""
+        asked = _answer_keys(task)[rows]
+        places = np.searchsorted(self.answers, asked)
+        found = np.append(self.losses, np.nan)[places]
+        return np.where(np.isin(asked, self.answers), found, np.nan)
 
     def new_examples(self, task: Task) -> Ints:
         """An example that was open, or was its sequence's end, counts as seen though it has an answer now."""
@@ -39,6 +57,10 @@ def bin_counts(task: Task, rows: Ints) -> Ints:
     return np.bincount(task.targets[-1].codes[rows] + 1, minlength=len(task.bins.labels) + 1)[1:]
 
 
+def _answer_keys(task: Task) -> Keys:
+    return _mixed(_keys(task)[0], _together(task.targets))
+
+
 def _keys(task: Task) -> Keys:
     """Two hashes of the event that each example follows. They are stored, so they must never change.
 
@@ -46,15 +68,20 @@ def _keys(task: Task) -> Keys:
     a dated log new ids too.
     """
     log, milliseconds = task.log, 1e3 * SECONDS[task.log.unit]
-    ids, values = _hashed(log.ids)[log.sequence], np.zeros(log.n_events, dtype=np.uint64)
-    for marker in log.markers:
-        # A sum, so that the markers' order does not matter.
-        names = [f"{marker.name}\0{fold(value)}" for value in (*marker.values, "")]
-        values += _hashed(names)[marker.codes]
+    ids, values = _hashed(log.ids)[log.sequence], _together(log.markers)
     within = _mixed(_mixed(values, ids), _bits(log.time * milliseconds))
     anyone = log.clock is not None and log.clock.dated
     shared = _mixed(values if anyone else _mixed(values, ids), _bits(log.instants * milliseconds))
     return np.stack([within, shared])[:, task.events]
+
+
+def _together(markers: Sequence[Labels]) -> Keys:
+    """A sum, so that the markers' order does not matter."""
+    each = [
+        _hashed([f"{marker.name}\0{fold(value)}" for value in (*marker.values, "")])[marker.codes]
+        for marker in markers
+    ]
+    return np.sum(each, axis=0, dtype=np.uint64)
 
 
 def _hashed(texts: Sequence[str]) -> Keys:

@@ -2,18 +2,15 @@
 
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
-import numpy as np
 
 from fmpp_core.errors import InputError
 from fmpp_core.events.log import JOINT
-from fmpp_core.models.fitted import FittedModel
-from fmpp_core.succession.contest import Contest, Ring, change_of_task
+from fmpp_core.succession.contest import Contest, Entrant, contest
 from fmpp_core.succession.drift import Drift
 from fmpp_core.succession.precedent import Precedent
 from fmpp_core.task import Task
@@ -74,17 +71,15 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         comparison = compare([evaluations[name] for name in candidates(project)], baselines.evaluations)
         best, registry, seed = comparison.champion, tracker.registry, project.evaluation.seed
         assert best.model is not None
-        # A backtest's cut-offs have no part in a contest.
-        ring = Ring(replace(task, cutoff=None), project.model.families, seed, partial(workers.map, "contest"))
+        design = f"{project.evaluation.folds} folds by {project.evaluation.split}"
+        entrant = Entrant(best.model, task, best.scores, design, seed)
         with tracker.start(context, "challenger", task) as run, tempfile.TemporaryDirectory() as scratch:
             incumbent = registry.champion()
-            contest, drift = _meet(registry, incumbent, best.model, ring)
+            outcome, drift = _meet(registry, incumbent, entrant, workers)
             save_package(package := Path(scratch) / "model", project, as_estimator(best.model, seed), raw)
-            version = registry.register(
-                run.id, package, Precedent.of(ring.task, best.metrics.log_loss[JOINT])
-            )
+            version = registry.register(run.id, package, Precedent.of(task, best.scores, design))
             found = Challenger(
-                best.name, version.number, run.id, incumbent.number if incumbent else None, contest, drift
+                best.name, version.number, run.id, incumbent.number if incumbent else None, outcome, drift
             )
             run.log_model(best.model, theta_heat_map(best.model, "png"))
             run.log_scores(
@@ -98,7 +93,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
 
 
 def _meet(
-    registry: Registry, incumbent: Version | None, challenger: FittedModel, ring: Ring
+    registry: Registry, incumbent: Version | None, entrant: Entrant, workers: Workers
 ) -> tuple[Contest, Drift]:
     if incumbent is None:
         return Contest(True, "There was no champion."), Drift.unknown("There was no champion.")
@@ -107,14 +102,9 @@ def _meet(
     except InputError as error:
         why = f"The champion, version {incumbent.number}, cannot be loaded."
         return Contest(True, f"{why} {error}"), Drift.unknown(why)
-    if (precedent := registry.precedent(incumbent)) is None:
-        contest = ring.contest(champion, challenger, np.arange(0))
-        return contest, Drift.unknown("The champion has no record of the examples that it was trained on.")
-    new = precedent.new_examples(ring.task)
-    contest = ring.contest(champion, challenger, new)
-    if change := change_of_task(champion, ring.task):
-        return contest, Drift.unknown(f"{change}.")
-    return contest, Drift.of(champion, precedent, ring.task, new, contest.losses)
+    precedent = registry.precedent(incumbent)
+    outcome = contest(champion, precedent, entrant, partial(workers.map, "contest"))
+    return outcome, Drift.of(champion, precedent, entrant.plain_task, outcome.losses)
 
 
 def _still_stands(context: dg.AssetExecutionContext, stored: Challenger) -> bool:

@@ -1,5 +1,6 @@
 """What every asset's definition shares: its key, inputs, versions, reuse and checks."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import wraps
@@ -68,8 +69,7 @@ class Stage:
                 if not isinstance(event, dg.Output):
                     yield event
                     continue
-                version = context.resources.io_manager.data_version(context, event.value)
-                yield dg.Output(event.value, metadata=event.metadata, data_version=dg.DataVersion(version))
+                yield _versioned(event, context.resources.io_manager.data_version(context, event.value))
                 yield from (_result(check, event.value) for check in self.checks)
 
         slug = self.project.slug
@@ -101,6 +101,11 @@ class Stage:
         event = context.instance.get_latest_materialization_event(context.asset_key)
         earlier = event.asset_materialization.metadata if event and event.asset_materialization else {}
         return dg.Output(stored, metadata={**earlier, "reused": True})
+
+
+def _versioned(output: dg.Output[Any], version: str) -> dg.Output[Any]:
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        return dg.Output(output.value, metadata=output.metadata, data_version=dg.DataVersion(version))
 
 
 def _result(check: Check, value: Any) -> dg.AssetCheckResult:

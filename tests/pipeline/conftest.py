@@ -1,8 +1,6 @@
-import shutil
-
 import pytest
 
-from tests.pipeline.projects import Workspace
+from tests.pipeline.projects import SmallWorkspace, Workspace
 
 
 @pytest.fixture(scope="session")
@@ -16,4 +14,17 @@ def trained(tmp_path_factory):
 @pytest.fixture
 def copied(trained, tmp_path):
     """A copy of `trained` that a test may change."""
-    return Workspace(shutil.copytree(trained.folder, tmp_path / "copy"), trained.results)
+    return trained.copy(tmp_path / "copy")
+
+
+@pytest.fixture(scope="session")
+def small_trained(tmp_path_factory):
+    workspace = SmallWorkspace.create(tmp_path_factory.mktemp("small") / "first")
+    workspace.train()
+    return workspace
+
+
+@pytest.fixture
+def small(small_trained, tmp_path):
+    """A project of one model whose version 1 is the champion. A test may change it."""
+    return small_trained.copy(tmp_path / "small")

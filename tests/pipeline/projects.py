@@ -2,15 +2,21 @@
 
 import io
 import json
+import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
+import dagster as dg
+
 from fmpp_core import simulate_careers
 from fmpp_pipeline.cli import main
+from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.home import Home
+from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.project import load_project
 from fmpp_pipeline.tracking.store import Store
 
@@ -85,10 +91,28 @@ class Workspace:
     def fmpp(self, command, *more):
         return fmpp(command, self.folder / "jobs.toml", "--home", self.folder / "home", *more)
 
-    def train(self):
-        outcome = self.fmpp("run", "--json")
+    def train(self, *more):
+        outcome = self.fmpp("run", "--json", *more)
         assert outcome.status == 0, outcome.err
         self.results = json.loads(outcome.out)
+        return self.results
+
+    def materialise(self, *names, force=False):
+        """Some assets, as when they are picked in the UI."""
+        job = build_definitions(self.project, self.home).resolve_job_def("train")
+        with open_instance(self.home) as instance:
+            return job.execute_in_process(
+                instance=instance,
+                asset_selection=[dg.AssetKey([self.project.slug, name]) for name in names],
+                tags={"fmpp/force": "true"} if force else {},
+                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+            )
+
+    def copy(self, folder):
+        return type(self)(shutil.copytree(self.folder, folder), self.results)
+
+    def champion_version(self):
+        return int(self.mlflow.get_model_version_by_alias("jobs", "champion").version)
 
     def edit(self, old, new):
         path = self.folder / "jobs.toml"
@@ -98,3 +122,25 @@ class Workspace:
         """The newest MLflow run of that name."""
         experiment = self.mlflow.get_experiment_by_name("jobs").experiment_id
         return self.mlflow.search_runs([experiment], f"run_name = '{name}'")[0]
+
+
+class SmallWorkspace(Workspace):
+    """One model in two folds, for tests that train many times."""
+
+    @classmethod
+    def create(cls, folder):
+        workspace = super().create(folder)
+        workspace.edit('["hp", "mpp"]', '["hp"]\nsolvers = ["lr"]')
+        workspace.edit("folds = 3", "folds = 2\n[retrain]\nsettle_seconds = 0.01")
+        workspace.write_people(120)
+        return workspace
+
+    def write_people(self, count, change=lambda events: events):
+        """The first `count` of the same simulated people, so that a larger count adds new sequences."""
+        events = _people()
+        change(events[events["person"] <= count]).to_csv(self.folder / "jobs.csv", index=False)
+
+
+@cache
+def _people():
+    return simulate_careers(400).events.rename(columns={"company": MARKER})

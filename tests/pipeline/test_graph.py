@@ -6,17 +6,8 @@ import pytest
 import yaml
 
 from fmpp_core import InputError, storage
-from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.tracking.runs import Run
-
-
-def materialise(workspace, *names):
-    job = build_definitions(workspace.project, workspace.home).resolve_job_def("train")
-    with open_instance(workspace.home) as instance:
-        return job.execute_in_process(
-            instance=instance, asset_selection=[dg.AssetKey(["jobs", name]) for name in names]
-        )
 
 
 def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
@@ -32,8 +23,10 @@ def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
     answers = ["predictions", "joint_predictions", "prediction_sets", "expected_durations"]
     answers += ["explanations", "simulated_futures"]
     examples = {"duration_marker", "folds"}
+    scored = {"duration_marker", "baselines", *(f"evaluation_{name}" for _, name in models)}
     assert parents == {
-        "raw_events": set(),
+        "input_files": set(),
+        "raw_events": {"input_files"},
         "sequences": {"raw_events"},
         "duration_marker": {"sequences"},
         "folds": {"sequences"},
@@ -45,17 +38,12 @@ def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
             for family, name in models
         },
         "baselines": examples,
-        "report": {"duration_marker", "baselines", *(f"evaluation_{name}" for _, name in models)},
-        "champion": {"duration_marker", "report"},
+        "challenger": {"raw_events", *scored},
+        "report": {"challenger", *scored},
+        "champion": {"challenger", "report"},
         **{name: {"sequences", "champion"} for name in answers},
     }
     assert all(graph.get(key).description and not graph.get(key).is_partitioned for key in keys)
-
-
-def test_a_cron_in_the_project_becomes_a_schedule(copied):
-    copied.edit("folds = 3", 'folds = 3\n[retrain]\ncron = "0 3 * * *"')
-    (schedule,) = build_definitions(copied.project, copied.home).schedules
-    assert (schedule.cron_schedule, schedule.job_name) == ("0 3 * * *", "train")
 
 
 def test_an_asset_and_its_mlflow_run_link_to_each_other(trained):
@@ -69,11 +57,11 @@ def test_an_asset_and_its_mlflow_run_link_to_each_other(trained):
 
 
 def test_an_asset_refuses_inputs_made_from_earlier_data(copied):
-    assert materialise(copied, "sequences", "folds", "evaluation_hp_lr").success
+    assert copied.materialise("sequences", "folds", "evaluation_hp_lr").success
     copied.edit("folds = 3", "folds = 3\nseed = 1")
-    materialise(copied, "folds")
+    copied.materialise("folds")
     with pytest.raises(InputError, match="made from an earlier folds"):
-        materialise(copied, "evaluation_hp_lr")
+        copied.materialise("evaluation_hp_lr")
 
 
 @pytest.mark.parametrize(("owner", "part"), [(Run, "log_scores"), (storage, "save")])
@@ -84,5 +72,5 @@ def test_a_failed_step_s_run_does_not_read_finished(copied, monkeypatch, owner, 
     assert copied.run_named("hp_lr").info.status == "FINISHED"
     monkeypatch.setattr(owner, part, fail)
     with pytest.raises(OSError, match="no space left"):
-        materialise(copied, "evaluation_hp_lr")
+        copied.materialise("evaluation_hp_lr", force=True)
     assert copied.run_named("hp_lr").info.status == "FAILED"

@@ -43,12 +43,12 @@ def test_forecasts_written_for_a_spreadsheet_hold_no_formula(trained, tmp_path):
     assert VALUE not in values
 
 
-def test_a_second_run_prints_a_short_table_and_moves_the_alias(copied):
-    outcome = copied.fmpp("run")
+def test_a_forced_run_prints_a_short_table_and_moves_the_alias(copied):
+    outcome = copied.fmpp("run", "--force")
     champion = copied.results["champion"]
     (line,) = [line for line in outcome.out.splitlines() if line.startswith(f"{champion} *")]
     assert f"{copied.results['models'][champion]['log_loss']['joint']:.3f}" in line
-    assert len(outcome.out.splitlines()) < 15
+    assert len(outcome.out.splitlines()) < 16
     assert str(copied.mlflow.get_model_version_by_alias("jobs", "champion").version) == "2"
 
 

@@ -1,0 +1,193 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fmpp_core import EventLog, simulate_careers
+from fmpp_core.evaluation.crossfit import fit_fold, score_family_fold, tune_fold
+from fmpp_core.evaluation.folds import Folds
+from fmpp_core.evaluation.scores import Scores
+from fmpp_core.features.table import FeatureTable
+from fmpp_core.succession.contest import Entrant, contest
+from fmpp_core.succession.drift import Drift
+from fmpp_core.succession.precedent import Precedent, _keys
+from fmpp_core.task import Task
+
+PEOPLE = simulate_careers(500).events
+ROLES = {"id": "person", "markers": ["company", "position"], "duration": "days"}
+STAYS = pd.DataFrame(
+    {
+        "patient": list("aaabb"),
+        "ward": ["er", "icu", "general", "er", "general"],
+        "at": [
+            "2024-01-01 08:00",
+            "2024-01-02 09:30",
+            "2024-01-05 10:00",
+            "2024-01-03 07:00",
+            "2024-01-04 11:00",
+        ],
+    }
+)
+
+
+def each_fold(work, count, *data):
+    return [work(fold, *data) for fold in range(count)]
+
+
+def entrant_of(events, family="hp", bins=(365, 730, 1095), **roles):
+    task = Task.define(EventLog.from_frame(events, **{**ROLES, **roles}), bins)
+    folds, table = Folds.by_sequence(task.log, 3, 0), FeatureTable.build(task, family)
+    scores = Scores.pool(
+        [score_family_fold(fold, task, folds, table, solver="lr", seed=0) for fold in range(3)]
+    )
+    settings = (tune_fold(3, task, folds, table, seed=0),) * 4
+    return Entrant(
+        fit_fold(3, task, folds, table, settings=settings, solver="lr"), task, scores, "3 folds", 0
+    )
+
+
+def people(count):
+    return PEOPLE[PEOPLE["person"] <= count]
+
+
+@cache
+def champion():
+    first = entrant_of(people(300), categorical=["degree"])
+    return first.model, Precedent.of(first.task, first.held_out, first.design)
+
+
+def challenge(events, family="hp", **options):
+    entrant = entrant_of(events, family, **{"categorical": ["degree"], **options})
+    outcome = contest(*champion(), entrant, each_fold)
+    return outcome, Drift.of(*champion(), entrant.task, outcome.losses)
+
+
+def stays_task(rows, **roles):
+    return Task.define(EventLog.from_frame(rows, id="patient", markers=["ward"], time="at", **roles), [1])
+
+
+def new_after(before, now, **roles):
+    """The patient and ward of each example of `now` that is new."""
+    precedent = replace(champion()[1], keys=np.unique(_keys(stays_task(before, **roles))))
+    task = stays_task(now, **roles)
+    return task.log.to_frame().iloc[task.events[precedent.new_examples(task)]][["id", "ward"]].values.tolist()
+
+
+def test_an_event_becomes_a_new_example_once_it_has_a_successor():
+    assert new_after(STAYS.iloc[:2], STAYS) == [["a", "icu"], ["b", "er"]]
+
+
+def test_an_open_stay_that_was_learned_from_is_not_new_once_it_has_ended():
+    assert new_after(STAYS.iloc[:2], STAYS, observed_until="2024-01-06") == [
+        ["a", "general"],
+        ["b", "er"],
+        ["b", "general"],
+    ]
+
+
+@pytest.mark.parametrize(
+    "again",
+    [
+        STAYS.iloc[::-1],
+        STAYS.iloc[1:],
+        STAYS.replace({"a": "p1", "b": "p2"}),
+        STAYS.assign(at=STAYS["at"] + "+02:00"),
+        STAYS.assign(ward=STAYS["ward"].str.upper()),
+    ],
+    ids=["reordered", "early rows dropped", "new ids", "another zone", "capitals"],
+)
+def test_the_same_events_exported_another_way_are_not_new(again):
+    assert new_after(STAYS, again) == []
+
+
+def test_stored_keys_never_change():
+    assert _keys(stays_task(STAYS))[:, 0].tolist() == [14358906570245730614, 768036608888505124]
+
+
+def test_more_of_the_same_data_is_promoted_without_a_warning():
+    outcome, drift = challenge(PEOPLE)
+    added = PEOPLE[PEOPLE["person"] > 300]
+    assert outcome.promote
+    assert (outcome.losses.are_new, outcome.losses.examples) == (True, len(added) - 200)
+    assert (drift.values.passed, drift.durations.passed, drift.score.passed) == (True, True, True)
+    assert "Not measured" not in drift.durations.words + drift.score.words
+
+
+def test_the_challenger_is_never_fitted_on_an_example_that_it_is_scored_on():
+    entrant, seen = entrant_of(people(400), categorical=["degree"]), []
+
+    def watching(work, count, task, folds, table):
+        seen.extend(
+            (task.sequences[folds.train(fold)], task.sequences[folds.test(fold)]) for fold in range(count)
+        )
+        return each_fold(work, count, task, folds, table)
+
+    contest(*champion(), entrant, watching)
+    assert all(not set(train) & set(test) and len(test) < 0.15 * len(train) for train, test in seen)
+    scored = {int(entrant.task.log.ids[each]) for _, test in seen for each in test}
+    assert scored == set(range(301, 401))
+
+
+@pytest.mark.parametrize(
+    ("count", "family", "are_new"), [(500, "mpp", True), (300, "mpp", False), (25, "hp", False)]
+)
+def test_a_family_without_history_or_a_stump_of_the_data_is_rejected(count, family, are_new):
+    outcome, _ = challenge(people(count), family)
+    assert (outcome.promote, outcome.losses.are_new) == (False, are_new)
+    assert "is clearly worse" in outcome.reason
+
+
+def test_the_same_model_again_ties():
+    outcome, _ = challenge(people(300))
+    assert (outcome.promote, outcome.losses.excess.mean) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"bins": (500,)}, "bins have changed"),
+        ({"markers": ["company"]}, "markers have changed"),
+        ({"closed": True}, "`closed` has changed"),
+        ({"categorical": []}, "cannot forecast from today's columns"),
+    ],
+)
+def test_a_champion_that_answers_another_question_gives_way(options, reason):
+    outcome, _ = challenge(people(100), "mpp", **options)
+    assert (outcome.promote, outcome.losses) == (True, None)
+    assert reason in outcome.reason
+
+
+def changed_after_300(change):
+    return pd.concat([people(300), change(PEOPLE[PEOPLE["person"] > 300])])
+
+
+def test_a_new_value_is_named():
+    _, drift = challenge(changed_after_300(lambda new: new.replace("Acorn Bank", "Newcomer")))
+    assert (drift.values.passed, drift.durations.passed) == (False, True)
+    assert "'company' has 1" in drift.values.words
+    assert "'Newcomer'" in drift.values.words
+
+
+def test_doubled_stays_are_a_shift():
+    _, drift = challenge(changed_after_300(lambda new: new.assign(days=new["days"] * 2)))
+    assert (drift.values.passed, drift.durations.passed) == (True, False)
+
+
+def test_shuffled_moves_lower_the_champion_s_score_and_nothing_else():
+    shuffle = np.random.default_rng(0).permutation
+    _, drift = challenge(
+        changed_after_300(lambda new: new.assign(company=shuffle(new["company"].to_numpy())))
+    )
+    assert (drift.values.passed, drift.durations.passed, drift.score.passed) == (True, True, False)
+
+
+def test_one_long_sequence_is_compared_in_stretches():
+    joined = PEOPLE.assign(person=np.minimum(PEOPLE["person"] // 50, 4))
+    first = entrant_of(joined.iloc[:1500])
+    outcome = contest(
+        first.model, Precedent.of(first.task, first.held_out, ""), entrant_of(joined), each_fold
+    )
+    assert outcome.losses.examples == len(joined) - 1500
+    assert outcome.losses.excess.low < outcome.losses.excess.high
