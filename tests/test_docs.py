@@ -1,13 +1,119 @@
+"""The README and the docs work as written. A new command or example is run unless it is listed here."""
+
+import json
 import re
+import subprocess
+import tomllib
+from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from fmpp_pipeline.cli import app
+from fmpp_pipeline.demo import demo_project
+from fmpp_pipeline.home import DEFAULT_HOME, Home
+from tests.manual.files import shorten, write_files
+from tests.manual.pages import PAGES, ROOT, Block, blocks, quotations, steps
+from tests.manual.terminal import Terminal
+
+# A page, how its command begins, and why it is not run here.
+NOT_RUN = [
+    ("README.md", "make ", "CI is `make test`, in which test_run.py and test_ui.py do what the others do"),
+    ("accuracy.md", "python -m benchmarks.", "A benchmark on real logs, which takes many minutes"),
+    ("deployment.md", "", "It needs services, so tests/pipeline/deployment runs it"),
+    ("performance.md", "python -m benchmarks.", "A benchmark, which takes many minutes"),
+    ("study.md", "fmpp fetch careers", "A download"),
+    ("study.md", "fmpp study careers.toml", "It needs that download, and takes minutes"),
+    ("study.md", "fmpp study icu.toml", "It needs a download from PhysioNet"),
+]
+# What a page takes the reader to have done already.
+GIVEN = {
+    "serving.md": [Block("sh", "fmpp run")],
+    "solvers.md": [
+        Block("python", "import numpy as np; X = np.eye(4).repeat(9, 0); Y = X[:, :2].astype(int)")
+    ],
+}
+COMMANDS = get_command(app).commands
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def runnable(page):
+    skipped = tuple(start for name, start, _ in NOT_RUN if name == page.name)
+    return [step for step in steps(page) if not step.code.startswith(skipped)]
+
+
+def mentions(page):
+    """The words of each command and code span."""
+    commands = [re.sub(r"\s#.*", "", step.code) for step in steps(page) if step.language == "sh"]
+    return [re.findall(r"[^\s\[\]=]+", text) for text in (*commands, *quotations(page))]
+
+
+def flags(*commands):
+    return {"--help"} | {
+        flag for each in commands for option in each.params for flag in (*option.opts, *option.secondary_opts)
+    }
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
+def test_the_commands_and_examples_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_files([step.code for step in steps(page)])
+    with closing(Terminal(tmp_path / "terminal.log", monkeypatch)) as terminal:
+        for step in (*GIVEN.get(page.name, []), *runnable(page)):
+            if step.code.startswith(("fmpp run", "fmpp study")):
+                named = re.search(r"\S+\.toml", step.code.partition("#")[0])
+                shorten(Path(named[0]) if named else demo_project(Home.open(DEFAULT_HOME)))
+            (terminal.sh if step.language == "sh" else terminal.python)(step.code)
+
+
+@pytest.mark.parametrize(("name", "start"), [each[:2] for each in NOT_RUN])
+def test_each_exception_is_still_needed(name, start):
+    (page,) = (each for each in PAGES if each.name == name)
+    assert any(step.code.startswith(start) for step in steps(page))
+
+
+@each_page
+def test_every_block_is_either_run_or_parsed_or_plain_text(page):
+    for block in blocks(page):
+        assert block.language in {"sh", "python", "toml", "json", "yaml", "csv", "text"}
+        if parse := {"toml": tomllib.loads, "json": json.loads}.get(block.language):
+            parse(block.code)
+
+
+@each_page
+def test_the_commands_and_flags_that_are_named_exist(page):
+    latest = list(COMMANDS.values())
+    for first, *rest in filter(None, mentions(page)):
+        named = {word for word in (first, *rest) if re.fullmatch(r"--?[a-z][a-z-]*", word)}
+        if first == "fmpp" and rest and not rest[0].startswith("-"):
+            assert rest[0] in COMMANDS
+            latest = [COMMANDS[rest[0]]]
+            assert named <= flags(*latest), rest
+        elif first == "…":
+            assert named <= flags(*latest), rest
+        elif first in named:
+            assert named <= flags(*COMMANDS.values()) | flags_of_other_programs(page)
+
+
+def flags_of_other_programs(page):
+    """Those that the page shows in use, and those of the benchmarks."""
+    shown = {word for words in mentions(page) if words and words[0][0] not in "-…" for word in words}
+    sources = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("benchmarks/**/*.py"))
+    return shown | set(re.findall(r'"(--[a-z-]+)"', sources))
+
+
+@each_page
+def test_the_make_targets_and_benchmarks_that_are_named_exist(page):
+    for words in mentions(page):
+        if words[:1] == ["make"] and words[1:]:
+            subprocess.run(["make", "--dry-run", words[1]], cwd=ROOT, check=True)
+        elif words[:2] == ["python", "-m"]:
+            assert find_spec(words[2])
+
+
+@each_page
 def test_links_lead_to_files_and_headings(page):
     for path, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
@@ -15,13 +121,3 @@ def test_links_lead_to_files_and_headings(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert heading in [title.lower().replace(" ", "-") for title in titles]
-
-
-def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
-    (code,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/forecasts.md").read_text(encoding="utf-8"), re.DOTALL
-    )
-    monkeypatch.chdir(tmp_path)
-    exec(code, {})
-    assert "contribution" in capsys.readouterr().out
-    assert (tmp_path / "careers-model" / "model.json").exists()

@@ -65,7 +65,8 @@ def served(installed, project):
         try:
             said = ""
             while "Ctrl-C" not in said:
-                assert (line := process.stderr.readline()), said
+                line = process.stderr.readline()
+                assert line, said
                 said += line
             yield Served(process, f"http://127.0.0.1:{dagster}")
         finally:

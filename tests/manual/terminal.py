@@ -1,0 +1,117 @@
+"""A reader's terminal: one shell and one Python session, whose state lasts for a page."""
+
+import json
+import os
+import re
+import shlex
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from fmpp_pipeline.home import DAGSTER_PORT, MLFLOW_PORT
+from tests.pipeline.projects import fmpp
+
+_PORT = re.compile(r"(127\.0\.0\.1:|localhost:|-port[ =]|_PORT=| -p )(\d{4,5})\b")
+# Only a failure waits this long.
+_PATIENCE_SECONDS = 180
+# By itself curl exits with 0 when a server refuses the request.
+_SHELL = """set -o pipefail
+curl() { [[ $* == *--fail* ]] || set -- --fail "$@"; command curl "$@"; }"""
+_PYTHON = """
+import json, os, sys
+answers, names = os.fdopen(os.dup(1), "w"), {"__name__": "__main__"}
+os.dup2(2, 1)
+for line in sys.stdin:
+    exec(json.loads(line), names)
+    print(0, file=answers, flush=True)
+"""
+
+
+class Terminal:
+    """It works in the current folder, and gives each port that a page names a free one in its place."""
+
+    def __init__(self, log, patch):
+        self._log, self._ports, self._is_as_opened = log, {}, True
+        patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+        patch.setenv("FMPP_DAGSTER_PORT", self._free(DAGSTER_PORT))
+        patch.setenv("FMPP_MLFLOW_PORT", self._free(MLFLOW_PORT))
+        patch.setenv("no_proxy", "127.0.0.1,localhost")
+        patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+        patch.delenv("FMPP_HOME", raising=False)
+        # An example may change a registry, so Python gets a process of its own.
+        self._bash, self._python = self._start("bash"), self._start(sys.executable, "-c", _PYTHON)
+        self._shell(_SHELL)
+
+    def python(self, code):
+        self._send(self._python, json.dumps(self._with_free_ports(code)), code)
+
+    def sh(self, command):
+        command = self._with_free_ports(command)
+        ports = [port for _, port in _PORT.findall(command)]
+        if command.startswith("fmpp ui"):
+            ports = ports or [self._free(DAGSTER_PORT), self._free(MLFLOW_PORT)]
+            self._serve(re.sub(r"[ &]*(#.*)?$", "", command) + " &", ports)
+        elif re.search(r"(?<!&)&(\s+#.*)?$", command):
+            self._serve(command, ports)
+        elif self._is_as_opened and re.fullmatch(r"fmpp [^|&;$<>*\n#]*(> \S+\s*)?(#.*)?", command):
+            self._fmpp_here(shlex.split(command, comments=True)[1:])
+        else:
+            self._is_as_opened &= not re.match(r"(cd|export) ", command)
+            self._shell(command)
+
+    def close(self):
+        started = [psutil.Process(each.pid) for each in (self._bash, self._python) if each.poll() is None]
+        servers = [each for parent in started for each in parent.children(recursive=True)]
+        for each in [*servers, *started]:
+            with suppress(psutil.NoSuchProcess):
+                each.kill()
+        for each in (self._bash, self._python):
+            each.communicate()
+
+    def _fmpp_here(self, words):
+        """In this process, which has paid for the imports already."""
+        arguments, target = (words[:-2], words[-1]) if ">" in words else (words, os.devnull)
+        outcome = fmpp(*arguments)
+        assert outcome.status == 0, f"fmpp {shlex.join(words)}\n{outcome.err}"
+        Path(target).write_text(outcome.out, encoding="utf-8")
+
+    def _serve(self, command, ports):
+        self._shell(command)
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not all(map(_answers, ports)):
+            self._shell("kill -0 $!")
+            assert time.monotonic() < deadline, f"{command}\n{self._log.read_text()}"
+            time.sleep(0.2)
+
+    def _shell(self, command):
+        self._send(self._bash, f"{{ {command}\n}} </dev/null >&2; echo $?", command)
+
+    def _send(self, process, line, shown):
+        print(line, file=process.stdin, flush=True)
+        assert process.stdout.readline() == "0\n", f"{shown}\n{self._log.read_text()}"
+
+    def _start(self, *command):
+        with self._log.open("a") as log:
+            return subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, encoding="utf-8"
+            )
+
+    def _with_free_ports(self, text):
+        return _PORT.sub(lambda found: found[1] + self._free(int(found[2])), text)
+
+    def _free(self, port):
+        while port not in self._ports:
+            with socket.create_server(("127.0.0.1", 0)) as probe:
+                if (free := str(probe.getsockname()[1])) not in self._ports.values():
+                    self._ports[port] = free
+        return self._ports[port]
+
+
+def _answers(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", int(port))) == 0
