@@ -53,10 +53,10 @@ def _is_stuck(chain: list[BaseException], home: Home) -> bool:
     return False
 
 
-def damaged_database(path: Path, cause: object) -> InputError:
+def damaged_database(folder: Path, cause: object) -> InputError:
     return InputError(
-        f"{path} is damaged ({cause}). Restore it from a backup, or move the folder {path.parent} away, and "
-        "the next run starts its records afresh."
+        f"The database in {folder} is damaged ({cause}). Restore it from a backup, or move that folder away, "
+        "and the next run starts its records afresh."
     )
 
 
@@ -64,9 +64,7 @@ def _of_database(chain: list[BaseException], home: Home) -> Exception | None:
     for error in chain:
         if isinstance(error, sqlite3.DatabaseError) and any(words in str(error) for words in _DAMAGE):
             from_mlflow = any(_library(each) == "mlflow" for each in chain)
-            return damaged_database(
-                home.mlflow / "mlflow.db" if from_mlflow else home.dagster / "history", error
-            )
+            return damaged_database(home.mlflow if from_mlflow else home.dagster / "history", error)
         if _library(error) == "psycopg2":
             return ServiceError(
                 f"Dagster's database failed ({_first_line(error)}). Check that it runs, and `storage` in "

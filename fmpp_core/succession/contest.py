@@ -92,8 +92,8 @@ def contest(
     if precedent.design != entrant.design or shared.sum() < LEAST_EXAMPLES:
         return Contest(
             True,
-            f"The two cannot be compared: {len(new)} examples are new, where {LEAST_EXAMPLES} are needed, and "
-            "their folds have too little in common.",
+            f"The two cannot be compared: {len(new)} examples are new, where {LEAST_EXAMPLES} are needed, "
+            "and their folds have too little in common.",
         )
     own = entrant.held_out.take(shared)
     return _judge(earlier[shared], own.loss[:, -1], _groups(own.sequences), are_new=False)

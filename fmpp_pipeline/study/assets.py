@@ -46,7 +46,7 @@ def study_assets(project: Project, home: Home) -> list[dg.AssetsDefinition]:
 
 
 def _variant(project: Project, name: str, family: str, solver: str, kind: str) -> dg.AssetsDefinition:
-    prepare, words = VARIANTS[kind]
+    words = VARIANTS[kind].description
     description = f"Held-out scores of the `{family}` family by `{solver}`, with {words}."
     inputs = {"table": f"features_{family}", "tuning": f"tuning_{family}", **EXAMPLES}
 
@@ -69,7 +69,7 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
         )
         started = time.perf_counter()
         try:
-            prepare(task, table, solver)
+            VARIANTS[kind].check(task)
         except InputError as refusal:
             yield dg.Output(Skipped(name, str(refusal)), metadata={"skipped": str(refusal)})
             return

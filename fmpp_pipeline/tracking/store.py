@@ -90,7 +90,7 @@ def _require_readable(path: Path) -> None:
             connection.execute("SELECT count(*) FROM registered_models")
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorname in ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"):
-            raise damaged_database(path, error) from None
+            raise damaged_database(path.parent, error) from None
         raise
 
 

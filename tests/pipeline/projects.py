@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import dagster as dg
+import pandas as pd
 
 from fmpp_core import simulate_careers
 from fmpp_pipeline.cli import main
@@ -110,6 +111,15 @@ class Workspace:
 
     def copy(self, folder):
         return type(self)(shutil.copytree(self.folder, folder), self.results)
+
+    def asset(self, name):
+        """The stored value of an asset that is a table."""
+        (path,) = (self.home.project("jobs") / "assets" / name).glob("*.parquet")
+        return pd.read_parquet(path)
+
+    def package_file(self, version, name):
+        run_id = self.mlflow.get_model_version("jobs", str(version)).run_id
+        return next(self.home.mlflow.glob(f"artifacts/jobs/{run_id}/artifacts/model/data/*/estimator/{name}"))
 
     def champion_version(self):
         return int(self.mlflow.get_model_version_by_alias("jobs", "champion").version)

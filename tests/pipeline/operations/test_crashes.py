@@ -1,0 +1,108 @@
+import json
+
+import dagster as dg
+
+from fmpp_pipeline.instance import open_instance
+from tests.pipeline.operations.victims import Moment, Victim
+from tests.pipeline.projects import SmallWorkspace, fmpp
+
+CLIENT = "mlflow:MlflowClient"
+
+
+def drafted(asset):
+    return Moment("fmpp_core.storage._write", f"/.{asset}.")
+
+
+def statuses(workspace):
+    with open_instance(workspace.home) as instance:
+        dagster = {run.status for run in instance.get_runs()}
+    experiment = workspace.mlflow.get_experiment_by_name("jobs").experiment_id
+    return dagster, {run.info.status for run in workspace.mlflow.search_runs([experiment])}
+
+
+def test_a_kill_at_each_stage_leaves_a_champion_that_forecasts_and_a_run_that_goes_on(small, tmp_path):
+    small.write_people(200)
+    old = small.fmpp("predict").out
+    undisturbed = small.copy(tmp_path / "undisturbed")
+    undisturbed.train()
+    new = undisturbed.fmpp("predict").out
+    assert old != new
+
+    # Each run is the next run of the kill before, and must get past that stage to reach its own.
+    before_promotion = [
+        drafted("raw_events"),
+        Moment("pathlib:Path.rename", "/.sequences."),
+        Moment("fmpp_core.storage.save", "/duration_marker"),
+        drafted("features_hp"),
+        Moment("fmpp_core.evaluation.crossfit.tune"),
+        Moment("fmpp_core.evaluation.crossfit.fit_model"),
+        drafted("evaluation_hp_lr"),
+        Moment(f"{CLIENT}.log_artifacts", "model"),
+        Moment(f"{CLIENT}.create_model_version"),
+        drafted("report"),
+    ]
+    after_promotion = [
+        Moment(f"{CLIENT}.set_registered_model_alias"),
+        drafted("champion"),
+        drafted("predictions"),
+    ]
+    for moment in (*before_promotion, *after_promotion):
+        assert Victim(small, moment=moment).outcome() is None, moment
+        outcome = small.fmpp("predict")
+        assert (outcome.out, outcome.err) == (old if moment in before_promotion else new, ""), moment
+
+    assert small.train()["promotion"]["decision"] == "promoted"
+    assert small.fmpp("predict").out == new
+    assert small.asset("predictions").equals(undisturbed.asset("predictions"))
+    assert statuses(small) == (
+        {dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE},
+        {"FINISHED", "KILLED"},
+    )
+    assert not [*small.home.project("jobs").glob(".*"), *small.home.project("jobs").glob("assets/.*")]
+
+
+def test_a_kill_at_each_step_of_making_the_home_is_made_good_by_the_next_run(tmp_path):
+    workspace = SmallWorkspace.create(tmp_path / "new")
+    statement = "sqlalchemy.engine.default:DefaultDialect.do_execute"
+    for moment in (
+        Moment("pathlib:Path.write_text", "home.json"),
+        Moment("pathlib:Path.write_text", "dagster.yaml"),
+        Moment(statement, "CREATE TABLE event_logs"),
+        Moment(statement, "CREATE TABLE run_tags"),
+        Moment(statement, "CREATE TABLE experiments"),
+        Moment(statement, "CREATE TABLE model_versions"),
+        Moment(f"{CLIENT}.create_registered_model"),
+    ):
+        assert Victim(workspace, moment=moment).outcome() is None, moment
+        assert "has no champion" in workspace.fmpp("predict").err, moment
+    workspace.train()
+    assert workspace.fmpp("predict").status == 0
+
+
+def test_a_kill_while_old_versions_are_removed_loses_no_champion(small):
+    small.edit("[retrain]", "[retrain]\nkeep = 1")
+    first = small.mlflow.get_model_version("jobs", "1").run_id
+    assert Victim(small, "--force", moment=Moment(f"{CLIENT}.delete_run", first)).outcome() is None
+    assert small.fmpp("predict").status == 0
+    assert small.train()["promotion"]["champion_version"] == 2
+    assert not (small.home.mlflow / "artifacts" / "jobs" / first).exists()
+
+
+def test_two_runs_started_at_once_in_an_empty_home_train_once(tmp_path):
+    workspace = SmallWorkspace.create(tmp_path / "new")
+    outcomes = [each.outcome() for each in [Victim(workspace, "--json"), Victim(workspace, "--json")]]
+    assert [each.status for each in outcomes] == [0, 0], [each.err for each in outcomes]
+    assert sorted(json.loads(each.out)["unchanged"] for each in outcomes) == [False, True]
+    assert [int(each.version) for each in workspace.mlflow.search_model_versions()] == [1]
+    assert statuses(workspace) == ({dg.DagsterRunStatus.SUCCESS}, {"FINISHED"})
+
+
+def test_two_projects_train_side_by_side_in_one_home(small, tmp_path):
+    before = small.fmpp("predict").out
+    other = small.folder / "other.toml"
+    other.write_text(
+        (small.folder / "jobs.toml").read_text().replace('"jobs"', '"other"').replace('"hp"', '"mpp"')
+    )
+    mine = Victim(small, "--force")
+    assert fmpp("run", other, "--home", small.home.root).status == mine.outcome().status == 0
+    assert small.fmpp("predict").out == before != fmpp("predict", other, "--home", small.home.root).out

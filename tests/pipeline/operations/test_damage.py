@@ -1,0 +1,117 @@
+import json
+import re
+import shutil
+
+import pytest
+
+from fmpp_core import InputError
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+
+
+def alter(path):
+    """One digit or one bit, so that the file still opens."""
+    data = bytearray(path.read_bytes())
+    place = data.rindex(b"5") if path.suffix == ".json" else len(data) // 2
+    data[place] ^= 1
+    path.write_bytes(data)
+
+
+def from_the_future(path):
+    path.write_text(json.dumps({**json.loads(path.read_bytes()), "version": 99}))
+
+
+DAMAGES = [
+    (truncate, "arrays.npz", "damaged"),
+    (truncate, "model.json", "damaged"),
+    (alter, "arrays.npz", "damaged"),
+    (alter, "model.json", "damaged"),
+    (from_the_future, "model.json", "Upgrade fmpp|damaged"),
+    (lambda path: path.unlink(), "arrays.npz", "damaged"),
+]
+
+
+@pytest.mark.parametrize(("damage", "name", "words"), DAMAGES)
+def test_a_damaged_champion_forecasts_by_its_spare_and_without_that_not_at_all(small, damage, name, words):
+    before = small.fmpp("predict").out
+    damage(small.package_file(1, name))
+    outcome = small.fmpp("predict")
+    assert outcome.out == before
+    assert re.search(f"Warning: .*({words}).* copy of version 1", outcome.err)
+    truncate(small.home.project("jobs") / "champion" / "arrays.npz")
+    outcome = small.fmpp("predict")
+    assert (outcome.status, outcome.out) == (2, "")
+    assert re.search(words, outcome.err)
+
+
+def test_the_next_run_replaces_a_damaged_champion(small):
+    before = small.fmpp("predict").out
+    truncate(small.package_file(1, "arrays.npz"))
+    assert "version 1, cannot be loaded" in small.train()["promotion"]["reason"]
+    outcome = small.fmpp("predict")
+    assert (outcome.out, outcome.err, small.champion_version()) == (before, "", 2)
+
+
+def test_the_spare_never_stands_in_for_another_version(small):
+    small.train("--force")
+    small.mlflow.set_registered_model_alias("jobs", "champion", "1")
+    truncate(small.package_file(1, "arrays.npz"))
+    assert small.fmpp("predict").status == 2
+
+
+def test_damaged_assets_are_refused_as_inputs_and_made_again_by_the_next_run(small):
+    before, forecasts, assets = (
+        small.fmpp("predict").out,
+        small.asset("predictions"),
+        small.home.project("jobs") / "assets",
+    )
+    for damage, path, reader, words in [
+        (alter, "model_hp_lr/arrays.npz", "evaluation_hp_lr", "damaged"),
+        (from_the_future, "tuning_hp/asset.json", "model_hp_lr", "Upgrade fmpp"),
+        (lambda path: path.unlink(), "features_hp/arrays.npz", "tuning_hp", "damaged"),
+        (truncate, "folds.json", "baselines", "damaged"),
+        (from_the_future, "duration_marker.json", "features_hp", "Upgrade fmpp"),
+    ]:
+        damage(assets / path)
+        with pytest.raises(InputError, match=words):
+            small.materialise(reader)
+    truncate(next(assets.glob("predictions/*.parquet")))
+    truncate(small.home.project("jobs") / "report.html")
+    assert small.fmpp("predict").out == before
+    small.train()
+    assert small.asset("predictions").equals(forecasts)
+    assert (
+        (small.home.project("jobs") / "report.html").read_text(encoding="utf-8").rstrip().endswith("</html>")
+    )
+
+
+@pytest.mark.parametrize("damage", [truncate, lambda path: path.write_bytes(b"")], ids=["halved", "emptied"])
+def test_a_damaged_mlflow_database_is_named_and_the_spare_forecasts(small, small_trained, damage):
+    damage(small.home.mlflow / "mlflow.db")
+    outcome = small.fmpp("predict")
+    assert outcome.out == small_trained.fmpp("predict").out
+    assert "mlflow is damaged" in outcome.err
+    outcome = small.fmpp("run")
+    assert (outcome.status, "mlflow is damaged" in outcome.err) == (2, True)
+
+
+def test_moving_damaged_records_away_as_the_message_says_lets_the_next_run_succeed(small):
+    before = small.fmpp("predict").out
+    truncate(small.home.dagster / "history" / "runs.db")
+    outcome = small.fmpp("run")
+    assert outcome.status == 2
+    assert f"{small.home.dagster / 'history'} is damaged" in outcome.err
+    shutil.rmtree(small.home.dagster / "history")
+    shutil.rmtree(small.home.mlflow)
+    small.train()
+    assert small.fmpp("predict").out == before
+
+
+def test_a_damaged_stamp_of_the_home_is_named(small):
+    stamp = small.home.root / "home.json"
+    truncate(stamp)
+    assert "home.json is damaged" in small.fmpp("predict").err
+    stamp.unlink()
+    assert small.fmpp("predict").status == 0

@@ -1,0 +1,160 @@
+import os
+import sys
+import time
+
+import dagster as dg
+import pytest
+from dagster._core.test_utils import create_run_for_test
+
+from fmpp_pipeline.assets import files
+from fmpp_pipeline.graph import build_definitions
+from fmpp_pipeline.inputs import being_written, when_still
+from fmpp_pipeline.instance import open_instance
+from fmpp_pipeline.operations import triggers
+from fmpp_pipeline.readers.events import read_raw
+from tests.pipeline.operations.staleness import stale
+from tests.pipeline.projects import SmallWorkspace
+
+CRON = '[retrain]\ncron = "30 2 * * *"\ntimezone = "Europe/Paris"'
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows open files")
+
+
+class Daemon:
+    """Evaluates a project's triggers as Dagster's daemon does. A tick gives "run", or the reason for none."""
+
+    def __init__(self, workspace):
+        self.workspace, self.cursor = workspace, None
+
+    def sensor(self):
+        time.sleep(0.02)
+        (sensor,) = build_definitions(self.workspace.project, self.workspace.home).sensors
+        with open_instance(self.workspace.home) as instance:
+            tick = sensor.evaluate_tick(dg.build_sensor_context(instance=instance, cursor=self.cursor))
+            for event in tick.asset_events:
+                instance.report_runless_asset_event(event)
+        self.cursor = tick.cursor
+        return "run" if tick.run_requests else tick.skip_message
+
+    def schedule(self):
+        time.sleep(0.02)
+        (schedule,) = build_definitions(self.workspace.project, self.workspace.home).schedules
+        with open_instance(self.workspace.home) as instance:
+            tick = schedule.evaluate_tick(dg.build_schedule_context(instance))
+        return "run" if tick.run_requests else tick.skip_message
+
+
+@pytest.fixture
+def daemon(small):
+    small.edit("[retrain]", CRON)
+    return Daemon(small)
+
+
+def test_the_schedule_keeps_the_project_s_local_time(daemon):
+    (schedule,) = build_definitions(daemon.workspace.project, daemon.workspace.home).schedules
+    assert (schedule.cron_schedule, schedule.execution_timezone) == ("30 2 * * *", "Europe/Paris")
+    assert (schedule.job_name, schedule.default_status) == ("train", dg.DefaultScheduleStatus.RUNNING)
+
+
+def test_a_change_of_data_trains_once_whichever_trigger_sees_it(daemon):
+    workspace = daemon.workspace
+    assert daemon.sensor() == "The files have not changed."
+    workspace.write_people(160)
+    assert daemon.sensor() == daemon.schedule() == "run"
+    with open_instance(workspace.home) as instance:
+        tags = {"fmpp/project": "jobs"}
+        run = create_run_for_test(instance, status=dg.DagsterRunStatus.STARTING, tags=tags)
+        assert daemon.sensor() == daemon.schedule() == f"Run {run.run_id[:8]} of this project has not ended."
+        instance.report_run_canceled(run)
+
+    workspace.train()
+    (workspace.folder / "jobs.csv").touch()
+    assert daemon.sensor() == "The files have not changed."
+    assert "are as they were" in daemon.schedule()
+
+    workspace.edit("folds = 2", "folds = 3")
+    assert (daemon.sensor(), daemon.schedule()) == ("The files have not changed.", "run")
+    workspace.write_people(120)
+    assert daemon.sensor() == "run"
+
+
+def test_a_change_made_while_nothing_watched_is_found_at_the_first_look(daemon):
+    daemon.workspace.write_people(160)
+    assert daemon.sensor() == "run"
+
+
+def test_the_sensor_leaves_the_first_training_to_the_user_or_to_new_files(tmp_path):
+    daemon = Daemon(SmallWorkspace.create(tmp_path / "new"))
+    assert daemon.sensor() == "The files have not changed."
+    daemon.workspace.write_people(160)
+    assert daemon.sensor() == "run"
+
+
+def test_without_watch_a_change_only_shows_as_stale(daemon):
+    daemon.workspace.edit("[retrain]", "[retrain]\nwatch = false")
+    daemon.workspace.write_people(160)
+    assert "`retrain.watch` is off" in daemon.sensor()
+    assert "has a new dependency data version" in stale(daemon.workspace)["raw_events"]
+
+
+def test_a_failing_training_is_tried_again_later_and_not_for_ever(daemon, monkeypatch):
+    daemon.workspace.write_people(160)
+    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0, 0))
+    assert [daemon.sensor() for _ in range(4)] == [
+        *["run"] * 3,
+        "Training on these files failed 3 times. Its runs say why.",
+    ]
+    daemon.workspace.write_people(170)
+    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (3600,))
+    assert daemon.sensor() == "run"
+    assert "The next try is in" in daemon.sensor()
+
+
+def test_a_changed_side_table_counts_as_changed_data(daemon):
+    table = daemon.workspace.folder / "skills.csv"
+    table.write_text("person,skill\n1,a\n")
+    daemon.workspace.edit(
+        "[model]", '[[profile.tables]]\npath = "skills*.csv"\nid = "person"\ncodes = "skill"\n[model]'
+    )
+    daemon.workspace.materialise("input_files", "raw_events")
+    assert daemon.sensor() == "The files have not changed."
+    table.with_name("skills2.csv").write_text("person,skill\n2,b\n")
+    assert daemon.sensor() == "run"
+
+
+def test_the_sensor_waits_for_a_file_that_has_just_changed_even_with_an_old_date(daemon):
+    daemon.workspace.edit("0.01", "3600")
+    daemon.workspace.write_people(160)
+    os.utime(daemon.workspace.folder / "jobs.csv", (0, 0))
+    assert "it has just changed" in daemon.sensor()
+
+
+@needs_linux
+def test_a_file_that_a_writer_holds_open_is_read_by_nothing(daemon, monkeypatch):
+    workspace = daemon.workspace
+    monkeypatch.setattr(files, "_BY_HAND_PATIENCE", 0)
+    with (workspace.folder / "jobs.csv").open("a") as stream:
+        stream.write("121,Acorn")
+        stream.flush()
+        assert "still being written" in daemon.sensor()
+        outcome = workspace.fmpp("run")
+        assert (outcome.status, "still being written" in outcome.err) == (2, True)
+        workspace.edit("0.01", "0")
+        assert being_written(workspace.project, 0) is None
+
+
+def test_a_file_that_an_editor_holds_open_is_read(small):
+    with (small.folder / "jobs.csv").open("r+"):
+        assert being_written(small.project, 0) is None
+
+
+def test_a_reading_during_which_the_file_changed_is_done_again(small):
+    counts = []
+
+    def read():
+        counts.append(read_raw(small.project).events["person"].nunique())
+        if len(counts) == 1:
+            small.write_people(160)
+        return counts[-1]
+
+    assert when_still(small.project, read, 0, patience=60) == 160
+    assert counts == [120, 160]

@@ -1,0 +1,64 @@
+"""The command line in a process of its own, which may kill itself at a chosen moment."""
+
+import multiprocessing
+import os
+import pkgutil
+import signal
+from dataclasses import dataclass
+
+from tests.pipeline.projects import fmpp
+
+# Forks of one server that has done the slow imports.
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(
+    [__name__, "fmpp_pipeline.run", "mlflow.store.tracking.sqlalchemy_store", "mlflow.pyfunc"]
+)
+PATIENCE = 600
+
+
+@dataclass(frozen=True)
+class Moment:
+    """Just after the first call of `function` whose arguments mention `about`."""
+
+    function: str
+    about: str = ""
+
+    def arm(self):
+        owner, _, name = self.function.rpartition(".")
+        owner = pkgutil.resolve_name(owner)
+        real = getattr(owner, name)
+
+        def fatal(*arguments, **more):
+            result = real(*arguments, **more)
+            if any(self.about in str(each) for each in (*arguments, "")):
+                os.kill(os.getpid(), signal.SIGKILL)
+            return result
+
+        setattr(owner, name, fatal)
+
+
+def _act(arguments, moment, answers):
+    if moment:
+        moment.arm()
+    answers.send(fmpp(*arguments))
+
+
+class Victim:
+    def __init__(self, workspace, *arguments, moment=None):
+        self._answers, theirs = _FORKS.Pipe(duplex=False)
+        command = ["run", workspace.folder / "jobs.toml", "--home", workspace.folder / "home", *arguments]
+        self._process = _FORKS.Process(target=_act, args=(command, moment, theirs), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def outcome(self):
+        """None if it was killed."""
+        assert self._answers.poll(PATIENCE)
+        try:
+            return self._answers.recv()
+        except EOFError:
+            self._process.join()
+            assert self._process.exitcode == -signal.SIGKILL
+            return None
+        finally:
+            self._process.join()
