@@ -25,7 +25,15 @@ def finished_runs(workspace):
 
 
 @pytest.fixture(scope="module")
-def studied(trained, tmp_path_factory):
+def brief_training():
+    """That the networks learn is tested in tests/core/neural."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fmpp_core.neural.training.MOST_EPOCHS", 1)
+        yield
+
+
+@pytest.fixture(scope="module")
+def studied(trained, brief_training, tmp_path_factory):
     """A study that was interrupted after three variants, and then started again."""
     workspace = Workspace(shutil.copytree(trained.folder, tmp_path_factory.mktemp("study") / "copy"))
     done, output = [], assets.evaluation_output
