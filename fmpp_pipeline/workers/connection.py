@@ -77,7 +77,7 @@ class Connection:
         except Exception as error:
             answer.cancel()
             raise ServiceError(
-                f"The Dask scheduler at {self.address} stopped answering. Start it and run again, {_OR_LOCAL}."
+                f"The Dask scheduler at {self.address} stopped answering. Start it again, {_OR_LOCAL}."
             ) from error
 
     def _start(self, request: Callable[[], Awaitable[Any]]) -> Future[Any]:

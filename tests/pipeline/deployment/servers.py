@@ -69,6 +69,9 @@ class Server:
         until(is_ready)
         return self
 
+    def finish(self):
+        assert self._process.wait() == 0, self._log.read_text()
+
     def hosts(self):
         """The interfaces that it listens on."""
         family = [top := psutil.Process(self._process.pid), *top.children(recursive=True)]

@@ -112,6 +112,8 @@ def test_equal_data_crosses_the_wire_once_and_is_freed_after_the_run(cluster):
         assert workers.map("sums", probes.total, 1, values) == [values.sum()]
         assert 2 < meter.sent / values.nbytes < 2.1
     cluster.wait_until_empty()
+    # Every two seconds, this would drop the second worker's copy.
+    assert not cluster.observer.amm.running()
 
 
 def test_what_a_task_has_cached_does_not_travel():

@@ -1,0 +1,148 @@
+"""One home on PostgreSQL and a tracking server. Tests share it, and each starts from the champion it finds."""
+
+import os
+from contextlib import closing
+
+import pytest
+
+from fmpp_pipeline.tracking.registry import Registry
+from tests.pipeline.deployment.servers import LOOPBACK, documented
+from tests.pipeline.deployment.services import PASSWORD, Postgres, TrackingServer, postgres_programs
+from tests.pipeline.projects import Workspace
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    if postgres_programs() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is not installed")
+    with closing(Postgres()) as started:
+        started.create()
+        yield started
+
+
+@pytest.fixture(scope="module")
+def server(postgres, tmp_path_factory):
+    with closing(TrackingServer(tmp_path_factory.mktemp("mlflow"), postgres)) as started:
+        started.start()
+        yield started
+
+
+@pytest.fixture(scope="module")
+def deployed(postgres, server, tmp_path_factory):
+    """A project after one run."""
+    workspace = Workspace.create(tmp_path_factory.mktemp("deployed") / "project")
+    workspace.edit('families = ["hp", "mpp"]', 'families = ["mpp"]\nsolvers = ["lr"]')
+    workspace.edit("folds = 3", "folds = 2\n[retrain]\nkeep = 2")
+    settings = documented("mlflow_server =", {5000: server.port}).splitlines()[1]
+    (workspace.home.root / "settings.toml").write_text(settings)
+    workspace.home.dagster.mkdir()
+    (workspace.home.dagster / "dagster.yaml").write_text(documented("postgres_db", {5432: postgres.port}))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FMPP_DB_PASSWORD", PASSWORD)
+        # Waiting for a dead server to come back would only slow the tests.
+        patch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+        workspace.train()
+        yield workspace
+
+
+def champion(postgres):
+    (version,) = postgres.column("mlflow", "SELECT version FROM registered_model_aliases")
+    return int(version)
+
+
+def versions(postgres):
+    query = "SELECT version FROM model_versions WHERE current_stage != 'Deleted_Internal' ORDER BY version"
+    return postgres.column("mlflow", query)
+
+
+def succeeds(outcome):
+    assert outcome.status == 0, outcome.err
+    return outcome.out
+
+
+def last_words(outcome):
+    assert outcome.status == 1, outcome.err
+    assert "Traceback" not in outcome.err
+    assert "s3cret" not in outcome.out + outcome.err
+    return outcome.err.splitlines()[-1]
+
+
+def test_the_documented_server_listens_on_loopback_only(server):
+    assert server.hosts() == {LOOPBACK}
+
+
+def test_a_run_lands_in_postgresql_and_leaves_no_database_in_the_home(deployed, postgres, server):
+    assert postgres.column("dagster", "SELECT status FROM runs ORDER BY id")[0] == "SUCCESS"
+    assert '["jobs", "champion"]' in postgres.column("dagster", "SELECT asset_key FROM asset_keys")
+    query = "SELECT value FROM latest_metrics JOIN runs USING (run_uuid) WHERE name = 'mpp_lr' AND key = '%s'"
+    assert deployed.results["models"]["mpp_lr"]["log_loss"]["joint"] in postgres.column(
+        "mlflow", query % "log_loss/joint"
+    )
+    assert any(server.artifacts.rglob("MLmodel"))
+    assert not [*deployed.home.root.rglob("*.db"), *deployed.home.root.rglob("MLmodel")]
+
+
+def test_a_lost_server_leaves_the_champion_and_the_next_run_succeeds(deployed, postgres, server, monkeypatch):
+    before, forecasts, register = champion(postgres), succeeds(deployed.fmpp("predict")), Registry.register
+
+    def register_and_lose_the_server(*arguments):
+        """The worst moment: there is a new version, and nothing is decided about it."""
+        version = register(*arguments)
+        server.close()
+        return version
+
+    try:
+        with monkeypatch.context() as patch:
+            patch.setattr(Registry, "register", register_and_lose_the_server)
+            outcome = deployed.fmpp("run", "--force")
+        assert last_words(outcome).startswith(f"Error: The MLflow server at {server.address} failed")
+        assert postgres.column("dagster", "SELECT status FROM runs ORDER BY id")[-1] == "FAILURE"
+        assert "RUNNING" in postgres.column("mlflow", "SELECT status FROM runs")
+        spare = deployed.fmpp("predict")
+        assert succeeds(spare) == forecasts
+        assert f"the home's copy of version {before}" in spare.err
+    finally:
+        server.start()
+
+    assert champion(postgres) == before < versions(postgres)[-1]
+    deployed.train()
+    assert champion(postgres) == deployed.results["promotion"]["champion_version"] == versions(postgres)[-1]
+    assert "RUNNING" not in postgres.column("mlflow", "SELECT status FROM runs")
+    assert "home's copy" not in deployed.fmpp("predict").err
+
+
+def test_old_versions_are_pruned_and_a_kept_one_can_be_promoted(deployed, postgres, server):
+    forecasts, before = succeeds(deployed.fmpp("predict")), champion(postgres)
+    if len(versions(postgres)) < 2:
+        succeeds(deployed.fmpp("run", "--force"))
+        before = champion(postgres)
+    deployed.edit('categorical = ["degree"]', "")
+    deployed.train()
+    latest = deployed.results["promotion"]["challenger_version"]
+    assert versions(postgres) == [before, latest]
+    assert len(list(server.artifacts.rglob("MLmodel"))) == 2
+
+    succeeds(deployed.fmpp("promote", latest))
+    assert succeeds(deployed.fmpp("predict")) != forecasts
+    deployed.edit("[profile]\n", '[profile]\ncategorical = ["degree"]')
+    succeeds(deployed.fmpp("promote", before))
+    assert champion(postgres) == before
+
+    stages = "SELECT DISTINCT lifecycle_stage FROM runs ORDER BY 1"
+    assert postgres.column("mlflow", stages) == ["active", "deleted"]
+    server.collect_garbage()
+    assert postgres.column("mlflow", stages) == ["active"]
+    assert succeeds(deployed.fmpp("predict")) == forecasts
+
+
+def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgres):
+    forecasts = succeeds(deployed.fmpp("predict"))
+    postgres.stop()
+    try:
+        outcome, spare = deployed.fmpp("run"), deployed.fmpp("predict")
+    finally:
+        postgres.start()
+    assert last_words(outcome).startswith("Error: Dagster's database failed")
+    assert str(postgres.port) in last_words(outcome)
+    assert succeeds(spare) == forecasts
+    assert "s3cret" not in spare.err
