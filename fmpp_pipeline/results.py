@@ -165,9 +165,9 @@ class Champion:
 
 
 def run_ids(value: object) -> list[str]:
-    """The MLflow runs that an asset's value names."""
+    """The MLflow runs that an asset's value needs. The champion's is held by its alias."""
     parts = value.evaluations if isinstance(value, Baselines) else [value]
-    tracked = CrossFit | Evaluation | Report | Challenger | Champion
+    tracked = CrossFit | Evaluation | Report | Challenger
     return [each.run_id for each in parts if isinstance(each, tracked)]
 
 

@@ -1,6 +1,6 @@
 """Each variation of a family that the study fits, as a function of one fold."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -69,10 +69,6 @@ class Variant:
     description: str
     attempt: Callable[[Fold], Attempt]
     check: Callable[[Task], object] = lambda task: None
-
-    def __iter__(self) -> Iterator[Any]:
-        """As the pair `(prepare, words)` that the study's assets unpack."""
-        return iter((lambda task, table, solver: self.check(task), self.description))
 
 
 def _retuned(fold: Fold, alpha: float | None = None) -> Attempt:

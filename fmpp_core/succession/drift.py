@@ -10,7 +10,7 @@ from fmpp_core.events.labels import UNKNOWN, positions
 from fmpp_core.models.fitted import FittedModel
 from fmpp_core.models.situation import known_values
 from fmpp_core.succession.contest import LEAST_EXAMPLES, Losses, change_of_task
-from fmpp_core.succession.precedent import Precedent, bin_counts
+from fmpp_core.succession.precedent import Precedent
 from fmpp_core.task import Task
 
 # A change must be both beyond chance and this large, or a big log would warn every night.
@@ -47,7 +47,7 @@ class Drift:
         new = precedent.new_examples(task)
         return cls(
             _new_values(champion, task, new),
-            _shifted_durations(precedent.bin_counts, bin_counts(task, new)),
+            _shifted_durations(precedent.bin_counts, task.targets[-1].counts(new)),
             _falling_score(float(precedent.losses.mean()), losses),
         )
 
@@ -57,7 +57,7 @@ def _new_values(champion: FittedModel, task: Task, new: Ints) -> Finding:
     markers, found = {each.name: each for each in task.log.markers}, []
     for place, classes in enumerate(champion.classes[:-1]):
         marker = markers[classes.name]
-        counts = np.bincount(marker.codes[events] + 1, minlength=len(marker.values) + 1)[1:]
+        counts = marker.counts(events)
         counts[positions(marker.values, known_values(champion, place))[:-1] != UNKNOWN] = 0
         if unseen := np.count_nonzero(counts):
             commonest = np.argsort(-counts, kind="stable")[: min(unseen, _MOST_SHOWN)]

@@ -38,7 +38,7 @@ class Precedent:
     def of(cls, task: Task, held_out: Scores, design: str) -> "Precedent":
         scored = held_out.take(~np.isnan(held_out.loss[:, -1]))
         answers, first = np.unique(_answer_keys(task)[scored.examples], return_index=True)
-        counts = bin_counts(task, np.arange(len(task.events)))
+        counts = task.targets[-1].counts()
         return cls(np.unique(_keys(task)), counts, answers, scored.loss[first, -1], design)
 
     def losses_on(self, task: Task, rows: Ints) -> Floats:
@@ -51,10 +51,6 @@ class Precedent:
     def new_examples(self, task: Task) -> Ints:
         """An example that was open, or was its sequence's end, counts as seen though it has an answer now."""
         return np.flatnonzero(~np.isin(_keys(task), self.keys).any(axis=0))
-
-
-def bin_counts(task: Task, rows: Ints) -> Ints:
-    return np.bincount(task.targets[-1].codes[rows] + 1, minlength=len(task.bins.labels) + 1)[1:]
 
 
 def _answer_keys(task: Task) -> Keys:

@@ -34,7 +34,7 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int) -> dict[s
         if run.info.run_id not in needed and run.data.tags.get(DAGSTER_RUN_TAG) not in retrainings
     ]
     for run_id in old:
-        registry.store.remove_run(run_id)
+        registry.store.remove_run(registry.name, run_id)
     linked = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in kept}
     return {
         "versions removed": len(doomed),

@@ -44,8 +44,7 @@ def _tell_dagster(
     """With the asset's value replaced, the forecasts show as stale, and are next made by this version."""
     records, data_version = Records(home, slug), fingerprint(champion)
     if (record := records.find("champion")) is not None:
-        replaced = replace(record, fingerprint=data_version, runs=[champion.run_id])
-        save_value(records, "champion", champion, replaced)
+        save_value(records, "champion", champion, replace(record, fingerprint=data_version))
     key = dg.AssetKey([slug, "champion"])
     event = instance.get_latest_materialization_event(key)
     # The earlier tags say what the asset was made from, without which it would show as stale itself.

@@ -65,18 +65,18 @@ class Store:
         with tempfile.TemporaryDirectory() as scratch:
             yield Path(download_artifacts(uri, dst_path=scratch, tracking_uri=self.uri))
 
-    def remove_run(self, run_id: str) -> None:
+    def remove_run(self, experiment: str, run_id: str) -> None:
         """The artifacts go first, so that an interrupted removal is found and finished."""
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-        uri = self.client.get_run(run_id).info.artifact_uri
-        get_artifact_repository(uri, tracking_uri=self.uri).delete_artifacts()
-        self.client.delete_run(run_id)
-        if self.server is None:
+        if self.server:
+            uri = self.client.get_run(run_id).info.artifact_uri
+            get_artifact_repository(uri, tracking_uri=self.uri).delete_artifacts()
+            self.client.delete_run(run_id)
+        else:
+            shutil.rmtree(self.artifacts / experiment / run_id, ignore_errors=True)
             # What `mlflow gc` calls. A server frees the rows only when that command is run beside it.
             self.client._tracking_client.store._hard_delete_run(run_id)
-            with self.fetched(uri) as folder:
-                shutil.rmtree(folder.parent if folder.parent.name == run_id else folder, ignore_errors=True)
 
 
 def database(home: Home) -> Path:

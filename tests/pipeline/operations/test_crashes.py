@@ -82,10 +82,10 @@ def test_a_kill_at_each_step_of_making_the_home_is_made_good_by_the_next_run(tmp
 def test_a_kill_while_old_versions_are_removed_loses_no_champion(small):
     small.edit("[retrain]", "[retrain]\nkeep = 1")
     first = small.mlflow.get_model_version("jobs", "1").run_id
-    assert Victim(small, "--force", moment=Moment(f"{CLIENT}.delete_run", first)).outcome() is None
+    assert Victim(small, "--force", moment=Moment("shutil.rmtree", first)).outcome() is None
     assert small.fmpp("predict").status == 0
     assert small.train()["promotion"]["champion_version"] == 2
-    assert not (small.home.mlflow / "artifacts" / "jobs" / first).exists()
+    assert not small.mlflow.search_runs([small.run_named("report").info.experiment_id], f"run_id = '{first}'")
 
 
 def test_two_runs_started_at_once_in_an_empty_home_train_once(tmp_path):

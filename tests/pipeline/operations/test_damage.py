@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 from fmpp_core import InputError
+from tests.pipeline.operations.victims import Victim
 
 
 def truncate(path):
@@ -105,8 +106,9 @@ def test_moving_damaged_records_away_as_the_message_says_lets_the_next_run_succe
     assert f"{small.home.dagster / 'history'} is damaged" in outcome.err
     shutil.rmtree(small.home.dagster / "history")
     shutil.rmtree(small.home.mlflow)
-    small.train()
-    assert small.fmpp("predict").out == before
+    # In new processes, since MLflow keeps a database open.
+    assert Victim(small).outcome().status == 0
+    assert Victim(small, command="predict").outcome().out == before
 
 
 def test_a_damaged_stamp_of_the_home_is_named(small):

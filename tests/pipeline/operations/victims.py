@@ -44,10 +44,10 @@ def _act(arguments, moment, answers):
 
 
 class Victim:
-    def __init__(self, workspace, *arguments, moment=None):
+    def __init__(self, workspace, *arguments, command="run", moment=None):
         self._answers, theirs = _FORKS.Pipe(duplex=False)
-        command = ["run", workspace.folder / "jobs.toml", "--home", workspace.folder / "home", *arguments]
-        self._process = _FORKS.Process(target=_act, args=(command, moment, theirs), daemon=True)
+        line = [command, workspace.folder / "jobs.toml", "--home", workspace.folder / "home", *arguments]
+        self._process = _FORKS.Process(target=_act, args=(line, moment, theirs), daemon=True)
         self._process.start()
         theirs.close()
 
