@@ -1,0 +1,80 @@
+"""A made-up request, with categories from the model's vocabulary and no row, id or text from the data."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+from fmpp_core.events.serials import NUMBER
+from fmpp_core.events.spelling import as_text
+from fmpp_core.features.profiles import ProfileEncoder
+from fmpp_core.features.vocabulary import Vocabulary
+from fmpp_core.models.fitted import FittedModel
+from fmpp_core.units import SECONDS
+from fmpp_pipeline.serving.columns import EVENTS, Roles
+from fmpp_pipeline.serving.notation import Notation, reading_of
+
+_ID = "example"
+_TEXT = "some words"
+_START = datetime(2001, 2, 3, 12, tzinfo=UTC)
+# Longer stays would leave the years that every format can write.
+_LONGEST = timedelta(days=3650)
+
+Row = dict[str, Any]
+
+
+def make_example(
+    described: dict[str, Any], model: FittedModel, events: pd.DataFrame
+) -> pd.DataFrame | dict[str, list[Row]]:
+    """One sequence of two events, the second still open; with side tables, a row of each too."""
+    roles, encoder = described["events"], model.encoder
+    time_format = Notation(**described["notation"][0]).reading(reading_of(roles)).time_format
+    stay = max(_rounded(model.time_scale), 1.0)
+    tables: dict[str, list[Row]] = {EVENTS: []}
+    fields = _fields(roles["covariates"], "", encoder.covariates) | _fields(roles, "", encoder.profile)
+    values = {
+        name: _commonest(events[name], known)
+        for name, known in zip(roles["markers"], encoder.history, strict=False)
+    }
+    for step in range(2):
+        markers = {name: both[step] for name, both in values.items()}
+        clock = {
+            roles["time"]: _time(step * stay, roles["unit"], time_format),
+            roles["end"]: None if step else _time(stay, roles["unit"], time_format),
+            roles["duration"]: None if step else stay,
+        }
+        stated = {roles["id"]: _ID, **markers, **{name: cell for name, cell in clock.items() if name}}
+        tables[EVENTS].append(stated | {name: cell for name, cell in fields.items() if name not in stated})
+    for each in described["tables"]:
+        # Tables that share a name are sent as one.
+        for row in tables.setdefault(each["name"], [{}]):
+            for name, cell in {each["id"]: _ID, **_fields(each, f"{each['name']}.", encoder.profile)}.items():
+                row.setdefault(name, cell)
+    return tables if described["tables"] else pd.DataFrame(tables[EVENTS], dtype=object)
+
+
+def _commonest(column: pd.Series, known: Vocabulary) -> list[str | None]:
+    """Values for the two events. A rare one might point to somebody."""
+    values = [text for value in column.value_counts().index if (text := as_text(value)) in known.values]
+    return [*values[:2], *values[:1], None, None][:2]
+
+
+def _fields(roles: Roles, prefix: str, encoder: ProfileEncoder | None) -> Row:
+    """The encoder keeps only categories and codes that several sequences share."""
+    cells: Row = {}
+    if encoder is not None:
+        cells |= {each.name: _rounded(each.mean) for each in encoder.numbers}
+        cells |= {each.name: each.tokens[0] for each in encoder.tokens if each.tokens and each.kind != "text"}
+    names = [*roles.get("codes", ()), *roles["categorical"], *roles["numeric"]]
+    return dict.fromkeys(roles["text"], _TEXT) | {name: cells.get(prefix + name) for name in names}
+
+
+def _time(since_start: float, unit: str, time_format: str | None) -> str | float:
+    if time_format == NUMBER:
+        return since_start
+    instant = _START + timedelta(seconds=min(since_start * SECONDS[unit], _LONGEST.total_seconds()))
+    return instant.strftime(time_format if time_format and "%" in time_format else "%Y-%m-%d %H:%M:%S")
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.1g}")

@@ -1,0 +1,138 @@
+"""The object that MLflow calls: raw rows in, the table of `fmpp predict` out."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.protos.databricks_pb2 import BAD_REQUEST
+
+from fmpp_core.errors import InputError
+from fmpp_core.events.cells import Reading, some_rows
+from fmpp_core.events.clock import ROUNDING, read_instant
+from fmpp_core.events.log import EventLog
+from fmpp_core.events.profile import SideTable
+from fmpp_core.models.estimator import FactorialPointProcess
+from fmpp_pipeline.serving.columns import EVENTS, Columns, Roles
+from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
+from fmpp_pipeline.serving.notation import Notation, reading_of
+from fmpp_pipeline.serving.request import check_cells, tables_of
+
+LAST = "last"
+WARNING = "warning"
+_IN_SERVER = "_MLFLOW_IS_IN_SERVING_ENVIRONMENT"
+
+
+@dataclass(frozen=True)
+class Question:
+    """A request's params, which are the options of `fmpp predict`."""
+
+    top: int = 3
+    at: str | None = None
+    coverage: float | None = None
+    joint: bool = False
+    expected_duration: bool = False
+
+    def method(self, estimator: FactorialPointProcess) -> Callable[..., pd.DataFrame]:
+        if self.joint + self.expected_duration + (self.coverage is not None) > 1:
+            raise InputError(
+                "`joint`, `coverage` and `expected_duration` each give a table of their own. Choose one."
+            )
+        if self.expected_duration:
+            return estimator.predict_duration
+        if self.coverage is not None:
+            return partial(estimator.predict_set, coverage=self.coverage)
+        return partial(estimator.predict_joint if self.joint else estimator.predict, top=self.top)
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    estimator: FactorialPointProcess
+    input: dict[str, Any]
+
+    @classmethod
+    def load(cls, folder: Path, described: dict[str, Any]) -> "Forecaster":
+        return cls(FactorialPointProcess.load(folder / ESTIMATOR), described)
+
+    def predict(self, rows: object, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """`rows` are raw events; or, with side tables, a dict of `events` and each table by its name."""
+        question = Question(**{name: value for name, value in (params or {}).items() if value is not None})
+        try:
+            frames = tables_of(rows, [each["name"] for each in self.input["tables"]])
+            log, notes = self._read(frames)
+            table = self._answer(log, question)
+        except InputError as error:
+            raise _refusal(str(error)) from None
+        lost = [
+            f"Rows set aside for {reason}: {len(found):,} {some_rows(found.to_numpy())}."
+            for reason, found in log.set_aside.groupby("reason")["row"]
+        ]
+        lost += [
+            f"The table {each['name']!r} was not given, so its part of every profile is empty."
+            for each in self.input["tables"]
+            if each["name"] not in frames
+        ]
+        for note in (*lost, *notes):
+            warnings.warn(note, stacklevel=2)
+        # A client never sees the server's warnings, and MLflow's answer has no place for them but the table.
+        if lost and os.environ.get(_IN_SERVER) == "true":
+            table[f"{WARNING} (fmpp)" if WARNING in table else WARNING] = " ".join(lost)
+        return table
+
+    def _read(self, frames: dict[str, pd.DataFrame]) -> tuple[EventLog, list[str]]:
+        roles, side_roles = self.input["events"], self.input["tables"]
+        # Packages of version 1 recorded no notation.
+        own, *others = (Notation(**each) for each in self.input.get("notation", [{}] * (1 + len(side_roles))))
+        if not len(frames[EVENTS]) and len(frames[EVENTS].columns):
+            raise InputError("There are no events: the table has no rows.")
+        stated = reading_of(roles)
+        reading = own.reading(stated)
+        events = _settled(frames[EVENTS], roles, own, reading)
+        tables = []
+        for each, notation in zip(side_roles, others, strict=True):
+            frame = frames.get(each["name"])
+            if frame is None or not len(frame):
+                frame = pd.DataFrame(columns=Columns.of(each).names)
+            try:
+                tables.append(SideTable(_settled(frame, each, notation, notation.reading(stated)), **each))
+            except InputError as error:
+                raise InputError(f"Profile table {each['name']!r}: {error}") from None
+        settings = {key: getattr(reading, key) for key in ("day_first", "time_format", "decimal")}
+        log = EventLog.from_frame(events, tables=tables, **{**roles, **settings, "observed_until": None})
+        return log, [*stated.notes, *log.notes]
+
+    def _answer(self, log: EventLog, question: Question) -> pd.DataFrame:
+        ask, until = question.method(self.estimator), self.input["events"].get("observed_until")
+        if question.at is not None or until is None or log.clock is None:
+            return ask(log, at=None if question.at == LAST else question.at)
+        # The cut-off says nothing of a sequence that has moved on since. Each is judged by its own events,
+        # so that a forecast never depends on the rest of the request.
+        cut = read_instant("observed_until", until, log.clock.dated, Reading(log.unit, log.clock.timezone))
+        moved_on = log.instants[log.offsets[1:] - 1] > cut + ROUNDING * abs(cut)
+        parts = [
+            ask(log.take(np.flatnonzero(chosen)), at=at)
+            for chosen, at in ((~moved_on, until), (moved_on, None))
+            if chosen.any()
+        ]
+        place = {id: place for place, id in enumerate(log.ids)}
+        return pd.concat(parts).sort_values(
+            "id", key=lambda ids: ids.map(place), kind="stable", ignore_index=True
+        )
+
+
+def _settled(frame: pd.DataFrame, roles: Roles, notation: Notation, reading: Reading) -> pd.DataFrame:
+    check_cells(frame, Columns.of(roles))
+    return notation.settled(frame, roles, reading)
+
+
+def _refusal(cause: str) -> MlflowException:
+    """An `InputError` whose words MLflow's server passes on. It puts the request before the message."""
+    kind = type("InputError", (MlflowException, input_error()), {})
+    refusal: MlflowException = kind(cause, error_code=BAD_REQUEST, cause=cause)
+    return refusal

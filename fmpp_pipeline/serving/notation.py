@@ -1,0 +1,173 @@
+"""How the training file wrote dates and numbers. A request is often too small to show that itself."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timedelta64_dtype
+
+from fmpp_core.arrays import Bools, Floats
+from fmpp_core.errors import InputError
+from fmpp_core.events.cells import Reading, column_of, filled_cells, find_column, flags, refuse_cells
+from fmpp_core.events.dates import split_dates
+from fmpp_core.events.labels import read_labels
+from fmpp_core.events.numbers import look_like_numbers, parse_numbers, read_numbers
+from fmpp_core.events.screening import reasons_to_set_aside
+from fmpp_core.events.serials import DIGITS, NUMBER, NUMERIC_FORMATS, numeric_format
+from fmpp_pipeline.serving.columns import Columns, Roles
+
+T = TypeVar("T")
+_DATES = "dates"
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What one table showed, and nothing where it left the question open.
+
+    `decimals` has each column's decimal mark. `times` says of each column of times whether it held
+    dates, or what its numbers stood for.
+    """
+
+    decimals: dict[str, str] = field(default_factory=dict)
+    times: dict[str, str] = field(default_factory=dict)
+    day_first: bool | None = None
+
+    @classmethod
+    def learn(cls, frame: pd.DataFrame, roles: Roles, reading: Reading) -> "Notation":
+        """`frame` must be one that training read without a fault."""
+        frame, clock = frame[_usable(frame, roles)], Columns.of(roles).times
+        decimals, times, orders = {}, {}, []
+        for name in _may_hold_numbers(roles, reading):
+            column = column_of(frame, name)
+            filled, numeric = column.notna().any(), is_numeric_dtype(column)
+            if not numeric and not _is_typed(column):
+                cells = filled_cells(column, Reading()).drop_null()
+                filled, numeric = len(cells) > 0, 2 * look_like_numbers(cells).sum() > len(cells)
+                if numeric:
+                    decimals[name] = _decimal_mark(cells, reading.decimal)
+                elif name in clock:
+                    orders.append(_day_first(column, cells))
+            if filled and name in clock:
+                times[name] = _kind(column, read_numbers(column, reading) if numeric else None, reading)
+        return cls({name: mark for name, mark in decimals.items() if mark}, times, _only(orders))
+
+    def reading(self, stated: Reading) -> Reading:
+        """The project's settings, and what the table showed where they are silent."""
+        time_format = _only(kind for kind in self.times.values() if kind != _DATES)
+        return replace(
+            stated,
+            day_first=self.day_first if stated.day_first is None else stated.day_first,
+            time_format=stated.time_format or (time_format if time_format in NUMERIC_FORMATS else None),
+            decimal=stated.decimal or _only(self.decimals.values()),
+        )
+
+    def settled(self, frame: pd.DataFrame, roles: Roles, reading: Reading) -> pd.DataFrame:
+        """`frame` with its written numbers read by their column's mark. Times of another kind are refused."""
+        frame, usable = frame.copy(), _usable(frame, roles)
+        for name in _may_hold_numbers(roles, reading):
+            column = column_of(frame, name)[usable]
+            numbers = _numbers(column, self.decimals.get(name, reading.decimal), reading)
+            if numbers is None or np.isnan(numbers).all():
+                continue
+            if name in self.times:
+                self._check_kind(column, numbers, reading)
+            if name not in Columns.of(roles).labels:
+                everywhere = np.full(len(frame), np.nan)
+                everywhere[usable] = numbers
+                for place in find_column(name, frame.columns):
+                    frame.isetitem(place, everywhere)
+        return frame
+
+    def _check_kind(self, column: pd.Series, numbers: Floats, reading: Reading) -> None:
+        trained = self.times[str(column.name)]
+        # Digits like 20240331 are a date to anybody.
+        fitting = (trained, DIGITS) if trained == _DATES else (trained,)
+        if reading.time_format is None and _kind(column, numbers, reading) not in fitting:
+            words = {_DATES: "dates", DIGITS: "dates like 20240331"}.get(trained, trained.replace("_", " "))
+            cause = f"is a number, where the model was trained on {words}. Write it like 2024-03-31 14:05."
+            refuse_cells(column, ~np.isnan(numbers), cause)
+
+
+def reading_of(roles: Roles) -> Reading:
+    keys = ("unit", "timezone", "day_first", "time_format", "decimal")
+    return Reading(**{key: roles[key] for key in keys if key in roles})
+
+
+def _may_hold_numbers(roles: Roles, reading: Reading) -> list[str]:
+    columns = Columns.of(roles)
+    return list(
+        dict.fromkeys([*(() if "%" in (reading.time_format or "") else columns.times), *columns.numbers])
+    )
+
+
+def _usable(frame: pd.DataFrame, roles: Roles) -> Bools:
+    """The rows whose numbers and times are read at all."""
+    if "markers" not in roles:
+        return np.ones(len(frame), dtype=bool)
+    id, *markers = (read_labels(column_of(frame, name), name) for name in (roles["id"], *roles["markers"]))
+    usable: Bools = reasons_to_set_aside(id, markers) == ""
+    if roles.get("time") is not None:
+        time = column_of(frame, roles["time"])
+        written = not is_numeric_dtype(time) and not _is_typed(time)
+        usable &= flags(filled_cells(time, Reading()).is_valid()) if written else time.notna().to_numpy()
+    return usable
+
+
+def _is_typed(column: pd.Series) -> bool:
+    return bool(is_datetime64_any_dtype(column) or is_timedelta64_dtype(column))
+
+
+def _numbers(column: pd.Series, decimal: str | None, reading: Reading) -> Floats | None:
+    """None unless every filled cell is a number. JSON may mix numbers with text, and those have no mark."""
+    if _is_typed(column):
+        return None
+    if is_numeric_dtype(column):
+        return read_numbers(column, reading)
+    typed = np.array([isinstance(cell, float) for cell in column.to_numpy(dtype=object)], dtype=bool)
+    notes: list[str] = []
+    cells = filled_cells(column[~typed], Reading(notes=notes))
+    if not look_like_numbers(cells.drop_null()).all():
+        return None
+    reading.notes.extend(notes)
+    numbers = np.empty(len(column))
+    numbers[typed] = read_numbers(column[typed].astype(float), reading)
+    numbers[~typed] = parse_numbers(column[~typed], cells, decimal)
+    return numbers
+
+
+def _kind(column: pd.Series, numbers: Floats | None, reading: Reading) -> str:
+    if numbers is None:
+        return NUMBER if is_timedelta64_dtype(column) else _DATES
+    try:
+        return numeric_format(column, numbers, replace(reading, notes=[]))
+    except InputError:  # They may be dates or not, which is no kind that training had.
+        return ""
+
+
+def _decimal_mark(cells: pa.Array, stated: str | None) -> str:
+    """The mark by which the column was read; empty if it has neither a point nor a comma."""
+    marked = cells.filter(pc.match_substring_regex(cells, "[.,]")).unique()
+    if not len(marked):
+        return ""
+    # The reader itself is asked: beside these cells, is this one about one, or about a thousand?
+    probed = pa.concat_arrays([marked, pa.array(["1.234"], marked.type)])
+    return "." if parse_numbers(probed.to_pandas(), probed, stated)[-1] < 1000 else ","
+
+
+def _day_first(column: pd.Series, cells: pa.Array) -> bool | None:
+    cells = cells.filter(~flags(pc.match_substring_regex(cells, r"^\d{4}"))).unique()
+    if not len(cells):
+        return None
+    dates = split_dates(column, cells)
+    proofs = {True: np.isnan(dates.month_first), False: np.isnan(dates.day_first)}
+    return _only(order for order, only in proofs.items() if (only & dates.readable).any())
+
+
+def _only(values: Iterable[T | None]) -> T | None:
+    """The one value on which all agree that have one."""
+    distinct = {value for value in values if value is not None}
+    return distinct.pop() if len(distinct) == 1 else None
