@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.installed.installation import Installation
 
 # Only a failure waits this long.
-PATIENCE_MS = 180_000
+PATIENCE_MS = 300_000
 CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",

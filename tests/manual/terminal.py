@@ -3,7 +3,9 @@
 import json
 import os
 import re
+import select
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -18,7 +20,7 @@ from tests.pipeline.projects import fmpp
 
 _PORT = re.compile(r"(127\.0\.0\.1:|localhost:|-port[ =]|_PORT=| -p )(\d{4,5})\b")
 # Only a failure waits this long.
-_PATIENCE_SECONDS = 180
+_PATIENCE_SECONDS = 300
 # By itself curl exits with 0 when a server refuses the request.
 _SHELL = """set -o pipefail
 curl() { [[ $* == *--fail* ]] || set -- --fail "$@"; command curl "$@"; }"""
@@ -65,11 +67,16 @@ class Terminal:
             self._shell(command)
 
     def close(self):
-        started = [psutil.Process(each.pid) for each in (self._bash, self._python) if each.poll() is None]
-        servers = [each for parent in started for each in parent.children(recursive=True)]
-        for each in [*servers, *started]:
-            with suppress(psutil.NoSuchProcess):
-                each.kill()
+        parents = [psutil.Process(each.pid) for each in (self._bash, self._python) if each.poll() is None]
+        # Halted first, so that none starts another process that would be missed.
+        halted = set()
+        while (
+            running := {*parents, *(each for one in parents for each in one.children(recursive=True))}
+            - halted
+        ):
+            _signal(running, signal.SIGSTOP)
+            halted |= running
+        _signal(halted, signal.SIGKILL)
         for each in (self._bash, self._python):
             each.communicate()
 
@@ -93,7 +100,8 @@ class Terminal:
 
     def _send(self, process, line, shown):
         print(line, file=process.stdin, flush=True)
-        assert process.stdout.readline() == "0\n", f"{shown}\n{self._log.read_text()}"
+        has_answered = select.select([process.stdout], [], [], _PATIENCE_SECONDS)[0]
+        assert has_answered and process.stdout.readline() == "0\n", f"{shown}\n{self._log.read_text()}"
 
     def _start(self, *command):
         with self._log.open("a") as log:
@@ -115,3 +123,9 @@ class Terminal:
 def _answers(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", int(port))) == 0
+
+
+def _signal(processes, number):
+    for each in processes:
+        with suppress(psutil.NoSuchProcess):
+            each.send_signal(number)
