@@ -130,7 +130,7 @@ def test_a_run_that_ends_leaves_another_runs_data_in_place(cluster, tmp_path):
     with opened(cluster.address) as first, ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(first.map, "sums", gated, 1, VALUES)
         try:
-            until((tmp_path / "started-0").exists)
+            until(lambda: waiting.done() or (tmp_path / "started-0").exists())
             with opened(cluster.address) as second:
                 assert second.map("sums", probes.total, 4, VALUES) == TOTALS
                 assert second.map("sums", probes.total, 1, VALUES[:3]) == [3]
@@ -227,7 +227,7 @@ def test_data_is_sent_again_when_its_only_holder_dies_in_a_fold(cluster, tmp_pat
     with opened(cluster.address) as workers, ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(workers.map, "sums", gated, 4, VALUES)
         try:
-            until(lambda: any(tmp_path.glob("started-*")))
+            until(lambda: waiting.done() or any(tmp_path.glob("started-*")))
             cluster.kill(holder)
         finally:
             (tmp_path / "open").touch()

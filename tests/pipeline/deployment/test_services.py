@@ -1,4 +1,4 @@
-"""One home on PostgreSQL and a tracking server. Tests share it, and each starts from the champion it finds."""
+"""One home on PostgreSQL and a tracking server. Each test starts from the champion that it finds."""
 
 import os
 from contextlib import closing
