@@ -16,6 +16,8 @@ from fmpp_pipeline.readers.sources import files_of
 
 T = TypeVar("T")
 _POLL_SECONDS = 0.2
+# How long someone at a terminal is kept waiting for a writer.
+_PATIENCE = 20
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,11 @@ def being_written(project: Project, quiet_seconds: float) -> str | None:
     return None
 
 
-def when_still(project: Project, read: Callable[[], T], quiet_seconds: float, patience: float) -> T:
+def when_still(
+    project: Project, read: Callable[[], T], quiet_seconds: float = 0, patience: float | None = None
+) -> T:
     """`read()`, once the files have been left alone. A reading during which they changed is not used."""
-    deadline = time.monotonic() + quiet_seconds + patience
+    deadline = time.monotonic() + quiet_seconds + (_PATIENCE if patience is None else patience)
     while True:
         if (reason := being_written(project, quiet_seconds)) is None:
             before = stamps(project)

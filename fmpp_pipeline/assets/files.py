@@ -17,7 +17,7 @@ T = TypeVar("T")
 # On runs that a schedule or a sensor started.
 TRIGGER_TAG = "fmpp/trigger"
 # Someone who starts a run knows whether the export is done, and is waiting for an answer.
-_BY_HAND_QUIET, _BY_HAND_PATIENCE = 0.5, 20
+_BY_HAND_QUIET = 0.5
 _TRIGGERED_PATIENCE = 1800
 
 
@@ -66,4 +66,4 @@ def _when_whole(context: dg.AssetExecutionContext, project: Project, read: Calla
     settle = project.retrain.settle_seconds
     if TRIGGER_TAG in context.run.tags:
         return when_still(project, read, settle, _TRIGGERED_PATIENCE)
-    return when_still(project, read, min(settle, _BY_HAND_QUIET), _BY_HAND_PATIENCE)
+    return when_still(project, read, min(settle, _BY_HAND_QUIET))

@@ -49,6 +49,8 @@ def write_document(proposal: Proposal, path: str) -> str:
     if "evaluation" in tables:
         lines += ["", "[evaluation]", *_settings(tables["evaluation"])]
     lines += ["", "[model]", '# solvers = ["lr"]  # for a quicker run: "admm" reaches the same minimum']
+    lines += ["", "[retrain]", '# cron = "0 3 * * *"  # while `fmpp ui` runs; a changed file retrains too']
+    lines += ["# keep = 30  # versions and runs; without it, the home only grows"]
     return "\n".join(lines) + "\n"
 
 

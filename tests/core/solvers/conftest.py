@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from fmpp_core.solvers import Problem
+from fmpp_core.solvers import SOLVERS, Problem
 
 
 @dataclass
@@ -63,6 +63,6 @@ def data(simulate):
     return simulate()
 
 
-@pytest.fixture(params=["lr", "admm"])
+@pytest.fixture(params=list(SOLVERS))
 def solver(request):
     return request.param

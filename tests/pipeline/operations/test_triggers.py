@@ -6,7 +6,7 @@ import dagster as dg
 import pytest
 from dagster._core.test_utils import create_run_for_test
 
-from fmpp_pipeline.assets import files
+from fmpp_pipeline import inputs
 from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.inputs import being_written, when_still
 from fmpp_pipeline.instance import open_instance
@@ -131,13 +131,13 @@ def test_the_sensor_waits_for_a_file_that_has_just_changed_even_with_an_old_date
 @needs_linux
 def test_a_file_that_a_writer_holds_open_is_read_by_nothing(daemon, monkeypatch):
     workspace = daemon.workspace
-    monkeypatch.setattr(files, "_BY_HAND_PATIENCE", 0)
+    monkeypatch.setattr(inputs, "_PATIENCE", 0)
     with (workspace.folder / "jobs.csv").open("a") as stream:
         stream.write("121,Acorn")
         stream.flush()
         assert "still being written" in daemon.sensor()
-        outcome = workspace.fmpp("run")
-        assert (outcome.status, "still being written" in outcome.err) == (2, True)
+        for outcome in map(workspace.fmpp, ("run", "predict")):
+            assert (outcome.status, "still being written" in outcome.err) == (2, True)
         workspace.edit("0.01", "0")
         assert being_written(workspace.project, 0) is None
 
