@@ -20,6 +20,7 @@ from fmpp_core.events.log import EventLog
 from fmpp_core.events.profile import SideTable
 from fmpp_core.models.estimator import FactorialPointProcess
 from fmpp_pipeline.serving.columns import EVENTS, Columns, Roles
+from fmpp_pipeline.serving.enforcement import lift_enforcement
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
 from fmpp_pipeline.serving.notation import Notation, reading_of
 from fmpp_pipeline.serving.request import check_cells, tables_of
@@ -58,6 +59,7 @@ class Forecaster:
 
     @classmethod
     def load(cls, folder: Path, described: dict[str, Any]) -> "Forecaster":
+        lift_enforcement()
         return cls(FactorialPointProcess.load(folder / ESTIMATOR), described)
 
     def predict(self, rows: object, params: dict[str, Any] | None = None) -> pd.DataFrame:

@@ -21,6 +21,7 @@ INPUT = f"{DATA}/input.json"
 CHECKSUMS = f"{DATA}/checksums.json"
 # Not under `code`, which MLflow puts ahead of everything that is installed.
 SOURCES = f"{DATA}/sources"
+MODULE_PREFIX = "fmpp_model_"
 ENTRY = "fmpp_pipeline.serving.forecaster"
 
 _OWN_IMPORT = re.compile(r"^(\s*from )(?=fmpp_(?:core|pipeline)\b)", re.MULTILINE)

@@ -84,9 +84,9 @@ class Notation:
 
     def _check_kind(self, column: pd.Series, numbers: Floats, reading: Reading) -> None:
         trained = self.times[str(column.name)]
-        # Digits like 20240331 are a date to anybody.
-        fitting = (trained, DIGITS) if trained == _DATES else (trained,)
-        if reading.time_format is None and _kind(column, numbers, reading) not in fitting:
+        # Digits like 20240331, and the epoch times that pandas writes into JSON, are dates to anybody.
+        is_plain = _kind(column, numbers, reading) in (NUMBER, "")
+        if reading.time_format is None and is_plain and trained != NUMBER:
             words = {_DATES: "dates", DIGITS: "dates like 20240331"}.get(trained, trained.replace("_", " "))
             cause = f"is a number, where the model was trained on {words}. Write it like 2024-03-31 14:05."
             refuse_cells(column, ~np.isnan(numbers), cause)

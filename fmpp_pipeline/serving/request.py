@@ -41,7 +41,7 @@ def check_cells(frame: pd.DataFrame, columns: Columns) -> None:
     if missing := [name for name in columns.names if not places_of(name, frame.columns)]:
         raise InputError(
             f"There is no column {', '.join(map(repr, missing))}. Every row needs "
-            f"{', '.join(map(repr, columns.names))}, spelled just so, with null for an empty cell."
+            f"{', '.join(map(repr, columns.names))}, with null for an empty cell."
         )
     for name in columns.names:
         column = column_of(frame, name)

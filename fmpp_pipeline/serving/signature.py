@@ -6,6 +6,7 @@ from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType, Array
 
+from fmpp_pipeline.serving.enforcement import UNUSED
 from fmpp_pipeline.serving.forecaster import Question
 
 _OUTPUTS = {"id": "string", "marker": "string", "rank": "long", "value": "string", "probability": "double"}
@@ -19,17 +20,15 @@ _PARAMS = {
 
 
 def signature_of(columns: Sequence[str], tables: Sequence[str]) -> ModelSignature:
-    """The events' `columns` and the `tables` as inputs. MLflow drops any other.
+    """The events' `columns` and the `tables` as inputs.
 
     Any concrete type would make MLflow refuse or cast some cells. Each input is optional, because a
     request has either the columns or the tables; the forecaster says what is missing.
     """
-    # A file's header may differ from the project in letter case, and MLflow compares names exactly.
-    cased = [case(name) for case in (str.lower, str.upper, str.title) for name in columns]
-    names = dict.fromkeys([*columns, *tables, *cased])
+    names = dict.fromkeys([*columns, *tables])
     inputs = [ColSpec(AnyType(), name, required=False) for name in names]
     # MLflow leaves a dict's values whole only if some input is an array, and a DataFrame is not one.
-    inputs.append(ColSpec(Array(AnyType()), "(unused)", required=False))
+    inputs.append(ColSpec(Array(AnyType()), UNUSED, required=False))
     return ModelSignature(
         Schema([*inputs]),
         Schema([ColSpec(kind, name) for name, kind in _OUTPUTS.items()]),

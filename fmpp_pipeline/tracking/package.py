@@ -51,7 +51,7 @@ def save_package(folder: Path, project: Project, estimator: FactorialPointProces
             (path := draft / loader.SOURCES / name).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(source)
         # Python imports a name once, so a shared one would run the first model's loader for every model.
-        module = draft / f"fmpp_model_{uuid.uuid4().hex}.py"
+        module = draft / f"{loader.MODULE_PREFIX}{uuid.uuid4().hex}.py"
         shutil.copyfile(loader.__file__, module)
         mlflow.pyfunc.save_model(
             str(folder),

@@ -3,11 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from fmpp_pipeline.serving.forecaster import Forecaster as _Forecaster
-from fmpp_pipeline.tracking.package import describe_input, open_package
-
-__all__ = ["describe_input"]
+from fmpp_pipeline.serving.forecaster import Forecaster
+from fmpp_pipeline.tracking.package import open_package
 
 
 def _load_pyfunc(path: str) -> Any:
-    return _Forecaster(*open_package(Path(path).resolve().parents[1]))
+    return Forecaster(*open_package(Path(path).resolve().parents[1]))

@@ -10,7 +10,7 @@ from fmpp_pipeline.assets.data import data_assets
 from fmpp_pipeline.assets.store import AssetStore
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import load_project
-from fmpp_pipeline.tracking import pyfunc
+from fmpp_pipeline.serving.forecaster import Forecaster
 from tests.pipeline.projects import fmpp
 from tests.pipeline.readers.wards import ROLES, project
 
@@ -97,7 +97,7 @@ def test_a_served_model_reads_raw_rows_in_another_spelling_and_without_its_side_
     }
     log = EventLog.from_frame(events, tables=[SideTable(events, **table)], **roles)
     model = FactorialPointProcess("hp", lam=0.5, alpha=0.5, width=1.0, n_jobs=1).fit(log)
-    served = pyfunc._Forecaster(model, {"events": roles, "tables": [table]})
+    served = Forecaster(model, {"events": roles, "tables": [table]})
     shouted = events.assign(company=events["company"].str.upper())
     pd.testing.assert_frame_equal(served.predict({"events": shouted, "people": events}), model.predict(log))
     assert served.predict(events)["id"].nunique() == 60

@@ -141,8 +141,24 @@ def test_a_parquet_body_is_read(post):
     assert_same(found, table_in(post({"dataframe_records": records(events)})))
 
 
-def test_a_csv_body_is_refused_since_mlflow_would_guess_its_types(post):
-    assert post(clinic_events().to_csv(index=False), "text/csv").status_code == 400
+def test_a_csv_body_is_read_as_text(post):
+    events = rows_of(clinic_events(), "007", 7)
+    found = table_in(post(events.to_csv(index=False), "text/csv"))
+    assert set(found["id"]) == {"007", "7"}
+    assert_same(found, table_in(post({"dataframe_records": records(events)})))
+
+
+def test_the_epoch_times_that_pandas_writes_are_dates_and_names_may_be_spelled_as_in_a_file(post):
+    respelled = {f" {name.swapcase()}": cell for name, cell in (ROW | {"time": 1711962000000}).items()}
+    assert_same(
+        table_in(post({"dataframe_records": [respelled]})),
+        table_in(post({"dataframe_records": [ROW | {"time": "2024-04-01 09:00Z"}]})),
+    )
+
+
+def test_a_misspelt_table_is_refused(post):
+    answer = post({"inputs": {"events": [ROW], "diagnosis": [{"id": 7, "code": "V10"}]}})
+    assert (answer.status_code, "Did you mean 'diagnoses'" in answer.text) == (400, True)
 
 
 @pytest.mark.parametrize(
@@ -186,7 +202,7 @@ ROW = records(rows_of(clinic_events(), 7))[0]
         ({"dataframe_split": {"columns": list(ROW), "data": []}}, "the table has no rows"),
         ({"dataframe_records": [ROW | {"time": "soon"}]}, "Row 0, column 'time': 'soon' is not a time"),
         ({"dataframe_records": [ROW | {"time": "01/02/2024"}]}, "may have the day or the month first"),
-        ({"dataframe_records": [ROW | {"time": 1711929600000}]}, "the model was trained on dates"),
+        ({"dataframe_records": [ROW | {"time": 12.5}]}, "the model was trained on dates"),
         ({"dataframe_records": [ROW | {"end": "2020-01-01"}]}, "is before the row's 'time'"),
         ({"dataframe_records": [ROW, ROW | {"pulse": "high"}]}, "Row 1, column 'pulse': 'high' is not a"),
         ({"dataframe_records": [ROW | {"ward": ["a", "b"]}]}, "is not a single value"),
