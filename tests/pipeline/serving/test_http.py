@@ -142,17 +142,19 @@ def test_a_parquet_body_is_read(post):
 
 
 def test_a_csv_body_is_read_as_text(post):
-    events = rows_of(clinic_events(), "007", 7)
+    events = rows_of(clinic_events(), "007", 7).replace("NA", "y")
     found = table_in(post(events.to_csv(index=False), "text/csv"))
     assert set(found["id"]) == {"007", "7"}
     assert_same(found, table_in(post({"dataframe_records": records(events)})))
 
 
 def test_the_epoch_times_that_pandas_writes_are_dates_and_names_may_be_spelled_as_in_a_file(post):
-    respelled = {f" {name.swapcase()}": cell for name, cell in (ROW | {"time": 1711962000000}).items()}
+    respelled = {
+        f" {name.swapcase()}": cell for name, cell in (ROW | {"time": 1711962000000, "end": None}).items()
+    }
     assert_same(
         table_in(post({"dataframe_records": [respelled]})),
-        table_in(post({"dataframe_records": [ROW | {"time": "2024-04-01 09:00Z"}]})),
+        table_in(post({"dataframe_records": [ROW | {"time": "2024-04-01 09:00Z", "end": None}]})),
     )
 
 
