@@ -1,10 +1,14 @@
 """Dagster's own records, kept in the home so that the UI shows runs from the command line too."""
 
+import logging
 import shutil
+from importlib.util import find_spec
+from pathlib import Path
 
 import dagster as dg
 from dagster._core.instance.ref import InstanceRef
 
+from fmpp_core.errors import InputError
 from fmpp_pipeline.home import Home, write_whole
 
 _SETTINGS = """\
@@ -24,6 +28,8 @@ _UNCAPTURED = {
         "class": "NoOpComputeLogManager",
     }
 }
+# Dagster logs each attempt to reach PostgreSQL in full. The last one's cause is reported as the error.
+logging.getLogger().addFilter(lambda record: not str(record.msg).startswith("Retrying failed database conn"))
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:
@@ -37,8 +43,27 @@ def open_instance(home: Home) -> dg.DagsterInstance:
             unfinished.touch()
             shutil.rmtree(home.dagster / "history", ignore_errors=True)
             shutil.rmtree(home.dagster / "schedules", ignore_errors=True)
-        instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home.dagster), overrides=_UNCAPTURED))
+        instance = _load(settings)
         # The databases are created when first asked for, which must happen under the lock.
         instance.get_runs_count()
         unfinished.unlink(missing_ok=True)
         return instance
+
+
+def _load(settings: Path) -> dg.DagsterInstance:
+    try:
+        ref = InstanceRef.from_dir(str(settings.parent), overrides=_UNCAPTURED)
+        is_postgres = ref.storage_data and ref.storage_data.module_name == "dagster_postgres"
+        if is_postgres and find_spec("dagster_postgres") is None:
+            raise InputError(f"{settings} names PostgreSQL. Install fmpp with its extra `postgres`.")
+        return dg.DagsterInstance.from_ref(ref)
+    except dg.DagsterInvalidConfigError as error:
+        # Dagster's own words can quote a password, so only the place is passed on.
+        places = sorted({".".join(each.stack.levels) or "its top level" for each in error.errors})
+        raise InputError(
+            f"{settings} has a wrong or missing key, or an unset variable, at {' and '.join(places)}."
+        ) from None
+    except ModuleNotFoundError as error:
+        if error.name != "psycopg":
+            raise
+        raise InputError(f"{settings} names no driver. Give the scheme `postgresql+psycopg2`.") from None

@@ -1,12 +1,16 @@
 """One home on PostgreSQL and a tracking server. Each test starts from the champion that it finds."""
 
 import os
+import sys
 from contextlib import closing
 
 import pytest
 
+from fmpp_core.errors import InputError
+from fmpp_pipeline.home import Home
+from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.tracking.registry import Registry
-from tests.pipeline.deployment.servers import LOOPBACK, documented
+from tests.pipeline.deployment.servers import LOOPBACK, documented, free_port
 from tests.pipeline.deployment.services import PASSWORD, Postgres, TrackingServer, postgres_programs
 from tests.pipeline.projects import Workspace
 
@@ -135,7 +139,7 @@ def test_old_versions_are_pruned_and_a_kept_one_can_be_promoted(deployed, postgr
     assert succeeds(deployed.fmpp("predict")) == forecasts
 
 
-def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgres):
+def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgres, caplog):
     forecasts = succeeds(deployed.fmpp("predict"))
     postgres.stop()
     try:
@@ -146,3 +150,25 @@ def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgre
     assert str(postgres.port) in last_words(outcome)
     assert succeeds(spare) == forecasts
     assert "s3cret" not in spare.err
+    assert "Retrying failed database" not in outcome.err + caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("FMPP_DB_PASSWORD", "FMPP_UNSET", "unset variable, at postgres_db.password"),
+        ("{env: FMPP_DB_PASSWORD}", "[s3cret]", "at storage.postgres.postgres_db.password"),
+        ("postgresql+psycopg2", "postgresql+psycopg", "Give the scheme"),
+    ],
+)
+def test_a_mistake_in_dagsters_settings_is_placed(old, new, words, tmp_path, monkeypatch):
+    monkeypatch.setenv("FMPP_DB_PASSWORD", PASSWORD)
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    home = Home.open(tmp_path)
+    home.dagster.mkdir()
+    (home.dagster / "dagster.yaml").write_text(
+        documented("postgres_db", {5432: free_port()}).replace(old, new)
+    )
+    with pytest.raises(InputError, match=words) as refusal:
+        open_instance(home)
+    assert "s3cret" not in str(refusal.value)
