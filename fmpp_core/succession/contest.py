@@ -130,10 +130,11 @@ def _groups(sequences: Ints) -> Ints:
 def _judge(theirs: Floats, own: Floats, groups: Ints, are_new: bool) -> Contest:
     champion, challenger, excess = intervals(np.column_stack([theirs, own, own - theirs]), groups)
     is_worse = excess.low > _NEGLIGIBLE * champion.mean
+    judgement = "clearly worse" if is_worse else "clearly better" if excess.high < 0 else "not clearly worse"
     basis = "new examples" if are_new else "examples that each held out in its folds"
     return Contest(
         not is_worse,
-        f"On {len(own):,} {basis}, the challenger is {'' if is_worse else 'not '}clearly worse: joint "
+        f"On {len(own):,} {basis}, the challenger is {judgement}: joint "
         f"log-loss {challenger.mean:.3f} against the champion's {champion.mean:.3f} (95% interval of the "
         f"difference {excess.low:+z.3f} to {excess.high:+z.3f}).",
         Losses(len(own), champion, challenger, excess, are_new),

@@ -15,6 +15,8 @@ from fmpp_core.errors import InputError
 from fmpp_pipeline.home import LOOPBACK, Home
 
 _GRACE_SECONDS = 15
+# Should this process be killed, the pipe closes and the guard ends the server, which would else hold its port.
+_GUARD = 'read -r _; kill -KILL "-$1"'
 _MOST_LOG_BYTES = 10_000_000
 
 
@@ -59,6 +61,9 @@ def serving(
             stderr=subprocess.STDOUT,
             start_new_session=True,
         )
+    guard = subprocess.Popen(
+        ["sh", "-c", _GUARD, "guard", str(process.pid)], stdin=subprocess.PIPE, start_new_session=True
+    )
     try:
         yield Server(name, port, log, process)
     finally:
@@ -68,6 +73,8 @@ def serving(
             process.wait(_GRACE_SECONDS)
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+        guard.kill()
+        guard.communicate()
         process.wait()
 
 

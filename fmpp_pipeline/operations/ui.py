@@ -66,6 +66,7 @@ def serve(workspace: Workspace, dagster_port: int, mlflow_port: int) -> None:
             if store.server
             else "Press Ctrl-C to stop both."
         )
+        stack.callback(say, "Stopping. A second Ctrl-C does not wait.")
         while True:
             for server in servers:
                 server.require_alive()

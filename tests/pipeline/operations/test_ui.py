@@ -3,7 +3,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from urllib.request import ProxyHandler, Request, build_opener
 
 import psutil
@@ -11,13 +10,9 @@ import pytest
 
 from tests.pipeline.operations.victims import PATIENCE, Moment, Victim
 from tests.pipeline.projects import fmpp
+from tests.processes import free_port, is_alive, until
 
 RUNS = "{ runsOrError { ... on Runs { results { status tags { key value } } } } }"
-
-
-def free_ports():
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
-        return one.getsockname()[1], other.getsockname()[1]
 
 
 def fetch(port, path, body=None):
@@ -41,18 +36,11 @@ def triggered_runs(port):
     )
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.5)
-
-
 @pytest.mark.parametrize("flag", ["--dagster-port", "--mlflow-port"])
 def test_a_taken_port_is_named(small_trained, flag):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        outcome = small_trained.fmpp("ui", "--dagster-port", free_ports()[0], flag, port)
+        outcome = small_trained.fmpp("ui", "--dagster-port", free_port(), flag, port)
     assert outcome.status == 2
     assert f"Port {port} is taken" in outcome.err
     assert flag in outcome.err
@@ -69,7 +57,7 @@ def test_a_sensor_and_a_schedule_train_two_projects_past_a_dead_run_until_ctrl_c
     project = (small.folder / "jobs.toml").read_text(encoding="utf-8").replace('"jobs"', '"other"')
     other = small.folder / "other.toml"
     other.write_text(project, encoding="utf-8")
-    dagster, mlflow = free_ports()
+    dagster, mlflow = free_port(), free_port()
     command = [sys.executable, "-m", "fmpp_pipeline", "ui", "jobs.toml", "other.toml", "--home", "home"]
     command += ["--dagster-port", str(dagster), "--mlflow-port", str(mlflow)]
     with subprocess.Popen(command, cwd=small.folder, stderr=subprocess.PIPE, text=True) as ui:
@@ -82,7 +70,11 @@ def test_a_sensor_and_a_schedule_train_two_projects_past_a_dead_run_until_ctrl_c
             assert Victim(small, moment=Moment("fmpp_core.storage.save")).outcome() is None
             small.write_people(160)
 
-            wait_until(lambda: sum(run[2] in ("SUCCESS", "FAILURE") for run in triggered_runs(dagster)) >= 2)
+            until(
+                lambda: sum(run[2] in ("SUCCESS", "FAILURE") for run in triggered_runs(dagster)) >= 2,
+                PATIENCE,
+                pause=1,
+            )
             assert triggered_runs(dagster) == [
                 ("jobs", "sensor", "SUCCESS"),
                 ("other", "schedule", "SUCCESS"),
@@ -96,7 +88,7 @@ def test_a_sensor_and_a_schedule_train_two_projects_past_a_dead_run_until_ctrl_c
         finally:
             ui.send_signal(signal.SIGINT)
     assert ui.returncode == 0
-    wait_until(lambda: not any(map(is_alive, children)))
+    until(lambda: not any(map(is_alive, children)))
 
 
 def listening(process):
@@ -104,10 +96,3 @@ def listening(process):
         return [each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"]
     except psutil.NoSuchProcess:
         return []
-
-
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != "zombie"
-    except psutil.NoSuchProcess:
-        return False
