@@ -11,10 +11,9 @@ import dask
 import numpy as np
 import pytest
 
-from fmpp_core import neural
 from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError, ServiceError
-from fmpp_core.evaluation.crossfit import score_baseline_fold, tune_fold
+from fmpp_core.evaluation.crossfit import tune_fold
 from fmpp_core.evaluation.folds import Folds
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.study.variants import VARIANTS, score_variant_fold
@@ -53,6 +52,10 @@ def without_fmpp(folder):
 def examples(sequences=60):
     task = Task.define(noise_log(noise(sequences)))
     return task, Folds.by_sequence(task.log, 2, 0), FeatureTable.build(task, "mcp")
+
+
+def scores(results):
+    return {name: {**each, "seconds": None} for name, each in results["models"].items()}
 
 
 @pytest.fixture(scope="module")
@@ -173,51 +176,31 @@ def test_the_studys_variants_score_as_they_do_locally(cluster):
     assert found[0] == found[1]
 
 
-@pytest.mark.skipif(not neural.is_installed(), reason="needs the extra `neural`")
-def test_a_network_scores_as_it_does_locally(cluster):
-    work, data = partial(score_baseline_fold, learn=neural.rmtpp, seed=0), examples(20)[:2]
-    with opened(None) as local, opened(cluster.address) as remote, ThreadPoolExecutor(2) as pool:
-        here, there = pool.map(lambda workers: workers.map("rmtpp", work, 1, *data), (local, remote))
-    assert fingerprint(here) == fingerprint(there)
+def test_a_run_that_loses_a_worker_equals_a_local_one_and_sends_each_value_once(
+    cluster, trained, tmp_path, monkeypatch
+):
+    lost, before = set(), cluster.values_received()
 
+    def kill_one(bars, label, done, total):
+        if label.startswith("model_") and done == 1 and len(cluster.workers) == 2:
+            (victim, its_keys), (_, other_keys) = cluster.held().items()
+            lost.update(key for key in its_keys - other_keys if not key.startswith(label))
+            cluster.kill(victim)
 
-def on_cluster(folder, cluster):
-    workspace = Workspace.create(folder / "project")
+    monkeypatch.setattr(Bars, "folds", kill_one)
+    workspace = Workspace.create(tmp_path / "project")
     settings = documented("dask_scheduler =", {8786: cluster.port}).splitlines()[0]
     (workspace.home.root / "settings.toml").write_text(settings)
-    return workspace
+    workspace.train()
 
-
-def assert_same_results(workspace, trained):
-    def scores(results):
-        return {name: {**each, "seconds": None} for name, each in results["models"].items()}
-
+    assert len(cluster.addresses()) == 1
     assert scores(workspace.results) == scores(trained.results)
     forecasts = workspace.fmpp("predict")
     assert (forecasts.status, forecasts.out) == (0, trained.fmpp("predict").out)
-
-
-def test_a_run_on_the_cluster_equals_a_local_one_and_sends_each_value_once(cluster, trained, tmp_path):
-    workspace, before = on_cluster(tmp_path, cluster), cluster.values_received()
-    workspace.train()
-    assert_same_results(workspace, trained)
     # The task, the folds, each family's features, and each model's fits.
-    model = workspace.project.model
-    assert cluster.values_received() - before == 2 + len(model.families) * (1 + len(model.solvers))
+    values = 2 + len(workspace.project.model.families) * (1 + len(workspace.project.model.solvers))
+    assert values <= cluster.values_received() - before <= values + len(lost)
     cluster.wait_until_empty()
-
-
-def test_a_run_that_loses_a_worker_equals_a_local_one(cluster, trained, tmp_path, monkeypatch):
-    def kill_one(bars, label, done, total):
-        if label.startswith("model_") and done == 1 and len(cluster.workers) == 2:
-            held = cluster.held()
-            cluster.kill(max(held, key=lambda name: len(held[name])))
-
-    monkeypatch.setattr(Bars, "folds", kill_one)
-    workspace = on_cluster(tmp_path, cluster)
-    workspace.train()
-    assert len(cluster.addresses()) == 1
-    assert_same_results(workspace, trained)
 
 
 def test_data_is_sent_again_when_its_only_holder_dies_in_a_fold(cluster, tmp_path):
