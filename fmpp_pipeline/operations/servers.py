@@ -15,7 +15,7 @@ from fmpp_core.errors import InputError
 from fmpp_pipeline.home import LOOPBACK, Home
 
 _GRACE_SECONDS = 15
-# Should this process be killed, the pipe closes and the guard ends the server, which would else hold its port.
+# If this process is killed, the pipe closes and the guard ends the server, which would else hold its port.
 _GUARD = 'read -r _; kill -KILL "-$1"'
 _MOST_LOG_BYTES = 10_000_000
 

@@ -31,5 +31,5 @@ def lift_enforcement() -> None:
         return [object] * len(schema.inputs) if is_ours else pandas_types(schema)
 
     validate_others.spares_fmpp = True  # type: ignore[attr-defined]
-    mlflow.pyfunc._validate_prediction_input = validate_others  # type: ignore[assignment]
+    mlflow.pyfunc._validate_prediction_input = validate_others  # type: ignore[attr-defined]
     Schema.pandas_types = text_for_any  # type: ignore[method-assign, assignment]
