@@ -74,14 +74,15 @@ def _of_database(chain: list[BaseException], home: Home) -> Exception | None:
 
 
 def _of_server(chain: list[BaseException], home: Home) -> Exception | None:
-    if not any(_library(each) in ("mlflow", "requests", "urllib3") for each in chain):
+    if not (causes := [each for each in chain if _library(each) in ("mlflow", "requests", "urllib3")]):
         return None
+    # Imported here, so that `fmpp --help` does not wait for pydantic.
     from fmpp_pipeline.settings import load_settings
 
     if (server := load_settings(home).mlflow_server) is None:
         return None
     return ServiceError(
-        f"The MLflow server at {server} failed ({_first_line(chain[-1])}). Check that it runs, and try again."
+        f"The MLflow server at {server} failed ({_first_line(causes[-1])}). Check that it runs, and try again."
     )
 
 

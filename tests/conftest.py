@@ -11,6 +11,9 @@ settings.load_profile("fmpp")
 LONGEST_FIRST = [
     "tests/pipeline/test_real_logs.py",
     "tests/installed/",
+    "tests/pipeline/operations/test_crashes.py",
+    "tests/pipeline/deployment/",
+    "tests/pipeline/operations/test_ui.py",
     "tests/test_docs.py",
     "tests/pipeline/study/",
     "tests/pipeline/",

@@ -4,10 +4,8 @@ import io
 import json
 import os
 import signal
-import socket
 import subprocess
 import tarfile
-import time
 import zipfile
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +17,7 @@ from playwright.sync_api import expect
 
 from fmpp_core import simulate_careers
 from tests.installed.installation import ROOT
+from tests.processes import free_port, is_alive, until
 
 PEOPLE = 100
 PROJECT = """
@@ -52,8 +51,7 @@ def project(installed):
 
 @pytest.fixture(scope="module")
 def served(installed, project):
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
-        dagster, mlflow = (str(each.getsockname()[1]) for each in (one, other))
+    dagster, mlflow = str(free_port()), str(free_port())
     with subprocess.Popen(
         [installed.command, "ui", project, "--dagster-port", dagster, "--mlflow-port", mlflow],
         cwd=installed.folder,
@@ -158,17 +156,4 @@ def test_ctrl_c_leaves_no_process(installed, served):
     os.killpg(served.process.pid, signal.SIGINT)
     assert served.process.wait(120) == 0
     # A killed process takes a moment to go.
-    deadline = time.monotonic() + 30
-    while (left := alive({*started, *installed.processes()})) and time.monotonic() < deadline:
-        time.sleep(0.1)
-    assert not left
-
-
-def alive(processes):
-    """Their command lines. An orphan that has ended stays listed until the system collects it."""
-    found = []
-    for each in processes:
-        with suppress(psutil.NoSuchProcess):
-            if each.is_running() and each.status() != psutil.STATUS_ZOMBIE:
-                found.append(each.cmdline())
-    return found
+    until(lambda: not any(map(is_alive, {*started, *installed.processes()})), 30)

@@ -6,7 +6,6 @@ import re
 import select
 import shlex
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -17,6 +16,7 @@ import psutil
 
 from fmpp_pipeline.home import DAGSTER_PORT, MLFLOW_PORT
 from tests.pipeline.projects import fmpp
+from tests.processes import answers, free_port
 
 _PORT = re.compile(r"(127\.0\.0\.1:|localhost:|-port[ =]|_PORT=| -p )(\d{4,5})\b")
 # Only a failure waits this long.
@@ -90,7 +90,7 @@ class Terminal:
     def _serve(self, command, ports):
         self._shell(command)
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not all(map(_answers, ports)):
+        while not all(map(answers, map(int, ports))):
             self._shell("kill -0 $!")
             assert time.monotonic() < deadline, f"{command}\n{self._log.read_text()}"
             time.sleep(0.2)
@@ -113,16 +113,9 @@ class Terminal:
         return _PORT.sub(lambda found: found[1] + self._free(int(found[2])), text)
 
     def _free(self, port):
-        while port not in self._ports:
-            with socket.create_server(("127.0.0.1", 0)) as probe:
-                if (free := str(probe.getsockname()[1])) not in self._ports.values():
-                    self._ports[port] = free
+        if port not in self._ports:
+            self._ports[port] = str(free_port())
         return self._ports[port]
-
-
-def _answers(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", int(port))) == 0
 
 
 def _signal(processes, number):

@@ -6,7 +6,8 @@ from contextlib import suppress
 
 from distributed import Client
 
-from tests.pipeline.deployment.servers import LOOPBACK, ROOT, Server, answers, documented, free_port, until
+from tests.pipeline.deployment.servers import LOOPBACK, ROOT, Server, documented
+from tests.processes import answers, free_port, until
 
 
 class Cluster:

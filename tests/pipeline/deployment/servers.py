@@ -3,14 +3,14 @@
 import os
 import re
 import signal
-import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
+
+from tests.processes import until
 
 ROOT = Path(__file__).parents[3]
 LOOPBACK = "127.0.0.1"
@@ -21,25 +21,6 @@ def documented(words, ports):
     page = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
     (block,) = (each for each in re.findall(r"```\w+\n(.*?)\n```", page, re.DOTALL) if words in each)
     return re.sub(r"\b\d{4}\b", lambda found: str(ports.get(int(found[0]), found[0])), block)
-
-
-def free_port():
-    with socket.create_server((LOOPBACK, 0)) as listener:
-        return listener.getsockname()[1]
-
-
-def answers(port):
-    with socket.socket() as probe:
-        return probe.connect_ex((LOOPBACK, port)) == 0
-
-
-def until(condition, seconds=120):
-    """Wait for `condition`. The limit only keeps a broken test from hanging."""
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "It never happened."
-        time.sleep(0.05)
-    return found
 
 
 class Server:

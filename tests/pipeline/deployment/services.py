@@ -11,7 +11,8 @@ from pathlib import Path
 
 import psycopg2
 
-from tests.pipeline.deployment.servers import LOOPBACK, Server, answers, documented, free_port, until
+from tests.pipeline.deployment.servers import LOOPBACK, Server, documented
+from tests.processes import answers, free_port, until
 
 # Its signs must survive SQL, a shell and an address.
 PASSWORD = "s3cret:@'%word"

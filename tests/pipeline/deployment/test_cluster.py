@@ -26,8 +26,9 @@ from fmpp_pipeline.workers.versions import differences, versions
 from tests.logs import noise, noise_log
 from tests.pipeline.deployment import probes
 from tests.pipeline.deployment.clusters import Cluster, Meter
-from tests.pipeline.deployment.servers import LOOPBACK, ROOT, documented, free_port, until
+from tests.pipeline.deployment.servers import LOOPBACK, ROOT, documented
 from tests.pipeline.projects import Workspace
+from tests.processes import free_port, until
 
 VALUES = np.arange(1001)
 TOTALS = [500_500 + fold for fold in range(4)]

@@ -10,9 +10,10 @@ from fmpp_core.errors import InputError
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.tracking.registry import Registry
-from tests.pipeline.deployment.servers import LOOPBACK, documented, free_port
+from tests.pipeline.deployment.servers import LOOPBACK, documented
 from tests.pipeline.deployment.services import PASSWORD, Postgres, TrackingServer, postgres_programs
 from tests.pipeline.projects import Workspace
+from tests.processes import free_port
 
 
 @pytest.fixture(scope="module")

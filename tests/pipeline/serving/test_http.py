@@ -2,7 +2,6 @@ import io
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -17,6 +16,7 @@ import requests
 from fmpp_pipeline.tracking.store import Store
 from tests.pipeline.projects import MARKER
 from tests.pipeline.serving.clinic import assert_same, clinic_events, diagnoses, rows_of
+from tests.processes import free_port
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 IDS = ("007", 7, 5, 2**60 + 1, 2**60 + 2)
@@ -27,8 +27,7 @@ WITHOUT_FMPP = "import sys; sys.modules.update(dict.fromkeys(['fmpp_core', 'fmpp
 @contextmanager
 def serving(model, folder):
     """`mlflow models serve` in a Python that cannot import fmpp, as a function that posts a body."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     (folder / "sitecustomize.py").write_text(WITHOUT_FMPP)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     command = ["mlflow", "models", "serve", "-m", model, "--env-manager", "local", "-h", "127.0.0.1", "-p"]
