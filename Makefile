@@ -14,8 +14,9 @@ demo: install
 ui: install
 	$(BIN)/fmpp ui
 
+# One worker more than CI has cores, since several tests mostly wait for their servers.
 test: install
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 3
 
 lint: install
 	$(BIN)/ruff check .

@@ -82,7 +82,7 @@ def _of_server(chain: list[BaseException], home: Home) -> Exception | None:
     if (server := load_settings(home).mlflow_server) is None:
         return None
     return ServiceError(
-        f"The MLflow server at {server} failed ({_first_line(causes[-1])}). Check that it runs, and try again."
+        f"The MLflow server at {server} failed ({_first_line(causes[-1])}). Check that it runs."
     )
 
 

@@ -66,13 +66,19 @@ def serve(workspace: Workspace, dagster_port: int, mlflow_port: int) -> None:
             if store.server
             else "Press Ctrl-C to stop both."
         )
-        stack.callback(say, "Stopping. A second Ctrl-C does not wait.")
+        stack.callback(_say_stopping)
         while True:
             for server in servers:
                 server.require_alive()
                 server.trim_log()
             _follow_edits(workspace, servers[0])
             time.sleep(0.5)
+
+
+def _say_stopping() -> None:
+    # The terminal may be what has gone.
+    with suppress(OSError):
+        os.write(2, b"Stopping. Another Ctrl-C cuts the wait short.\n")
 
 
 def _follow_edits(workspace: Workspace, dagster: Server) -> None:

@@ -4,6 +4,7 @@ import threading
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -38,12 +39,14 @@ class _Process:
     def __init__(self) -> None:
         self._lock, self._settings = threading.Lock(), ExitStack()
         self._heard: dict[int, list[Heard]] = {}
+        # OpenBLAS's limit can be lifted only by the thread that set it.
+        self._keeper = ThreadPoolExecutor(1)
 
     @contextmanager
     def fold(self, heard: list[Heard]) -> Iterator[None]:
         with self._lock:
             if not self._heard:
-                self._settings.enter_context(threadpool_limits(1))
+                self._keeper.submit(lambda: self._settings.enter_context(threadpool_limits(1))).result()
                 self._settings.enter_context(warnings.catch_warnings(action="always"))
                 warnings.showwarning = self._hear
             self._heard[threading.get_ident()] = heard
@@ -53,7 +56,7 @@ class _Process:
             with self._lock:
                 del self._heard[threading.get_ident()]
                 if not self._heard:
-                    self._settings.close()
+                    self._keeper.submit(self._settings.close).result()
 
     def _hear(
         self,

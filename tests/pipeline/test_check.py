@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 from fmpp_core import EventLog, FactorialPointProcess, InputError, SideTable, simulate_careers
-from fmpp_pipeline.assets.data import data_assets
-from fmpp_pipeline.assets.store import AssetStore
+from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import load_project
 from fmpp_pipeline.serving.forecaster import Forecaster
@@ -23,8 +22,10 @@ def wards(folder, more="", settings=""):
 
 
 def materialise(path):
-    assets, store = data_assets(load_project(path)), AssetStore(Home.open(path.parent / "home"))
-    result = dg.materialize(assets, resources={"io_manager": store}, raise_on_error=False)
+    loaded = load_project(path)
+    job = build_definitions(loaded, Home.open(path.parent / "home")).resolve_job_def("train")
+    first = [dg.AssetKey([loaded.slug, name]) for name in ("raw_events", "sequences", "folds")]
+    result = job.execute_in_process(asset_selection=first, raise_on_error=False)
     made = {
         event.asset_key.path[-1]: event.materialization for event in result.get_asset_materialization_events()
     }

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from fmpp_pipeline.readers.events import read_log
-from fmpp_pipeline.tracking.registry import load_champion
+from fmpp_pipeline.tracking.champion import load_champion
 from tests.hospital import patients
 from tests.pipeline.projects import MARKER, fmpp
 

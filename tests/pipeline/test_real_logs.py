@@ -3,6 +3,7 @@ import json
 
 import pandas as pd
 import pytest
+import tomlkit
 
 from tests.pipeline.projects import fmpp
 
@@ -42,14 +43,17 @@ def test_careers_score_as_published_without_a_leak(shared_data, home):
 
 
 @pytest.mark.parametrize(
-    ("name", "sequences", "examples"), [("icu", 275, 861), ("helpdesk", 4580, 21348), ("sepsis", 1050, 15214)]
+    ("name", "family", "sequences", "examples"),
+    [("icu", "mcp", 275, 861), ("helpdesk", "scp", 4580, 21348), ("sepsis", "hp", 1050, 15214)],
 )
-def test_the_other_real_logs_run_and_beat_a_markov_chain(shared_data, home, name, sequences, examples):
-    # Two folds, to keep the suite short.
-    text = (shared_data.parent / "projects" / f"{name}.toml").read_text().partition("[evaluation]")[0]
-    (home / "project.toml").write_text(
-        f"{text.replace('../data', shared_data.as_posix())}[evaluation]\nfolds = 2\n"
-    )
+def test_the_other_real_logs_run_and_beat_a_markov_chain(
+    shared_data, home, name, family, sequences, examples
+):
+    text = (shared_data.parent / "projects" / f"{name}.toml").read_text()
+    project = tomlkit.parse(text.replace("../data", shared_data.as_posix()))
+    # Two folds and two families, to keep the suite short. The careers have them all.
+    project.update(evaluation={"folds": 2}, model={"families": [family, "rich"], "solvers": ["lr"]})
+    (home / "project.toml").write_text(tomlkit.dumps(project))
     results = run(home / "project.toml", home)
     assert (results["sequences"], results["examples"]) == (sequences, examples)
     losses = {model: figures["log_loss"]["joint"] for model, figures in results["models"].items()}
