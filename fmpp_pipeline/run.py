@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import dagster as dg
+
 from fmpp_pipeline.assets.stage import FORCE_TAG, STUDY_JOB
 from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.home import Home
@@ -42,7 +44,10 @@ def run_job(project: Project, home: Home, name: str, bars: Bars, force: bool = F
     bars.expect(len(set(job.asset_layer.executable_asset_keys)))
     with open_instance(home) as instance:
         tags = {FORCE_TAG: "true"} if force else {}
-        result = job.execute_in_process(run_config=_QUIET, instance=instance, tags=tags)
+        try:
+            result = job.execute_in_process(run_config=_QUIET, instance=instance, tags=tags)
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
     warnings = {
         f"{each.asset_key.path[-1]}/{each.check_name}": str(each.metadata["found"].value)
         for each in result.get_asset_check_evaluations()

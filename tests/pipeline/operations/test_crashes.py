@@ -1,4 +1,5 @@
 import json
+import signal
 
 import dagster as dg
 
@@ -86,6 +87,13 @@ def test_a_kill_while_old_versions_are_removed_loses_no_champion(small):
     assert small.fmpp("predict").status == 0
     assert small.train()["promotion"]["champion_version"] == 2
     assert not small.mlflow.search_runs([small.run_named("report").info.experiment_id], f"run_id = '{first}'")
+
+
+def test_ctrl_c_ends_a_run_quietly_and_leaves_none_running(small):
+    moment = Moment("fmpp_core.storage.save", "/folds", signal.SIGINT)
+    outcome = Victim(small, "--force", moment=moment).outcome()
+    assert (outcome.status, outcome.out, "Traceback" in outcome.err) == (130, "", False)
+    assert statuses(small) == ({dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE}, {"FINISHED"})
 
 
 def test_two_runs_started_at_once_in_an_empty_home_train_once(tmp_path):

@@ -22,6 +22,7 @@ class Moment:
 
     function: str
     about: str = ""
+    sent: int = signal.SIGKILL
 
     def arm(self):
         owner, _, name = self.function.rpartition(".")
@@ -31,7 +32,7 @@ class Moment:
         def fatal(*arguments, **more):
             result = real(*arguments, **more)
             if any(self.about in str(each) for each in (*arguments, "")):
-                os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(os.getpid(), self.sent)
             return result
 
         setattr(owner, name, fatal)
