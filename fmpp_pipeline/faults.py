@@ -27,7 +27,7 @@ def explained(home: Home) -> Iterator[None]:
             ) from error
         if plain := next((each for each in chain if isinstance(each, InputError | ServiceError)), None):
             raise plain from None
-        if (found := _of_database(chain, home) or _of_server(chain, home)) is None:
+        if (found := _of_database(chain, home) or _of_mlflow(chain, home)) is None:
             raise
         raise found from error
 
@@ -73,14 +73,17 @@ def _of_database(chain: list[BaseException], home: Home) -> Exception | None:
     return None
 
 
-def _of_server(chain: list[BaseException], home: Home) -> Exception | None:
+def _of_mlflow(chain: list[BaseException], home: Home) -> Exception | None:
     if not (causes := [each for each in chain if _library(each) in ("mlflow", "requests", "urllib3")]):
         return None
     # Imported here, so that `fmpp --help` does not wait for pydantic.
     from fmpp_pipeline.settings import load_settings
 
     if (server := load_settings(home).mlflow_server) is None:
-        return None
+        return ServiceError(
+            f"MLflow's store in {home.mlflow} failed ({_first_line(causes[-1])}). If another release of "
+            "MLflow wrote it, install that one."
+        )
     return ServiceError(
         f"The MLflow server at {server} failed ({_first_line(causes[-1])}). Check that it runs."
     )

@@ -16,6 +16,7 @@ from fmpp_pipeline.assets.report import report_asset
 from fmpp_pipeline.assets.stage import PROJECT_TAG, STUDY_JOB, TRAIN_JOB
 from fmpp_pipeline.assets.store import AssetStore
 from fmpp_pipeline.home import Home
+from fmpp_pipeline.operations.retention import prune
 from fmpp_pipeline.operations.triggers import Triggers
 from fmpp_pipeline.operations.turns import announce_run, fail_dead_runs, project_turn
 from fmpp_pipeline.project import Project
@@ -71,7 +72,21 @@ def _resources(project: Project, home: Home, bars: Bars | None) -> dict[str, Any
         with closing(Tracker(home, project)) as opened:
             yield opened
 
-    @dg.io_manager(description="The assets' values, in the home.", required_resource_keys={"tracker"})
+    @dg.resource(description="Removes what `retrain.keep` leaves over.", required_resource_keys={"tracker"})
+    def retention(context: dg.InitResourceContext) -> Iterator[None]:
+        def clear() -> None:
+            if project.retrain.keep and context.run and context.instance and context.log:
+                registry = context.resources.tracker.registry
+                context.log.info(prune(registry, context.instance, project.retrain.keep, context.run.run_id))
+
+        # Before the run as well, which may need the room, and after it also if it failed.
+        clear()
+        yield None
+        clear()
+
+    @dg.io_manager(
+        description="The assets' values, in the home.", required_resource_keys={"tracker", "retention"}
+    )
     def store(context: dg.InitResourceContext) -> AssetStore:
         stored = bars.stored if bars else lambda name: None
         return AssetStore(Records(home, project.slug), context.resources.tracker.are_finished, stored)
@@ -82,4 +97,4 @@ def _resources(project: Project, home: Home, bars: Bars | None) -> dict[str, Any
         with open_workers(load_settings(home).dask_scheduler, progress) as opened:
             yield opened
 
-    return {"turn": turn, "tracker": tracker, "io_manager": store, "workers": workers}
+    return {"turn": turn, "tracker": tracker, "retention": retention, "io_manager": store, "workers": workers}

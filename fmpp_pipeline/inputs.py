@@ -16,8 +16,9 @@ from fmpp_pipeline.readers.sources import files_of
 
 T = TypeVar("T")
 _POLL_SECONDS = 0.2
-# How long someone at a terminal is kept waiting for a writer.
-_PATIENCE = 20
+# Someone who starts a run knows whether the export is done, and is waiting for an answer.
+_BY_HAND_QUIET, _BY_HAND_PATIENCE = 0.5, 20
+_UNATTENDED_PATIENCE = 1800
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,15 @@ def stamps(project: Project) -> list[str]:
     ]
 
 
-def being_written(project: Project, quiet_seconds: float) -> str | None:
-    """Why it is too early to read: a file is open for writing, or changed in the last `quiet_seconds`."""
+def being_written(project: Project, quiet_seconds: float = 0, editors_too: bool = False) -> str | None:
+    """Why it is too early to read: a file is open for writing, or changed in the last `quiet_seconds`.
+
+    A program that can also read the file may be an editor that merely holds it; `editors_too` counts those.
+    """
     if not project.retrain.settle_seconds:
         return None
     statuses = _statuses(project)
-    for path in _open_for_writing().intersection(path.resolve() for path in statuses):
+    for path in _open_for_writing(editors_too).intersection(path.resolve() for path in statuses):
         return f"{path} is still being written: a program has it open."
     # A copy may keep an old time of modification, but never an old time of status change.
     for path, status in statuses.items():
@@ -75,13 +79,13 @@ def being_written(project: Project, quiet_seconds: float) -> str | None:
     return None
 
 
-def when_still(
-    project: Project, read: Callable[[], T], quiet_seconds: float = 0, patience: float | None = None
-) -> T:
+def when_still(project: Project, read: Callable[[], T], unattended: bool) -> T:
     """`read()`, once the files have been left alone. A reading during which they changed is not used."""
-    deadline = time.monotonic() + quiet_seconds + (_PATIENCE if patience is None else patience)
+    settle = project.retrain.settle_seconds
+    quiet_seconds = settle if unattended else min(settle, _BY_HAND_QUIET)
+    deadline = time.monotonic() + quiet_seconds + (_UNATTENDED_PATIENCE if unattended else _BY_HAND_PATIENCE)
     while True:
-        if (reason := being_written(project, quiet_seconds)) is None:
+        if (reason := being_written(project, quiet_seconds, editors_too=unattended)) is None:
             before = stamps(project)
             try:
                 found = read()
@@ -107,13 +111,14 @@ def _statuses(project: Project) -> dict[Path, os.stat_result]:
     return statuses
 
 
-def _open_for_writing() -> set[Path]:
-    """What Linux shows to be open for writing alone. An editor that merely holds a file also reads it."""
+def _open_for_writing(and_reading: bool) -> set[Path]:
+    """What Linux shows of this user's processes. A link's permissions say how its file was opened."""
+    mask = stat.S_IWUSR if and_reading else stat.S_IRUSR | stat.S_IWUSR
     found = set()
     for process in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
             for link in (process / "fd").iterdir():
                 with suppress(OSError):
-                    if link.lstat().st_mode & (stat.S_IRUSR | stat.S_IWUSR) == stat.S_IWUSR:
+                    if link.lstat().st_mode & mask == stat.S_IWUSR:
                         found.add(link.readlink())
     return found

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 from dagster._core.instance.ref import InstanceRef
+from yaml import YAMLError
 
 from fmpp_core.errors import InputError
 from fmpp_pipeline.home import Home, write_whole
@@ -62,6 +63,11 @@ def _load(settings: Path) -> dg.DagsterInstance:
         places = sorted({".".join(each.stack.levels) or "its top level" for each in error.errors})
         raise InputError(
             f"{settings} has a wrong or missing key, or an unset variable, at {' and '.join(places)}."
+        ) from None
+    except YAMLError as error:
+        line = getattr(getattr(error, "problem_mark", None), "line", 0) + 1
+        raise InputError(
+            f"{settings} is not YAML (line {line}). Mend it, or remove it for the default."
         ) from None
     except ModuleNotFoundError as error:
         if error.name != "psycopg":

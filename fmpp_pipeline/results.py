@@ -131,7 +131,10 @@ class Report:
 
 @dataclass(frozen=True)
 class Challenger:
-    """A registered version, and how it fared against the `incumbent` version."""
+    """A registered version, and how it fared against the `incumbent` version.
+
+    `package_input` is the fingerprint of how its package reads a request.
+    """
 
     model: str
     version: int
@@ -139,6 +142,7 @@ class Challenger:
     incumbent: int | None
     contest: Contest
     drift: Drift
+    package_input: str
 
     @property
     def decision(self) -> str:
@@ -165,9 +169,9 @@ class Champion:
 
 
 def run_ids(value: object) -> list[str]:
-    """The MLflow runs that an asset's value needs. The champion's is held by its alias."""
+    """The MLflow runs that an asset's value needs. A registered version's run goes with the version."""
     parts = value.evaluations if isinstance(value, Baselines) else [value]
-    tracked = CrossFit | Evaluation | Report | Challenger
+    tracked = CrossFit | Evaluation | Report
     return [each.run_id for each in parts if isinstance(each, tracked)]
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import dagster as dg
 
+from fmpp_pipeline.assets.promotion import DECIDED
 from fmpp_pipeline.assets.stage import FORCE_TAG, STUDY_JOB
 from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.home import Home
@@ -53,13 +54,12 @@ def run_job(project: Project, home: Home, name: str, bars: Bars, force: bool = F
         for each in result.get_asset_check_evaluations()
         if not each.passed and "found" in each.metadata
     }
-    made = {
-        each.asset_key: each.materialization.metadata for each in result.get_asset_materialization_events()
-    }
+    made = (each.materialization for each in result.get_asset_materialization_events())
+    (crowning,) = (each for each in made if each.asset_key.path[-1] == "champion")
     return Outcome(
         report=result.asset_value([project.slug, "study_report" if name == STUDY_JOB else "report"]),
         challenger=result.asset_value([project.slug, "challenger"]),
         champion=result.asset_value([project.slug, "champion"]),
         warnings=warnings,
-        was_unchanged=any(key and key.path[-1] == "challenger" and "reused" in made[key] for key in made),
+        was_unchanged=not crowning.metadata[DECIDED].value,
     )

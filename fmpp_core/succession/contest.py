@@ -18,7 +18,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.models.fitted import FittedModel
 from fmpp_core.models.outlook import Outlook
 from fmpp_core.models.situation import Situation
-from fmpp_core.succession.precedent import Precedent
+from fmpp_core.succession.precedent import Precedent, joint_losses
 from fmpp_core.task import Task
 
 # With fewer examples, or fewer groups of them to resample, an interval means little.
@@ -80,32 +80,36 @@ def contest(
     new = new[np.any([target.codes[new] != UNKNOWN for target in task.targets], axis=0)]
     try:
         # With no new example, one forecast still shows whether the champion can use today's log at all.
-        theirs = _losses_as_it_stands(champion, task, new if len(new) else np.arange(1))
+        theirs = _scores_as_it_stands(champion, task, new if len(new) else np.arange(1))
     except InputError as error:
         return Contest(True, f"The champion cannot forecast from today's columns. {error}")
+    most = max(precedent.examples, len(task.events))
     if len(new) >= LEAST_EXAMPLES:
         groups = _groups(task.sequences[new])
-        return _judge(theirs, _losses_refitted(entrant, new, groups, each_fold), groups, are_new=True)
+        own = _scores_refitted(entrant, new, groups, each_fold)
+        return _judge(joint_losses(theirs, most), joint_losses(own, most), groups, are_new=True)
 
     earlier = precedent.losses_on(entrant.task, entrant.held_out.examples)
-    shared = ~np.isnan(earlier)
-    if precedent.design != entrant.design or shared.sum() < LEAST_EXAMPLES:
-        return Contest(
-            True,
-            f"The two cannot be compared: {len(new)} examples are new, where {LEAST_EXAMPLES} are needed, "
-            "and their folds have too little in common.",
-        )
-    own = entrant.held_out.take(shared)
-    return _judge(earlier[shared], own.loss[:, -1], _groups(own.sequences), are_new=False)
+    if precedent.design == entrant.design and (shared := ~np.isnan(earlier)).sum() >= LEAST_EXAMPLES:
+        own = entrant.held_out.take(shared)
+        return _judge(earlier[shared], joint_losses(own, most), _groups(own.sequences), are_new=False)
+    why = (
+        f"The two cannot be compared: {len(new)} examples are new, where {LEAST_EXAMPLES} are needed, and "
+        "their folds have too little in common."
+    )
+    if len(entrant.task.events) < precedent.examples / 2:
+        sizes = f"{precedent.examples:,} examples to {len(entrant.task.events):,}"
+        return Contest(False, f"{why} The log has shrunk from {sizes}, as if its export had been cut short.")
+    return Contest(True, why)
 
 
-def _losses_as_it_stands(champion: FittedModel, task: Task, rows: Ints) -> Floats:
+def _scores_as_it_stands(champion: FittedModel, task: Task, rows: Ints) -> Scores:
     task = Task(Situation.of(champion, task.log).log, champion.bins, champion.time_scale)
     table = FeatureTable.build(task, champion.encoder.family, [champion.settings.width])
-    return score(task, Outlook.of(champion, task, table, rows), np.arange(len(task.events)), rows).loss[:, -1]
+    return score(task, Outlook.of(champion, task, table, rows), np.arange(len(task.events)), rows)
 
 
-def _losses_refitted(entrant: Entrant, rows: Ints, groups: Ints, each_fold: FoldMap) -> Floats:
+def _scores_refitted(entrant: Entrant, rows: Ints, groups: Ints, each_fold: FoldMap) -> Scores:
     """The challenger's own fit has seen `rows`, so it is tuned and fitted again without each part of them.
 
     A part is at most about a tenth of the data, which keeps those fits close to the real one.
@@ -116,7 +120,7 @@ def _losses_refitted(entrant: Entrant, rows: Ints, groups: Ints, each_fold: Fold
     of_example[rows] = deal(groups.max() + 1, parts, entrant.seed)[groups]
     work = partial(score_family_fold, solver=model.solver, seed=entrant.seed)
     table = FeatureTable.build(task, model.encoder.family)
-    return Scores.pool(each_fold(work, parts, task, Folds(parts, of_example), table)).loss[:, -1]
+    return Scores.pool(each_fold(work, parts, task, Folds(parts, of_example), table))
 
 
 def _groups(sequences: Ints) -> Ints:

@@ -46,14 +46,14 @@ class Drift:
             return cls.unknown(f"{change}.")
         new = precedent.new_examples(task)
         return cls(
-            _new_values(champion, task, new),
+            _new_values(champion, task),
             _shifted_durations(precedent.bin_counts, task.targets[-1].counts(new)),
-            _falling_score(float(precedent.losses.mean()), losses),
+            _falling_score(precedent.log_loss, losses),
         )
 
 
-def _new_values(champion: FittedModel, task: Task, new: Ints) -> Finding:
-    events = np.union1d(task.events[new], task.events[new[~task.is_last[new]]] + 1)
+def _new_values(champion: FittedModel, task: Task) -> Finding:
+    events = np.union1d(task.events, task.events[~task.is_last] + 1)
     markers, found = {each.name: each for each in task.log.markers}, []
     for place, classes in enumerate(champion.classes[:-1]):
         marker = markers[classes.name]
@@ -65,7 +65,7 @@ def _new_values(champion: FittedModel, task: Task, new: Ints) -> Finding:
             found.append(f"{marker.name!r} has {unseen:,} (events: {counts.sum():,}), such as {shown}")
     if found:
         return Finding(False, f"There are values that the champion never saw: {'; '.join(found)}.")
-    return Finding(True, f"The champion knows every value in the {len(new):,} new examples.")
+    return Finding(True, "The champion knows every value.")
 
 
 def _shifted_durations(before: Ints, now: Ints) -> Finding:

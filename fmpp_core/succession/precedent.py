@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hashlib import blake2b
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from fmpp_core.arrays import Floats, Ints
@@ -25,50 +26,73 @@ class Precedent:
     """The `keys` of a model's examples and its stays by bin, and how it fared in its folds.
 
     `answers` are ascending keys of the held-out examples with their targets, and `losses` their joint
-    log-loss. `design` says how the folds were made.
+    log-loss, whose mean was `log_loss`. `design` says how the folds were made.
     """
 
+    examples: int
     keys: Keys
     bin_counts: Ints
     answers: Keys
     losses: Floats
+    log_loss: float
     design: str
 
     @classmethod
     def of(cls, task: Task, held_out: Scores, design: str) -> "Precedent":
         scored = held_out.take(~np.isnan(held_out.loss[:, -1]))
-        answers, first = np.unique(_answer_keys(task)[scored.examples], return_index=True)
-        counts = task.targets[-1].counts()
-        return cls(np.unique(_keys(task)), counts, answers, scored.loss[first, -1], design)
+        losses = joint_losses(scored, len(task.events))
+        answers, first = np.unique(_answer_keys(task)[:, scored.examples], return_index=True)
+        return cls(
+            examples=len(task.events),
+            keys=np.unique(_keys(task)),
+            bin_counts=task.targets[-1].counts(),
+            answers=answers,
+            losses=np.tile(losses, 2)[first],
+            log_loss=float(losses.mean()),
+            design=design,
+        )
 
     def losses_on(self, task: Task, rows: Ints) -> Floats:
         """The held-out loss that the model had on each of these examples; NaN where it had another answer."""
-        asked = _answer_keys(task)[rows]
-        places = np.searchsorted(self.answers, asked)
-        found = np.append(self.losses, np.nan)[places]
-        return np.where(np.isin(asked, self.answers), found, np.nan)
+        asked = _answer_keys(task)[:, rows]
+        found = np.append(self.losses, np.nan)[np.searchsorted(self.answers, asked)]
+        by_first, by_second = np.where(np.isin(asked, self.answers), found, np.nan)
+        return np.where(np.isnan(by_first), by_second, by_first)
 
     def new_examples(self, task: Task) -> Ints:
         """An example that was open, or was its sequence's end, counts as seen though it has an answer now."""
         return np.flatnonzero(~np.isin(_keys(task), self.keys).any(axis=0))
 
 
+def joint_losses(scores: Scores, examples: int) -> Floats:
+    """With each unseen value priced as after training on so many `examples`.
+
+    A model's own price falls with its data, so one that had seen almost nothing would score well.
+    """
+    is_unseen = scores.ahead == 1
+    surcharge = np.maximum(np.log(examples + 1) - scores.loss[:, :-1], 0)
+    return scores.loss[:, -1] + np.where(is_unseen, surcharge, 0).sum(axis=1)
+
+
 def _answer_keys(task: Task) -> Keys:
-    return _mixed(_keys(task)[0], _together(task.targets))
+    return _mixed(_keys(task), _together(task.targets))
 
 
 def _keys(task: Task) -> Keys:
     """Two hashes of the event that each example follows. They are stored, so they must never change.
 
-    The first outlasts a shift of all dates. The second outlasts the loss of a sequence's early events, and in
-    a dated log new ids too.
+    The first outlasts a shift of all dates, and renamed values. The second outlasts the loss of a sequence's
+    early events, and in a dated log new ids too.
     """
     log, milliseconds = task.log, 1e3 * SECONDS[task.log.unit]
     ids, values = _hashed(log.ids)[log.sequence], _together(log.markers)
-    within = _mixed(_mixed(values, ids), _bits(log.time * milliseconds))
-    anyone = log.clock is not None and log.clock.dated
-    shared = _mixed(values if anyone else _mixed(values, ids), _bits(log.instants * milliseconds))
-    return np.stack([within, shared])[:, task.events]
+    if log.clock is None:
+        stays = _mixed(_mixed(values, ids), _bits(np.nan_to_num(log.duration, nan=-1) * milliseconds))
+        # A long sequence has the same stay many times, and the later ones may be new.
+        second = _mixed(stays, pd.Series(stays).groupby(stays).cumcount().to_numpy(np.uint64))
+    else:
+        second = _mixed(values if log.clock.dated else ~ids, _bits(log.instants * milliseconds))
+    return np.stack([_mixed(ids, _bits(log.time * milliseconds)), second])[:, task.events]
 
 
 def _together(markers: Sequence[Labels]) -> Keys:

@@ -23,8 +23,8 @@ from fmpp_pipeline.project import Project
 from fmpp_pipeline.readers.events import RawEvents, build_log, roles_of
 from fmpp_pipeline.readers.sources import naming
 from fmpp_pipeline.summary import bin_counts, describe
-from fmpp_pipeline.tracking.champion import load_spare
 from fmpp_pipeline.tracking.registry import Registry
+from fmpp_pipeline.tracking.spare import load_spare
 from fmpp_pipeline.tracking.tracker import Tracker
 
 
@@ -104,7 +104,7 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
 def _frozen_edges(registry: Registry, unit: str) -> tuple[float, ...] | None:
     """The champion's bins, which keep scores comparable from one retraining to the next."""
     spare = load_spare(registry.store.home, registry.name)
-    bins = spare.model.bins if spare else None
+    bins = spare.estimator._fitted().bins if spare else None
     if (champion := registry.champion()) is not None:
         with suppress(InputError):
             bins = registry.load(champion)._fitted().bins

@@ -16,9 +16,6 @@ from fmpp_pipeline.readers.events import RawEvents, read_raw
 T = TypeVar("T")
 # On runs that a schedule or a sensor started.
 TRIGGER_TAG = "fmpp/trigger"
-# Someone who starts a run knows whether the export is done, and is waiting for an answer.
-_BY_HAND_QUIET = 0.5
-_TRIGGERED_PATIENCE = 1800
 
 
 def file_assets(project: Project) -> list[dg.AssetsDefinition]:
@@ -63,7 +60,4 @@ def files_metadata(found: InputFiles) -> dict[str, Any]:
 
 
 def _when_whole(context: dg.AssetExecutionContext, project: Project, read: Callable[[], T]) -> T:
-    settle = project.retrain.settle_seconds
-    if TRIGGER_TAG in context.run.tags:
-        return when_still(project, read, settle, _TRIGGERED_PATIENCE)
-    return when_still(project, read, min(settle, _BY_HAND_QUIET))
+    return when_still(project, read, unattended=TRIGGER_TAG in context.run.tags)

@@ -8,29 +8,32 @@ from typing import Any
 
 import dagster as dg
 
+from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError
 from fmpp_core.events.log import JOINT
+from fmpp_core.models.estimator import FactorialPointProcess
 from fmpp_core.succession.contest import Contest, Entrant, contest
 from fmpp_core.succession.drift import Drift
 from fmpp_core.succession.precedent import Precedent
 from fmpp_core.task import Task
 from fmpp_pipeline.assets.models import scored_inputs
 from fmpp_pipeline.assets.stage import Check, Stage, never
-from fmpp_pipeline.operations.retention import prune
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.readers.events import RawEvents, roles_of
 from fmpp_pipeline.report.plots import theta_heat_map
 from fmpp_pipeline.report.verdict import compare
 from fmpp_pipeline.results import Baselines, Challenger, Champion, Evaluation, candidates, model_name
-from fmpp_pipeline.tracking.champion import as_estimator, keep_spare
 from fmpp_pipeline.tracking.history import BASELINE_LOSS
-from fmpp_pipeline.tracking.package import save_package
+from fmpp_pipeline.tracking.package import learn_input, save_package
 from fmpp_pipeline.tracking.registry import DECISION, REASON, Registry, Version
+from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.spare import keep_spare
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 
+DECIDED = "decided in this run"
 _DRIFT_CHECKS = (
-    Check("no_new_values", "The champion knows the values in new examples.", lambda own: own.drift.values),
+    Check("no_new_values", "The champion knows every value of the markers.", lambda own: own.drift.values),
     Check(
         "durations_hold", "New stays fall into the bins as earlier ones did.", lambda own: own.drift.durations
     ),
@@ -56,7 +59,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         scored_inputs(project),
         incidental={"raw": "raw_events"},
         settings=[roles_of(project), project.evaluation],
-        reusable=_still_stands,
+        reusable=partial(_still_stands, project),
         checks=_DRIFT_CHECKS,
     )
     def challenger(
@@ -73,23 +76,33 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         assert best.model is not None
         design = f"{project.evaluation.folds} folds by {project.evaluation.split}"
         entrant = Entrant(best.model, task, best.scores, design, seed)
-        with tracker.start(context, "challenger", task) as run, tempfile.TemporaryDirectory() as scratch:
+        with tracker.start(context, "challenger", task) as run:
             incumbent = registry.champion()
             outcome, drift = _meet(registry, incumbent, entrant, workers)
-            save_package(package := Path(scratch) / "model", project, as_estimator(best.model, seed), raw)
-            version = registry.register(run.id, package, Precedent.of(task, best.scores, design))
-            found = Challenger(
-                best.name, version.number, run.id, incumbent.number if incumbent else None, outcome, drift
-            )
+            version = _register(registry, run, project, raw, entrant)
+            met = incumbent.number if incumbent else None
+            package_input = fingerprint(learn_input(project, raw))
+            found = Challenger(best.name, version.number, run.id, met, outcome, drift, package_input)
+            costs = {**best.costs, BASELINE_LOSS: comparison.rival.metrics.log_loss[JOINT]}
             run.log_model(best.model, theta_heat_map(best.model, "png"))
-            run.log_scores(
-                best.metrics, [], {**best.costs, BASELINE_LOSS: comparison.rival.metrics.log_loss[JOINT]}
-            )
             run.log_decision(found)
+            run.log_scores(best.metrics, [], costs)
             metadata = {"model": best.name, "MLflow run": dg.MetadataValue.url(run.url()), **_shown(found)}
             yield dg.Output(found, metadata=metadata)
 
     return challenger
+
+
+def _register(registry: Registry, run: Run, project: Project, raw: RawEvents, entrant: Entrant) -> Version:
+    model = entrant.model
+    estimator = FactorialPointProcess(
+        model.encoder.family, model.solver, bins=list(model.bins.edges), random_state=entrant.seed
+    )._adopt(model)
+    with tempfile.TemporaryDirectory() as scratch:
+        save_package(package := Path(scratch) / "model", project, estimator, raw)
+        return registry.register(
+            run.id, package, Precedent.of(entrant.task, entrant.held_out, entrant.design)
+        )
 
 
 def _meet(
@@ -107,17 +120,27 @@ def _meet(
     return outcome, Drift.of(champion, precedent, entrant.plain_task, outcome.losses)
 
 
-def _still_stands(context: dg.AssetExecutionContext, stored: Challenger) -> bool:
-    """Whether the registry holds the stored challenger, and a champion if it was decided on, undamaged."""
-    registry: Registry = context.resources.tracker.registry
+def _still_stands(
+    project: Project, stored: Challenger, *, raw: RawEvents, tracker: Tracker, **inputs: Any
+) -> bool:
+    """Whether the stored challenger can still be decided on, or else has left a champion that forecasts."""
+    if stored.package_input != fingerprint(learn_input(project, raw)):
+        return False
+    registry = tracker.registry
+    waiting, reigning = _undecided(registry, stored), registry.champion()
+    if (needed := waiting or reigning) is None:
+        return False
     try:
-        own, reigning = registry.version(stored.version), registry.champion()
-        registry.load(own)
-        if DECISION not in own.tags:
-            return _may_decide(stored, reigning)
-        return reigning is not None and registry.load(reigning) is not None
+        registry.load(needed)
     except InputError:
         return False
+    return waiting is None or _may_decide(stored, reigning)
+
+
+def _undecided(registry: Registry, challenger: Challenger) -> Version | None:
+    """The challenger's version, if nothing was decided on it yet. Deleting a version is a decision too."""
+    own = (each for each in registry.versions() if each.run_id == challenger.run_id)
+    return next((each for each in own if DECISION not in each.tags), None)
 
 
 def _may_decide(challenger: Challenger, reigning: Version | None) -> bool:
@@ -134,11 +157,10 @@ def _champion(project: Project) -> dg.AssetsDefinition:
         after=["report"],
         reusable=never,
     )
-    def champion(
-        context: dg.AssetExecutionContext, challenger: Challenger, tracker: dg.ResourceParam[Tracker]
-    ) -> dg.Output[Champion]:
+    def champion(challenger: Challenger, tracker: dg.ResourceParam[Tracker]) -> dg.Output[Champion]:
         registry = tracker.registry
-        _decide(registry, challenger)
+        if waiting := _undecided(registry, challenger):
+            _decide(registry, challenger, waiting)
         if (reigning := registry.champion()) is None:
             raise InputError("The alias `champion` was removed. Materialise challenger again.")
         keep_spare(registry, reigning)
@@ -146,23 +168,19 @@ def _champion(project: Project) -> dg.AssetsDefinition:
         metadata: dict[str, Any] = {
             "model": found.model,
             **_shown(challenger),
+            DECIDED: waiting is not None,
             "version": found.version,
             "registered as": f"models:/{project.slug}@champion",
             "MLflow run": dg.MetadataValue.url(tracker.run(found.run_id).url()),
         }
-        if project.retrain.keep is not None:
-            metadata |= prune(registry, context.instance, project.retrain.keep)
         return dg.Output(found, metadata=metadata)
 
     return champion
 
 
-def _decide(registry: Registry, challenger: Challenger) -> None:
-    """Carry out the contest's outcome once, so that a later rollback stands."""
-    own = registry.version(challenger.version)
-    if DECISION in own.tags:
-        return
-    if own.run_id != challenger.run_id or not _may_decide(challenger, registry.champion()):
+def _decide(registry: Registry, challenger: Challenger, own: Version) -> None:
+    """Carry out the contest's outcome. That happens once, so that a later rollback stands."""
+    if not _may_decide(challenger, registry.champion()):
         raise InputError("The champion has changed since the contest. Materialise challenger again.")
     if challenger.contest.promote:
         # What cannot be read back must not replace what can.

@@ -73,9 +73,12 @@ class Records:
         return checked[name]
 
     def are_current(self, code_versions: Mapping[str, str | None]) -> bool:
+        """Whether these assets fit together, and were made by this code wherever one is given."""
         checked: dict[str, Record] = {}
         try:
-            return all(self.current(name, checked).code == code for name, code in code_versions.items())
+            return all(
+                code in (None, self.current(name, checked).code) for name, code in code_versions.items()
+            )
         except InputError:
             return False
 

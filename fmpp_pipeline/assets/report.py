@@ -69,7 +69,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
 
     path = home.project(project.slug) / "report.html"
 
-    def is_there(context: dg.AssetExecutionContext, stored: Report) -> bool:
+    def is_there(stored: Report, **inputs: Any) -> bool:
         page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else None
         return (stored.path, stored.page_fingerprint) == (str(path), fingerprint(page))
 
@@ -91,7 +91,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
     ) -> Iterator[dg.Output[Report]]:
         with tracker.start(context, "report", task) as run:
             comparison = compare([evaluations[name] for name in candidates(project)], baselines.evaluations)
-            history = [each for each in retrainings(tracker.registry) if each.version <= challenger.version]
+            history = retrainings(tracker.registry, challenger.version)
             page = render(project, task, everyday_sections(task, comparison, history=history))
             yield publish(path, page, task, comparison, (), run)
 

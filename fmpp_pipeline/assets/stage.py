@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from inspect import isgenerator
 from typing import Any
 
@@ -18,7 +18,8 @@ TRAIN_JOB = "train"
 STUDY_JOB = "study"
 # Tags of Dagster's runs.
 PROJECT_TAG, FORCE_TAG = "fmpp/project", "fmpp/force"
-Reusable = Callable[[dg.AssetExecutionContext, Any], bool]
+# Is given the stored value, and by name the arguments of the asset's function.
+Reusable = Callable[..., bool]
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,11 @@ class Check:
     judge: Callable[[Any], Finding]
 
 
-def always(context: dg.AssetExecutionContext, stored: Any) -> bool:
+def always(stored: Any, **inputs: Any) -> bool:
     return True
 
 
-def never(context: dg.AssetExecutionContext, stored: Any) -> bool:
+def never(stored: Any, **inputs: Any) -> bool:
     return False
 
 
@@ -64,7 +65,7 @@ class Stage:
         @wraps(compute)
         def step(*arguments: Any, **inputs: Any) -> Iterator[Any]:
             context = dg.AssetExecutionContext.get()
-            result = self._reused(context) or compute(*arguments, **inputs)
+            result = self._reused(context, inputs) or compute(*arguments, **inputs)
             for event in result if isgenerator(result) else [result]:
                 if not isinstance(event, dg.Output):
                     yield event
@@ -92,11 +93,11 @@ class Stage:
             deps=[[slug, upstream] for upstream in self.after],
         )(step)
 
-    def _reused(self, context: dg.AssetExecutionContext) -> dg.Output[Any] | None:
+    def _reused(self, context: dg.AssetExecutionContext, inputs: Mapping[str, Any]) -> dg.Output[Any] | None:
         store: AssetStore = context.resources.io_manager
         if self.reusable is never or context.run.tags.get(FORCE_TAG) == "true":
             return None
-        if (stored := store.unchanged(context, self.reusable)) is None:
+        if (stored := store.unchanged(context, partial(self.reusable, **inputs))) is None:
             return None
         event = context.instance.get_latest_materialization_event(context.asset_key)
         earlier = event.asset_materialization.metadata if event and event.asset_materialization else {}

@@ -87,9 +87,7 @@ class AssetStore(dg.IOManager):
             step.code, step.fingerprint = _code_version(context), fingerprint(value)
         return step.fingerprint
 
-    def unchanged(
-        self, context: dg.AssetExecutionContext, reusable: Callable[[dg.AssetExecutionContext, Any], bool]
-    ) -> Any | None:
+    def unchanged(self, context: dg.AssetExecutionContext, reusable: Callable[[Any], bool]) -> Any | None:
         """The running asset's stored value, if it is whole and this code made it from the same inputs."""
         name, step = context.asset_key.path[-1], self._steps[context.op_def.name]
         record = self._records.find(name)
@@ -99,7 +97,7 @@ class AssetStore(dg.IOManager):
             value = _load(self._records, name, record)
         except InputError:
             return None
-        if not (self._are_finished(record.runs) and reusable(context, value)):
+        if not (self._are_finished(record.runs) and reusable(value)):
             return None
         step.is_reused, step.fingerprint = True, record.fingerprint
         return value

@@ -98,13 +98,15 @@ def simulate(
 def _champion_and_log(
     project: Path | None, events: Path | None, home: Path
 ) -> tuple["FactorialPointProcess", "EventLog"]:
-    from fmpp_pipeline.inputs import when_still
+    from fmpp_pipeline.inputs import being_written
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.summary import caveats
     from fmpp_pipeline.tracking.champion import load_champion
 
     loaded = chosen_project(project, events, home)
-    log = when_still(loaded, lambda: read_log(loaded))
+    if reason := being_written(loaded):
+        terminal.say(f"Warning: {reason} The forecast is from what it holds now.")
+    log = read_log(loaded)
     for note in caveats(log):
         terminal.say(note)
     return load_champion(Home.open(home), loaded), log

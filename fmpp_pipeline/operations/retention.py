@@ -1,4 +1,4 @@
-"""Removing a project's old versions and runs. A version with an alias is never removed, nor is its run."""
+"""Removing a project's old versions and runs. The champion, the one before it and any alias are spared."""
 
 import shutil
 from collections.abc import Iterator
@@ -9,16 +9,20 @@ import dagster as dg
 
 from fmpp_pipeline.assets.records import Records
 from fmpp_pipeline.operations.turns import is_of_project
-from fmpp_pipeline.tracking.registry import Registry
+from fmpp_pipeline.tracking.registry import ALIAS, Registry
 from fmpp_pipeline.tracking.tracker import ASSET_TAG, DAGSTER_RUN_TAG
 
 _ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
 
 
-def prune(registry: Registry, instance: dg.DagsterInstance, keep: int) -> dict[str, int]:
-    """Keep the newest `keep` versions with the runs that made them, and count what was removed."""
-    versions, named = registry.versions(), set(registry.aliases().values())
-    doomed = [each for each in versions[:-keep] if each.number not in named]
+def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: str) -> str:
+    """Keep the newest `keep` versions with the runs that made them, and say what was removed.
+
+    `running` is the Dagster run that calls this.
+    """
+    versions, aliases = registry.versions(), registry.aliases()
+    earlier = [each.number for each in versions if each.was_promoted and each.number != aliases.get(ALIAS)]
+    doomed = [each for each in versions[:-keep] if each.number not in (*aliases.values(), *earlier[-1:])]
     for version in doomed:
         registry.remove(version)
     kept = {each.run_id for each in versions if each not in doomed}
@@ -26,7 +30,10 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int) -> dict[s
 
     # Runs that others logged in the experiment have no asset, and are left alone.
     runs = [run for run in _mlflow_runs(registry) if ASSET_TAG in run.data.tags]
-    retrainings = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in recent}
+    retrainings = {
+        running,
+        *(run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in recent),
+    }
     needed = kept | Records(registry.store.home, registry.name).runs()
     old = [
         run.info.run_id
@@ -36,11 +43,8 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int) -> dict[s
     for run_id in old:
         registry.store.remove_run(registry.name, run_id)
     linked = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in kept}
-    return {
-        "versions removed": len(doomed),
-        "MLflow runs removed": len(old),
-        "Dagster runs removed": _prune_dagster(instance, registry.name, keep, linked),
-    }
+    ended = _prune_dagster(instance, registry.name, keep, linked)
+    return f"Removed {len(doomed)} versions, {len(old)} MLflow runs and {ended} Dagster runs."
 
 
 def _mlflow_runs(registry: Registry) -> Iterator[Any]:

@@ -16,11 +16,9 @@ from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.operations.turns import project_turn
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.results import Champion
-from fmpp_pipeline.tracking.champion import keep_spare
-from fmpp_pipeline.tracking.registry import Registry
+from fmpp_pipeline.tracking.registry import BY_HAND, Registry
+from fmpp_pipeline.tracking.spare import keep_spare
 from fmpp_pipeline.tracking.store import Store
-
-_BY_HAND = "fmpp.promoted_by_hand"
 
 
 def promote_by_hand(project: Project, home: Home, number: int) -> tuple[Champion, int | None]:
@@ -33,7 +31,7 @@ def promote_by_hand(project: Project, home: Home, number: int) -> tuple[Champion
         keep_spare(registry, version)
         replaced = f"in place of version {before.number}" if before else "when there was no champion"
         reason = f"Promoted by hand on {datetime.now(UTC):%Y-%m-%d %H:%M} UTC, {replaced}."
-        registry.tag(version, _BY_HAND, reason)
+        registry.tag(version, BY_HAND, reason)
         _tell_dagster(instance, home, project.slug, found, reason)
     return found, before.number if before else None
 

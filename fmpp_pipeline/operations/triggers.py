@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 
 import dagster as dg
@@ -19,21 +20,43 @@ from fmpp_pipeline.operations.turns import fail_dead_runs, run_in_flight
 from fmpp_pipeline.project import Project
 
 _LOOK_SECONDS = 10
-# The waits before each further try, while the training on changed files keeps failing.
+# The waits before each further try, while the training on changed files keeps failing. The last repeats.
 _RETRY_SECONDS = (60, 600, 3600, 6 * 3600)
 _UNCHANGED = "The data, the settings and fmpp are as they were at the last training."
 
 
 @dataclass(frozen=True)
 class _Seen:
-    """The sensor's cursor. `is_due` until the pipeline has been through these `files`."""
+    """The sensor's cursor. `is_due` until the pipeline has been through these `files`.
+
+    `tries` were made under the `code` of that time. `next_try` is None until the last is seen to have ended.
+    """
 
     stamps: str
     files: str
     is_due: bool
+    code: str = ""
     tries: int = 0
-    next_try: float = 0.0
+    next_try: float | None = 0.0
     version: int = 1
+
+    @classmethod
+    def read(cls, cursor: str | None) -> "_Seen | None":
+        """A cursor that a user or a newer fmpp wrote counts as none."""
+        with suppress(ValueError, TypeError):
+            if (seen := cls(**json.loads(cursor or ""))).version == 1:
+                return seen
+        return None
+
+    def after_idling(self, code: str) -> "_Seen":
+        """No run is in flight, so any try has ended. Mended settings are tried at once."""
+        if code != self.code:
+            return replace(self, code=code, tries=0, next_try=0.0)
+        if self.next_try is None:
+            return replace(
+                self, next_try=time.time() + _RETRY_SECONDS[min(self.tries, len(_RETRY_SECONDS)) - 1]
+            )
+        return self
 
 
 @dataclass(frozen=True)
@@ -82,20 +105,21 @@ class Triggers:
             return dg.SkipReason(reason)
         # Only a run can tell whether a database has changed, or wait for a file to be finished.
         can_tell = all(source.path for source in self.project.sources) and not self._unsettled()
-        if can_tell and self._is_trained_on(fingerprint(InputFiles.of(self.project))):
+        if can_tell and self._is_trained_on(fingerprint(InputFiles.of(self.project)), self.code_versions):
             return dg.SkipReason(_UNCHANGED)
         return dg.RunRequest(tags={TRIGGER_TAG: "schedule"})
 
     def _on_look(self, context: dg.SensorEvaluationContext) -> dg.SensorResult:
         if reason := self._busy(context.instance) or self._unsettled():
             return dg.SensorResult(skip_reason=reason)
-        seen, news = self._look(_Seen(**json.loads(context.cursor)) if context.cursor else None)
-        if seen.is_due and self._is_trained_on(seen.files):
+        seen, news = self._look(_Seen.read(context.cursor))
+        seen = seen.after_idling(fingerprint(list(self.code_versions.values())))
+        # By whatever code: a run may have loaded newer settings than this sensor has.
+        if seen.is_due and self._is_trained_on(seen.files, dict.fromkeys(self.code_versions)):
             seen = replace(seen, is_due=False)
         if reason := self._reason_to_wait(seen):
             return dg.SensorResult(skip_reason=reason, cursor=json.dumps(asdict(seen)), asset_events=news)
-        wait = _RETRY_SECONDS[min(seen.tries, len(_RETRY_SECONDS) - 1)]
-        seen = replace(seen, tries=seen.tries + 1, next_try=time.time() + wait)
+        seen = replace(seen, tries=seen.tries + 1, next_try=None)
         request = dg.RunRequest(tags={TRIGGER_TAG: "sensor"})
         return dg.SensorResult([request], cursor=json.dumps(asdict(seen)), asset_events=news)
 
@@ -122,10 +146,8 @@ class Triggers:
             return "The files have not changed."
         if not self.project.retrain.watch:
             return "The files have changed, but `retrain.watch` is off."
-        if seen.tries > len(_RETRY_SECONDS):
-            return f"Training on these files failed {seen.tries} times. Its runs say why."
-        if (left := seen.next_try - time.time()) > 0:
-            return f"Training on these files failed. The next try is in {left:.0f} seconds."
+        if (left := (seen.next_try or 0) - time.time()) > 0:
+            return f"Training on these files failed; its run says why. The next try is in {left:.0f} seconds."
         return None
 
     def _busy(self, instance: dg.DagsterInstance) -> str | None:
@@ -134,10 +156,10 @@ class Triggers:
         return f"Run {run.run_id[:8]} of this project has not ended." if run else None
 
     def _unsettled(self) -> str | None:
-        return being_written(self.project, self.project.retrain.settle_seconds)
+        return being_written(self.project, self.project.retrain.settle_seconds, editors_too=True)
 
-    def _is_trained_on(self, files: str) -> bool:
-        return self._records.files_read() == files and self._records.are_current(self.code_versions)
+    def _is_trained_on(self, files: str, code_versions: Mapping[str, str | None]) -> bool:
+        return self._records.files_read() == files and self._records.are_current(code_versions)
 
     @property
     def _records(self) -> Records:

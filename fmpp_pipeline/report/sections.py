@@ -31,7 +31,7 @@ _BASELINES = {
 def everyday_sections(
     task: Task, comparison: Comparison, more: Sequence[Section] = (), history: Sequence[Retraining] = ()
 ) -> list[Section]:
-    """The answer first. `more` goes between the scores and what the champion learned."""
+    """The answer first. `more` goes between the scores and what the best model learned."""
     scores = [_answer(comparison), _every_model(task, comparison)]
     return [
         *scores,
@@ -142,8 +142,8 @@ def _data(task: Task) -> Section:
 def _trust(task: Task) -> Section:
     words = [
         "Every score comes from examples that its model never saw. Settings, vocabularies and scales were "
-        "chosen inside each training fold. The champion was picked by these same scores, so its lead over "
-        "the other models is a little flattered.",
+        "chosen inside each training fold. The best model was picked by these same scores, so its lead "
+        "over the other models is a little flattered.",
     ]
     if not task.log.learns_from_last:
         words.append(

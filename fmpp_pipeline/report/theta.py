@@ -29,7 +29,7 @@ def learned(champion: Evaluation) -> Section:
         parts.append(Text("The solver stopped short of its tolerance.", "verdict"))
     if kept.any():
         parts += [_influences(theta), _blocks(model, theta)]
-    parts.append(Plot(theta_heat_map(model, "svg"), "Heat map of the champion's coefficients"))
+    parts.append(Plot(theta_heat_map(model, "svg"), "Heat map of the best model's coefficients"))
     if len(dropped := theta.columns[~kept]):
         shown = [[name] for name in dropped[:_MOST_DROPPED]]
         parts.append(
@@ -40,7 +40,7 @@ def learned(champion: Evaluation) -> Section:
                 folded=f"Features dropped ({len(shown):,} of {len(dropped):,} shown)",
             )
         )
-    return Section("What the champion learned", parts)
+    return Section("What the best model learned", parts)
 
 
 def _influences(theta: pd.DataFrame) -> Table:

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import Any
 
 from fmpp_pipeline.results import PROMOTED
-from fmpp_pipeline.tracking.registry import DECISION, REASON, Registry
+from fmpp_pipeline.tracking.registry import BY_HAND, DECISION, REASON, Registry, Version
 
 _MOST_RETRAININGS = 200
 BASELINE_LOSS, CHAMPION_LOSS = "baseline_log_loss", "promotion/champion_log_loss"
@@ -27,27 +28,33 @@ class Retraining:
     reason: str
 
 
-def retrainings(registry: Registry) -> list[Retraining]:
-    """The latest, oldest first. A version whose run was cut short is left out."""
-    versions = registry.versions()[-_MOST_RETRAININGS:]
-    ids = ", ".join(f"'{each.run_id}'" for each in versions if each.run_id)
-    experiment = registry.store.experiment(registry.name)
-    found = registry.store.client.search_runs([experiment], f"run_id IN ({ids}) AND status = 'FINISHED'")
-    runs = {run.info.run_id: run.data for run in found}
+def retrainings(registry: Registry, newest: int) -> list[Retraining]:
+    """Up to the version `newest`, oldest first. An earlier one whose run was cut short is left out."""
+    versions = [each for each in registry.versions() if each.number <= newest][-_MOST_RETRAININGS:]
+    if not (ids := ", ".join(f"'{each.run_id}'" for each in versions if each.run_id)):
+        return []
+    found = registry.store.client.search_runs(
+        [registry.store.experiment(registry.name)], f"run_id IN ({ids})"
+    )
+    runs = {run.info.run_id: run.data for run in found if "log_loss/joint" in run.data.metrics}
     return [
-        Retraining(
-            version=each.number,
-            trained=datetime.fromtimestamp(each.created / 1000, UTC),
-            model=f"{run.params.get('family')}_{run.params.get('solver')}",
-            bins=f"{run.params.get('bins')} {run.params.get('unit')}",
-            log_loss=run.metrics.get("log_loss/joint", math.nan),
-            accuracy=run.metrics.get("accuracy/joint", math.nan),
-            baseline_log_loss=run.metrics.get(BASELINE_LOSS, math.nan),
-            champion_log_loss=run.metrics.get(CHAMPION_LOSS, math.nan),
-            # Versions from before there were contests all became the champion.
-            decision=each.tags.get(DECISION) or run.tags.get(DECISION, PROMOTED),
-            reason=each.tags.get(REASON) or run.tags.get(REASON, ""),
-        )
+        _retraining(each, run)
         for each in versions
-        if (run := runs.get(each.run_id)) is not None
+        if (run := runs.get(each.run_id)) and (each.number == newest or each.tags or DECISION not in run.tags)
     ]
+
+
+def _retraining(version: Version, run: Any) -> Retraining:
+    return Retraining(
+        version=version.number,
+        trained=datetime.fromtimestamp(version.created / 1000, UTC),
+        model=f"{run.params.get('family')}_{run.params.get('solver')}",
+        bins=f"{run.params.get('bins')} {run.params.get('unit')}",
+        log_loss=run.metrics["log_loss/joint"],
+        accuracy=run.metrics.get("accuracy/joint", math.nan),
+        baseline_log_loss=run.metrics.get(BASELINE_LOSS, math.nan),
+        champion_log_loss=run.metrics.get(CHAMPION_LOSS, math.nan),
+        # A version with no record of a contest became the champion without one.
+        decision="promoted by hand" if BY_HAND in version.tags else run.tags.get(DECISION, PROMOTED),
+        reason=run.tags.get(REASON, ""),
+    )

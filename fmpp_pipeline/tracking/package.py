@@ -29,6 +29,17 @@ def describe_input(project: Project) -> dict[str, Any]:
     return {"version": loader.VERSION, "events": roles, "tables": tables}
 
 
+def learn_input(project: Project, raw: RawEvents) -> dict[str, Any]:
+    """The same, with how each of the training tables wrote its dates and numbers."""
+    described = describe_input(project)
+    roles, tables = described["events"], described["tables"]
+    notation = [
+        asdict(Notation.learn(frame, each, reading_of(roles)))
+        for frame, each in zip((raw.events, *raw.tables), (roles, *tables), strict=True)
+    ]
+    return {**described, "notation": notation}
+
+
 def save_package(folder: Path, project: Project, estimator: FactorialPointProcess, raw: RawEvents) -> None:
     """Write the new `folder`. `raw` are the rows that the estimator was trained on."""
     import mlflow.pyfunc
@@ -36,12 +47,8 @@ def save_package(folder: Path, project: Project, estimator: FactorialPointProces
 
     from fmpp_pipeline.serving.signature import signature_of
 
-    described = describe_input(project)
+    described = learn_input(project, raw)
     roles, tables = described["events"], described["tables"]
-    described["notation"] = [
-        asdict(Notation.learn(frame, each, reading_of(roles)))
-        for frame, each in zip((raw.events, *raw.tables), (roles, *tables), strict=True)
-    ]
     signature = signature_of(Columns.of(roles).names, [EVENTS, *(each["name"] for each in tables)])
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch)

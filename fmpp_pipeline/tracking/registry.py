@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,14 @@ from fmpp_core import storage
 from fmpp_core.errors import InputError
 from fmpp_core.models.estimator import FactorialPointProcess
 from fmpp_core.succession.precedent import PRECEDENT_FORMAT, Precedent
+from fmpp_pipeline.results import PROMOTED
 from fmpp_pipeline.tracking.package import load_estimator
 from fmpp_pipeline.tracking.store import Store
 
 ALIAS = "champion"
-DECISION, REASON = "fmpp.decision", "fmpp.reason"
+# Tags of a version, and folders among its run's artifacts.
+DECISION, REASON, BY_HAND = "fmpp.decision", "fmpp.reason", "fmpp.promoted_by_hand"
+PACKAGE, PRECEDENT = "model", "precedent"
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,10 @@ class Version:
     source: str
     created: int
     tags: Mapping[str, str]
+
+    @property
+    def was_promoted(self) -> bool:
+        return self.tags.get(DECISION) == PROMOTED or BY_HAND in self.tags
 
 
 class Registry:
@@ -65,13 +73,13 @@ class Registry:
 
     def register(self, run_id: str, package: Path, precedent: Precedent) -> Version:
         """Add a version, which forecasts nothing until it is crowned."""
-        self._client.log_artifacts(run_id, str(package), "model")
+        self._client.log_artifacts(run_id, str(package), PACKAGE)
         with tempfile.TemporaryDirectory() as scratch:
-            storage.save(precedent, Path(scratch) / "precedent", PRECEDENT_FORMAT)
+            storage.save(precedent, Path(scratch) / PRECEDENT, PRECEDENT_FORMAT)
             self._client.log_artifacts(run_id, scratch)
         if not self._is_registered():
             self._client.create_registered_model(self.name)
-        source = f"{self._client.get_run(run_id).info.artifact_uri}/model"
+        source = f"{self._client.get_run(run_id).info.artifact_uri}/{PACKAGE}"
         return _version(self._client.create_model_version(self.name, source, run_id))
 
     def crown(self, version: Version) -> None:
@@ -85,19 +93,19 @@ class Registry:
 
     def load(self, version: Version) -> FactorialPointProcess:
         if version.source not in self._loaded:
-            with self.store.fetched(version.source) as folder:
+            with self.fetched(version, PACKAGE) as folder:
                 self._loaded[version.source] = load_estimator(folder)
         return self._loaded[version.source]
 
     def precedent(self, version: Version) -> Precedent | None:
         """None for a version that has none, or a damaged one."""
-        if "precedent" not in (each.path for each in self._client.list_artifacts(version.run_id)):
-            return None
-        with self.store.fetched(f"{version.source.removesuffix('/model')}/precedent") as folder:
-            try:
-                return storage.load(Precedent, folder, PRECEDENT_FORMAT)
-            except InputError:
-                return None
+        with suppress(InputError), self.fetched(version, PRECEDENT) as folder:
+            return storage.load(Precedent, folder, PRECEDENT_FORMAT)
+        return None
+
+    def fetched(self, version: Version, part: str) -> AbstractContextManager[Path]:
+        beside = f"{version.source.removesuffix(f'/{PACKAGE}')}/{part}"
+        return self.store.fetched(version.source if part == PACKAGE else beside)
 
     def _is_registered(self) -> bool:
         return bool(self._client.search_registered_models(f"name = '{self.name}'"))

@@ -7,7 +7,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
+from fmpp_core.errors import InputError
 from fmpp_pipeline.faults import damaged_database
 from fmpp_pipeline.home import Home, mlflow_url, write_whole
 from fmpp_pipeline.settings import load_settings
@@ -57,21 +59,31 @@ class Store:
     def fetched(self, uri: str) -> Iterator[Path]:
         """A folder of artifacts, on this machine for the length of the block."""
         from mlflow.artifacts import download_artifacts
+        from mlflow.exceptions import MlflowException
         from mlflow.utils.file_utils import local_file_uri_to_path
 
         if uri.startswith(("file:", "/")):
             yield Path(local_file_uri_to_path(uri))
             return
         with tempfile.TemporaryDirectory() as scratch:
-            yield Path(download_artifacts(uri, dst_path=scratch, tracking_uri=self.uri))
+            try:
+                folder = download_artifacts(uri, dst_path=scratch, tracking_uri=self.uri)
+            except MlflowException as error:
+                # If the server answers this, the fault is in the artifacts.
+                self.client.search_experiments(max_results=1)
+                raise InputError(f"The MLflow server at {self.server} cannot give {uri}.") from error
+            yield Path(folder)
+
+    def artifacts_of(self, run_id: str) -> Any:
+        """The run's repository of artifacts. The client would remember where it was before the home moved."""
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        return get_artifact_repository(self.client.get_run(run_id).info.artifact_uri, tracking_uri=self.uri)
 
     def remove_run(self, experiment: str, run_id: str) -> None:
         """The artifacts go first, so that an interrupted removal is found and finished."""
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
         if self.server:
-            uri = self.client.get_run(run_id).info.artifact_uri
-            get_artifact_repository(uri, tracking_uri=self.uri).delete_artifacts()
+            self.artifacts_of(run_id).delete_artifacts()
             self.client.delete_run(run_id)
         else:
             shutil.rmtree(self.artifacts / experiment / run_id, ignore_errors=True)

@@ -12,6 +12,7 @@ from fmpp_pipeline.home import Home, dagster_url
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.spare import restore_champion
 from fmpp_pipeline.tracking.store import Store
 
 ASSET_TAG, DAGSTER_RUN_TAG = "dagster.asset", "dagster.run_id"
@@ -41,7 +42,9 @@ class Tracker:
 
     @cached_property
     def registry(self) -> Registry:
-        return Registry(self.store, self._project.slug)
+        registry = Registry(self.store, self._project.slug)
+        restore_champion(registry)
+        return registry
 
     def run(self, run_id: str) -> Run:
         return Run(self.store, run_id, self.store.experiment(self._project.slug))
@@ -56,11 +59,10 @@ class Tracker:
 
     @contextmanager
     def start(self, context: dg.AssetExecutionContext, name: str, task: Task) -> Iterator[Run]:
-        experiment, tags = (
-            self.store.experiment(self._project.slug),
-            {ASSET_TAG: context.asset_key.to_user_string()},
+        tags = {ASSET_TAG: context.asset_key.to_user_string(), DAGSTER_RUN_TAG: context.run.run_id}
+        created = self.store.client.create_run(
+            self.store.experiment(self._project.slug), tags=tags, run_name=name
         )
-        created = self.store.client.create_run(experiment, tags=tags, run_name=name)
         with self.resume(context, created.info.run_id) as run:
             run.log_parameters(
                 {

@@ -119,7 +119,7 @@ class Workspace:
 
     def package_file(self, version, name):
         run_id = self.mlflow.get_model_version("jobs", str(version)).run_id
-        return next(self.home.mlflow.glob(f"artifacts/jobs/{run_id}/artifacts/model/data/*/estimator/{name}"))
+        return self.home.mlflow / f"artifacts/jobs/{run_id}/artifacts/model/data/fmpp/estimator" / name
 
     def champion_version(self):
         return int(self.mlflow.get_model_version_by_alias("jobs", "champion").version)

@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import mlflow
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,9 +14,9 @@ from fmpp_core.task import Task
 from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import load_project
-from fmpp_pipeline.readers.events import read_log
+from fmpp_pipeline.readers.events import read_log, read_raw
 from fmpp_pipeline.settings import load_settings
-from fmpp_pipeline.tracking.champion import as_estimator, load_spare
+from fmpp_pipeline.tracking.spare import load_spare
 
 pytestmark = pytest.mark.parametrize(
     "folder",
@@ -23,12 +25,20 @@ pytestmark = pytest.mark.parametrize(
 )
 
 
-def test_the_saved_model_and_the_spare_forecast_as_they_did_from_the_project_s_files(folder, tmp_path):
-    home, log = Home.open(tmp_path), read_log(load_project(folder / "project.toml"))
-    shutil.copytree(folder / "champion", home.project("any") / "champion")
-    expected = pd.read_csv(folder / "forecasts.csv", dtype={"id": str})
-    for model in (FactorialPointProcess.load(folder / "model"), as_estimator(load_spare(home, "any").model)):
-        pd.testing.assert_frame_equal(model.predict(log, top=1), expected, check_dtype=False)
+def unpacked_spare(folder, tmp_path):
+    home = Home.open(tmp_path)
+    shutil.unpack_archive(folder / "champion.zip", home.project("any") / "champion")
+    return load_spare(home, "any")
+
+
+def test_the_saved_model_and_the_package_forecast_as_they_did_from_the_project_s_files(folder, tmp_path):
+    project, spare = load_project(folder / "project.toml"), unpacked_spare(folder, tmp_path)
+    expected, raw = pd.read_csv(folder / "forecasts.csv", dtype={"id": str}), read_raw(project)
+    for model in (FactorialPointProcess.load(folder / "model"), spare.estimator):
+        pd.testing.assert_frame_equal(model.predict(read_log(project), top=1), expected, check_dtype=False)
+    tables = {"events": raw.events, "diagnoses": raw.tables[0]}
+    served = mlflow.pyfunc.load_model(str(spare.folder / "model")).predict(tables, params={"top": 1})
+    pd.testing.assert_frame_equal(served, expected, check_dtype=False)
 
 
 def test_the_project_keeps_its_name_in_the_home_and_its_schedule(folder, tmp_path):
@@ -40,14 +50,14 @@ def test_the_project_keeps_its_name_in_the_home_and_its_schedule(folder, tmp_pat
     )
 
 
-def test_the_champion_s_examples_are_still_known_as_its_own(folder):
+def test_the_champion_s_examples_are_still_known_as_its_own(folder, tmp_path):
     project = load_project(folder / "project.toml")
-    task, precedent = (
-        Task.define(read_log(project), project.duration.bins),
-        storage.load(Precedent, folder / "precedent", PRECEDENT_FORMAT),
+    task = Task.define(read_log(project), project.duration.bins)
+    precedent = storage.load(
+        Precedent, unpacked_spare(folder, tmp_path).folder / "precedent", PRECEDENT_FORMAT
     )
     assert not len(precedent.new_examples(task))
-    assert pd.notna(precedent.losses_on(task, range(len(task.events)))).sum() == len(precedent.losses)
+    assert np.nanmean(precedent.losses_on(task, range(len(task.events)))) == pytest.approx(precedent.log_loss)
 
 
 def test_the_settings_name_the_same_services(folder):

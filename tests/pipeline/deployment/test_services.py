@@ -1,6 +1,7 @@
 """One home on PostgreSQL and a tracking server. Each test starts from the champion that it finds."""
 
 import os
+import shutil
 import sys
 from contextlib import closing
 
@@ -84,7 +85,7 @@ def test_a_run_lands_in_postgresql_and_leaves_no_database_in_the_home(deployed, 
         "mlflow", query % "log_loss/joint"
     )
     assert any(server.artifacts.rglob("MLmodel"))
-    assert not [*deployed.home.root.rglob("*.db"), *deployed.home.root.rglob("MLmodel")]
+    assert not [*deployed.home.root.rglob("*.db"), *deployed.home.mlflow.glob("*")]
 
 
 def test_a_lost_server_leaves_the_champion_and_the_next_run_succeeds(deployed, postgres, server, monkeypatch):
@@ -138,6 +139,17 @@ def test_old_versions_are_pruned_and_a_kept_one_can_be_promoted(deployed, postgr
     server.collect_garbage()
     assert postgres.column("mlflow", stages) == ["active"]
     assert succeeds(deployed.fmpp("predict")) == forecasts
+
+
+def test_a_champion_whose_artifacts_are_gone_from_the_server_is_restored(deployed, server):
+    forecasts = succeeds(deployed.fmpp("predict"))
+    for package in list(server.artifacts.rglob("MLmodel")):
+        shutil.rmtree(package.parent)
+    assert succeeds(deployed.fmpp("predict")) == forecasts
+    with pytest.warns(UserWarning, match="It was restored"):
+        deployed.materialise("raw_events")
+    outcome = deployed.fmpp("predict")
+    assert (succeeds(outcome), outcome.err) == (forecasts, "")
 
 
 def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgres, caplog):

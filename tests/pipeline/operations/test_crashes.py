@@ -80,9 +80,9 @@ def test_a_kill_at_each_step_of_making_the_home_is_made_good_by_the_next_run(tmp
     assert workspace.fmpp("predict").status == 0
 
 
-def test_a_kill_while_old_versions_are_removed_loses_no_champion(small):
+def test_a_kill_while_old_runs_are_removed_loses_no_champion(small):
     small.edit("[retrain]", "[retrain]\nkeep = 1")
-    first = small.mlflow.get_model_version("jobs", "1").run_id
+    first = small.run_named("hp_lr").info.run_id
     assert Victim(small, "--force", moment=Moment("shutil.rmtree", first)).outcome() is None
     assert small.fmpp("predict").status == 0
     assert small.train()["promotion"]["champion_version"] == 2

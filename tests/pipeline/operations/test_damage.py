@@ -1,6 +1,8 @@
 import json
 import re
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -24,12 +26,16 @@ def from_the_future(path):
     path.write_text(json.dumps({**json.loads(path.read_bytes()), "version": 99}))
 
 
+def damage_spare(workspace):
+    truncate(next(workspace.home.project("jobs").glob("champion/*/model/**/arrays.npz")))
+
+
 DAMAGES = [
     (truncate, "arrays.npz", "damaged"),
     (truncate, "model.json", "damaged"),
     (alter, "arrays.npz", "damaged"),
     (alter, "model.json", "damaged"),
-    (from_the_future, "model.json", "Upgrade fmpp|damaged"),
+    (from_the_future, "../input.json", "Upgrade fmpp"),
     (lambda path: path.unlink(), "arrays.npz", "damaged"),
 ]
 
@@ -41,14 +47,21 @@ def test_a_damaged_champion_forecasts_by_its_spare_and_without_that_not_at_all(s
     outcome = small.fmpp("predict")
     assert outcome.out == before
     assert re.search(f"Warning: .*({words}).* copy of version 1", outcome.err)
-    truncate(small.home.project("jobs") / "champion" / "arrays.npz")
+    damage_spare(small)
     outcome = small.fmpp("predict")
     assert (outcome.status, outcome.out) == (2, "")
     assert re.search(words, outcome.err)
 
 
-def test_the_next_run_replaces_a_damaged_champion(small):
+def test_the_next_run_restores_a_damaged_champion_from_its_spare(small):
+    truncate(small.package_file(1, "arrays.npz"))
+    assert "It was restored" in small.fmpp("run").err
+    assert (small.fmpp("predict").err, small.champion_version()) == ("", 1)
+
+
+def test_without_a_spare_the_next_run_replaces_a_damaged_champion(small):
     before = small.fmpp("predict").out
+    damage_spare(small)
     truncate(small.package_file(1, "arrays.npz"))
     assert "version 1, cannot be loaded" in small.train()["promotion"]["reason"]
     outcome = small.fmpp("predict")
@@ -106,9 +119,23 @@ def test_moving_damaged_records_away_as_the_message_says_lets_the_next_run_succe
     assert f"{small.home.dagster / 'history'} is damaged" in outcome.err
     shutil.rmtree(small.home.dagster / "history")
     shutil.rmtree(small.home.mlflow)
+    assert small.fmpp("predict").out == before
     # In new processes, since MLflow keeps a database open.
     assert Victim(small).outcome().status == 0
     assert Victim(small, command="predict").outcome().out == before
+
+
+def test_a_store_of_another_mlflow_is_named_and_the_spare_forecasts(small, small_trained):
+    with closing(sqlite3.connect(small.home.mlflow / "mlflow.db")) as database, database:
+        database.execute("UPDATE alembic_version SET version_num = 'later'")
+    outcome = small.fmpp("predict")
+    assert outcome.out == small_trained.fmpp("predict").out
+    assert "another release of MLflow" in outcome.err
+
+
+def test_dagster_settings_that_do_not_parse_are_named(small):
+    (small.home.dagster / "dagster.yaml").write_text("nux: {enabled")
+    assert "dagster.yaml is not YAML (line 1)" in small.fmpp("run").err
 
 
 def test_a_damaged_stamp_of_the_home_is_named(small):

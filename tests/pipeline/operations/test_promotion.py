@@ -111,7 +111,9 @@ def test_a_rollback_forecasts_everywhere_and_outlasts_a_run_on_the_same_data(his
     printed = workspace.fmpp("predict").out
     assert printed != history.forecast
 
-    assert workspace.train()["promotion"]["champion_version"] == 1
+    workspace.mlflow.delete_model_version("jobs", "3")
+    results = workspace.train()
+    assert (results["unchanged"], results["promotion"]["champion_version"]) == (True, 1)
     expected = pd.read_csv(io.StringIO(printed))["probability"].tolist()
     assert workspace.asset("predictions")["probability"].tolist() == pytest.approx(expected)
 
@@ -123,6 +125,19 @@ def test_a_version_that_is_missing_or_damaged_is_not_promoted(history, tmp_path)
     outcome = workspace.fmpp("promote", 1)
     assert (outcome.status, workspace.champion_version()) == (2, 2)
     assert "damaged" in outcome.err
+
+
+def test_retention_spares_the_champion_before_and_works_though_runs_fail(small):
+    small.edit("[retrain]", "[retrain]\nkeep = 1")
+    small.train("--force")
+    assert sorted(int(each.version) for each in small.mlflow.search_model_versions()) == [1, 2]
+    small.edit('"position"', '"gone"')
+    counts = []
+    for _ in range(4):
+        assert small.fmpp("run").status == 2
+        with open_instance(small.home) as instance:
+            counts.append(instance.get_runs_count())
+    assert counts[-1] == counts[-2]
 
 
 def test_a_fit_that_did_not_converge_is_a_warning(small, monkeypatch):

@@ -10,13 +10,16 @@ def runs_by_name(workspace):
     return Counter(run.info.run_name for run in workspace.mlflow.search_runs([experiment]))
 
 
-def test_the_same_rows_saved_another_way_skip_all_the_work(small):
+def test_the_same_rows_saved_another_way_fit_and_register_nothing(small):
     before, first = runs_by_name(small), small.results
-    pd.read_csv(small.folder / "jobs.csv").to_csv(small.folder / "jobs.csv", sep=";", encoding="utf-8-sig")
+    pd.read_csv(small.folder / "jobs.csv", dtype=str).to_csv(
+        small.folder / "jobs.csv", sep=";", encoding="utf-8-sig"
+    )
     small.edit("settle_seconds", 'cron = "0 3 * * *"\nsettle_seconds')
     results = small.train()
     assert (results["unchanged"], first["unchanged"]) == (True, False)
     assert results["models"] == first["models"]
+    # The report names its file, which moved when the home was copied.
     assert runs_by_name(small) == before + Counter(report=1)
     assert len(small.mlflow.search_model_versions()) == 1
     assert stale(small) == {}
@@ -45,3 +48,13 @@ def test_a_model_whose_mlflow_run_was_deleted_is_fitted_again(small):
     small.mlflow.delete_run(small.run_named("hp_lr").info.run_id)
     small.train()
     assert small.run_named("hp_lr").info.status == "FINISHED"
+
+
+def test_the_same_rows_with_decimal_commas_get_a_package_that_reads_them(small):
+    small.write_people(
+        120, lambda rows: rows.assign(days=rows["days"].astype("Int64").astype("string") + ",0")
+    )
+    before = runs_by_name(small)
+    assert small.train()["promotion"]["champion_version"] == 2
+    assert runs_by_name(small)["hp_lr"] == before["hp_lr"]
+    assert '"days": ","' in small.package_file(2, "../input.json").read_text()

@@ -96,17 +96,16 @@ def test_without_watch_a_change_only_shows_as_stale(daemon):
     assert "has a new dependency data version" in stale(daemon.workspace)["raw_events"]
 
 
-def test_a_failing_training_is_tried_again_later_and_not_for_ever(daemon, monkeypatch):
-    daemon.workspace.write_people(160)
-    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0, 0))
-    assert [daemon.sensor() for _ in range(4)] == [
-        *["run"] * 3,
-        "Training on these files failed 3 times. Its runs say why.",
-    ]
-    daemon.workspace.write_people(170)
-    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (3600,))
+def test_a_failed_training_is_tried_again_after_a_wait_or_once_the_project_is_mended(daemon, monkeypatch):
+    workspace = daemon.workspace
+    workspace.write_people(160, lambda events: events.rename(columns={"position": "role"}))
+    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0, 3600))
+    for _ in range(2):
+        assert daemon.sensor() == "run"
+        assert workspace.fmpp("run").status == 2
+    assert "The next try is in 3600 seconds" in daemon.sensor()
+    workspace.edit('"position"', '"role"')
     assert daemon.sensor() == "run"
-    assert "The next try is in" in daemon.sensor()
 
 
 def test_a_changed_side_table_counts_as_changed_data(daemon):
@@ -129,22 +128,25 @@ def test_the_sensor_waits_for_a_file_that_has_just_changed_even_with_an_old_date
 
 
 @needs_linux
-def test_a_file_that_a_writer_holds_open_is_read_by_nothing(daemon, monkeypatch):
+def test_a_file_that_a_writer_holds_open_is_not_trained_on(daemon, monkeypatch):
     workspace = daemon.workspace
-    monkeypatch.setattr(inputs, "_PATIENCE", 0)
+    monkeypatch.setattr(inputs, "_BY_HAND_PATIENCE", 0)
     with (workspace.folder / "jobs.csv").open("a") as stream:
-        stream.write("121,Acorn")
+        stream.write("121,Acorn Bank,intern,,arts\n")
         stream.flush()
         assert "still being written" in daemon.sensor()
-        for outcome in map(workspace.fmpp, ("run", "predict")):
-            assert (outcome.status, "still being written" in outcome.err) == (2, True)
+        for command, status in (("run", 2), ("predict", 0)):
+            outcome = workspace.fmpp(command)
+            assert (outcome.status, "still being written" in outcome.err) == (status, True)
         workspace.edit("0.01", "0")
         assert being_written(workspace.project, 0) is None
 
 
-def test_a_file_that_an_editor_holds_open_is_read(small):
-    with (small.folder / "jobs.csv").open("r+"):
-        assert being_written(small.project, 0) is None
+@needs_linux
+def test_a_file_that_an_editor_holds_open_is_read_by_hand_but_not_by_a_trigger(daemon):
+    with (daemon.workspace.folder / "jobs.csv").open("r+"):
+        assert being_written(daemon.workspace.project) is None
+        assert "still being written" in daemon.sensor()
 
 
 def test_a_reading_during_which_the_file_changed_is_done_again(small):
@@ -156,5 +158,5 @@ def test_a_reading_during_which_the_file_changed_is_done_again(small):
             small.write_people(160)
         return counts[-1]
 
-    assert when_still(small.project, read, 0, patience=60) == 160
+    assert when_still(small.project, read, unattended=False) == 160
     assert counts == [120, 160]
