@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -23,6 +24,8 @@ LONGEST_FIRST = [
 def pytest_configure():
     # Workers inherit this. Each has about one core, on which a second BLAS thread only spins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # With Dagster and MLflow loaded, the default collections take a sixth of the time.
+    gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):

@@ -62,7 +62,7 @@ def restore_champion(registry: Registry) -> None:
         if spare := load_spare(registry.store.home, registry.name, champion):
             registry.store.artifacts_of(champion.run_id).log_artifacts(str(spare.folder))
             warnings.warn(
-                f"The champion, version {champion.number}, was damaged. It was restored from the home's copy.",
+                f"Version {champion.number} was damaged. It was restored from the home's copy.",
                 stacklevel=2,
             )
 

@@ -1,17 +1,31 @@
 """The command line in a process of its own, which may kill itself at a chosen moment."""
 
+import gc
 import multiprocessing
 import os
 import pkgutil
 import signal
 from dataclasses import dataclass
 
+from matplotlib.figure import Figure
+
 from tests.pipeline.projects import fmpp
 
 # Forks of one server that has done the slow imports.
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
-    [__name__, "fmpp_pipeline.run", "mlflow.store.tracking.sqlalchemy_store", "mlflow.pyfunc"]
+    [
+        __name__,
+        "dagster._core.execution.execute_in_process",
+        "dagster._core.storage.sqlite_storage",
+        "fmpp_core.features.kernels",
+        "fmpp_pipeline.run",
+        "fmpp_pipeline.serving.signature",
+        "mlflow.pyfunc",
+        "mlflow.store.model_registry.sqlalchemy_store",
+        "mlflow.store.tracking.sqlalchemy_store",
+        "numba.np.arraymath",
+    ]
 )
 PATIENCE = 600
 
@@ -38,7 +52,14 @@ class Moment:
         setattr(owner, name, fatal)
 
 
+def draw_nothing(figure, *arguments, **settings):
+    pass
+
+
 def _act(arguments, moment, answers):
+    # A collection would copy every page that the fork shares.
+    gc.disable()
+    Figure.savefig = draw_nothing
     if moment:
         moment.arm()
     answers.send(fmpp(*arguments))
