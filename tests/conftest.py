@@ -10,9 +10,9 @@ settings.load_profile("fmpp")
 
 # A long file that started last would keep one worker busy while the other has nothing left to do.
 LONGEST_FIRST = [
-    "tests/pipeline/test_real_logs.py",
-    "tests/installed/",
     "tests/pipeline/operations/test_crashes.py",
+    "tests/installed/",
+    "tests/pipeline/test_real_logs.py",
     "tests/pipeline/deployment/",
     "tests/pipeline/operations/test_ui.py",
     "tests/test_docs.py",

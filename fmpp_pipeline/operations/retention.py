@@ -9,7 +9,7 @@ import dagster as dg
 
 from fmpp_pipeline.assets.records import Records
 from fmpp_pipeline.operations.turns import is_of_project
-from fmpp_pipeline.tracking.registry import ALIAS, Registry
+from fmpp_pipeline.tracking.registry import ALIAS, Registry, Version
 from fmpp_pipeline.tracking.tracker import ASSET_TAG, DAGSTER_RUN_TAG
 
 _ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
@@ -21,8 +21,8 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
     `running` is the Dagster run that calls this.
     """
     versions, aliases = registry.versions(), registry.aliases()
-    earlier = [each.number for each in versions if each.was_promoted and each.number != aliases.get(ALIAS)]
-    doomed = [each for each in versions[:-keep] if each.number not in (*aliases.values(), *earlier[-1:])]
+    spared = {*aliases.values(), _champion_before(versions, aliases.get(ALIAS, 0))}
+    doomed = [each for each in versions[:-keep] if each.number not in spared]
     for version in doomed:
         registry.remove(version)
     kept = {each.run_id for each in versions if each not in doomed}
@@ -45,6 +45,15 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
     linked = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in kept}
     ended = _prune_dagster(instance, registry.name, keep, linked)
     return f"Removed {len(doomed)} versions, {len(old)} MLflow runs and {ended} Dagster runs."
+
+
+def _champion_before(versions: list[Version], champion: int) -> int | None:
+    promoted = [each.number for each in versions if each.was_promoted and each.number != champion]
+    # A version that became the champion without a contest has no tags.
+    return max(
+        promoted or [each.number for each in versions if each.number < champion and not each.tags],
+        default=None,
+    )
 
 
 def _mlflow_runs(registry: Registry) -> Iterator[Any]:

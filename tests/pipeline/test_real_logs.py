@@ -23,10 +23,20 @@ def run(project, home):
     return json.loads(outcome.out)
 
 
+def shortened(shared_data, home, name, families, folds):
+    """The log's project with fewer models and folds. benchmarks/ runs them whole."""
+    text = (shared_data.parent / "projects" / f"{name}.toml").read_text()
+    project = tomlkit.parse(text.replace("../data", shared_data.as_posix()))
+    project.update(evaluation={"folds": folds}, model={"families": families, "solvers": ["lr"]})
+    (home / f"{name}.toml").write_text(tomlkit.dumps(project))
+    return home / f"{name}.toml"
+
+
 def test_careers_score_as_published_without_a_leak(shared_data, home):
-    results = run(shared_data.parent / "projects" / "careers.toml", home)
-    assert (results["sequences"], results["examples"], len(results["models"])) == (2439, 5056, 13)
-    for name in ("hp_lr", "hp_admm", "mcp_lr", "mcp_admm"):
+    project = shortened(shared_data, home, "careers", ["hp", "mcp", "rich"], folds=4)
+    results = run(project, home)
+    assert (results["sequences"], results["examples"]) == (2439, 5056)
+    for name in ("hp_lr", "mcp_lr"):
         accuracy = results["models"][name]["accuracy"]
         assert accuracy["Comp"] >= 0.34
         assert accuracy["post"] >= 0.595
@@ -34,27 +44,24 @@ def test_careers_score_as_published_without_a_leak(shared_data, home):
     assert results["champion"] == "rich_lr"
     assert results["models"]["rich_lr"]["log_loss"]["joint"] < 4.85
     assert results["models"]["rich_lr"]["accuracy"]["duration"] <= 0.48
-    printed = fmpp(
-        "predict", shared_data.parent / "projects" / "careers.toml", "--home", home, "--top", 1
-    ).out
+    printed = fmpp("predict", project, "--home", home, "--top", 1).out
     assert pd.read_csv(io.StringIO(printed))["marker"].value_counts().to_dict() == dict.fromkeys(
         ["Comp", "post", "duration"], 2439
     )
 
 
 @pytest.mark.parametrize(
-    ("name", "family", "sequences", "examples"),
-    [("icu", "mcp", 275, 861), ("helpdesk", "scp", 4580, 21348), ("sepsis", "hp", 1050, 15214)],
+    ("name", "families", "sequences", "examples"),
+    [
+        ("icu", ["mcp", "scp", "rich"], 275, 861),
+        ("helpdesk", ["rich"], 4580, 21348),
+        ("sepsis", ["hp"], 1050, 15214),
+    ],
 )
 def test_the_other_real_logs_run_and_beat_a_markov_chain(
-    shared_data, home, name, family, sequences, examples
+    shared_data, home, name, families, sequences, examples
 ):
-    text = (shared_data.parent / "projects" / f"{name}.toml").read_text()
-    project = tomlkit.parse(text.replace("../data", shared_data.as_posix()))
-    # Two folds and two families, to keep the suite short. The careers have them all.
-    project.update(evaluation={"folds": 2}, model={"families": [family, "rich"], "solvers": ["lr"]})
-    (home / "project.toml").write_text(tomlkit.dumps(project))
-    results = run(home / "project.toml", home)
+    results = run(shortened(shared_data, home, name, families, folds=2), home)
     assert (results["sequences"], results["examples"]) == (sequences, examples)
     losses = {model: figures["log_loss"]["joint"] for model, figures in results["models"].items()}
     assert losses[results["champion"]] < losses["markov"]

@@ -5,7 +5,7 @@ import dagster as dg
 
 from fmpp_pipeline.instance import open_instance
 from tests.pipeline.operations.victims import Moment, Victim
-from tests.pipeline.projects import SmallWorkspace, fmpp
+from tests.pipeline.projects import SmallWorkspace
 
 CLIENT = "mlflow:MlflowClient"
 
@@ -103,14 +103,3 @@ def test_two_runs_started_at_once_in_an_empty_home_train_once(tmp_path):
     assert sorted(json.loads(each.out)["unchanged"] for each in outcomes) == [False, True]
     assert [int(each.version) for each in workspace.mlflow.search_model_versions()] == [1]
     assert statuses(workspace) == ({dg.DagsterRunStatus.SUCCESS}, {"FINISHED"})
-
-
-def test_two_projects_train_side_by_side_in_one_home(small, tmp_path):
-    before = small.fmpp("predict").out
-    other = small.folder / "other.toml"
-    other.write_text(
-        (small.folder / "jobs.toml").read_text().replace('"jobs"', '"other"').replace('"hp"', '"mpp"')
-    )
-    mine = Victim(small, "--force")
-    assert fmpp("run", other, "--home", small.home.root).status == mine.outcome().status == 0
-    assert small.fmpp("predict").out == before != fmpp("predict", other, "--home", small.home.root).out

@@ -129,6 +129,9 @@ def test_a_version_that_is_missing_or_damaged_is_not_promoted(history, tmp_path)
 
 def test_retention_spares_the_champion_before_and_works_though_runs_fail(small):
     small.edit("[retrain]", "[retrain]\nkeep = 1")
+    # As in a home from before there were contests.
+    for tag in small.mlflow.get_model_version("jobs", "1").tags:
+        small.mlflow.delete_model_version_tag("jobs", "1", tag)
     small.train("--force")
     assert sorted(int(each.version) for each in small.mlflow.search_model_versions()) == [1, 2]
     small.edit('"position"', '"gone"')
