@@ -103,11 +103,13 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 def _frozen_edges(registry: Registry, unit: str) -> tuple[float, ...] | None:
     """The champion's bins, which keep scores comparable from one retraining to the next."""
-    spare = load_spare(registry.store.home, registry.name)
-    bins = spare.estimator._fitted().bins if spare else None
+    estimator = None
     if (champion := registry.champion()) is not None:
         with suppress(InputError):
-            bins = registry.load(champion)._fitted().bins
+            estimator = registry.load(champion)
+    if estimator is None and (spare := load_spare(registry.store.home, registry.name)):
+        estimator = spare.estimator
+    bins = None if estimator is None else estimator._fitted().bins
     return bins.edges if bins and bins.unit == unit else None
 
 

@@ -1,15 +1,14 @@
 """Removing a project's old versions and runs. The champion, the one before it and any alias are spared."""
 
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 
 from fmpp_pipeline.assets.records import Records
 from fmpp_pipeline.operations.turns import is_of_project
 from fmpp_pipeline.tracking.registry import ALIAS, Registry, Version
+from fmpp_pipeline.tracking.store import every_page
 from fmpp_pipeline.tracking.tracker import ASSET_TAG, DAGSTER_RUN_TAG
 
 _ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
@@ -29,7 +28,8 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
     recent = {each.run_id for each in versions[-keep:]}
 
     # Runs that others logged in the experiment have no asset, and are left alone.
-    runs = [run for run in _mlflow_runs(registry) if ASSET_TAG in run.data.tags]
+    logged = every_page(registry.store.client.search_runs, [registry.store.experiment(registry.name)])
+    runs = [run for run in logged if ASSET_TAG in run.data.tags]
     retrainings = {
         running,
         *(run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in recent),
@@ -54,15 +54,6 @@ def _champion_before(versions: list[Version], champion: int) -> int | None:
         promoted or [each.number for each in versions if each.number < champion and not each.tags],
         default=None,
     )
-
-
-def _mlflow_runs(registry: Registry) -> Iterator[Any]:
-    client, experiment, token = registry.store.client, registry.store.experiment(registry.name), None
-    while True:
-        page = client.search_runs([experiment], page_token=token)
-        yield from page
-        if not (token := page.token):
-            return
 
 
 def _prune_dagster(instance: dg.DagsterInstance, slug: str, keep: int, linked: set[str]) -> int:

@@ -13,7 +13,7 @@ from fmpp_core.models.estimator import FactorialPointProcess
 from fmpp_core.succession.precedent import PRECEDENT_FORMAT, Precedent
 from fmpp_pipeline.results import PROMOTED
 from fmpp_pipeline.tracking.package import load_estimator
-from fmpp_pipeline.tracking.store import Store
+from fmpp_pipeline.tracking.store import Store, every_page
 
 ALIAS = "champion"
 # Tags of a version, and folders among its run's artifacts.
@@ -43,13 +43,7 @@ class Registry:
 
     def versions(self) -> list[Version]:
         """Oldest first."""
-        found: list[Any] = []
-        page = None
-        while page is None or page.token:
-            page = self._client.search_model_versions(
-                f"name = '{self.name}'", max_results=1000, page_token=page.token if page else None
-            )
-            found += page
+        found = every_page(self._client.search_model_versions, f"name = '{self.name}'", max_results=1000)
         return sorted(map(_version, found), key=lambda each: each.number)
 
     def version(self, number: int) -> Version:

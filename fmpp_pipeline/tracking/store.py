@@ -4,7 +4,7 @@ import logging
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -89,6 +89,16 @@ class Store:
             shutil.rmtree(self.artifacts / experiment / run_id, ignore_errors=True)
             # What `mlflow gc` calls. A server frees the rows only when that command is run beside it.
             self.client._tracking_client.store._hard_delete_run(run_id)
+
+
+def every_page(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
+    """All that one of the client's searches finds."""
+    token = None
+    while True:
+        page = search(*arguments, page_token=token, **options)
+        yield from page
+        if not (token := page.token):
+            return
 
 
 def database(home: Home) -> Path:
