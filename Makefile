@@ -15,8 +15,14 @@ ui: install
 	$(BIN)/fmpp ui
 
 # One worker more than CI has cores, since several tests mostly wait for their servers.
-test: install
+test: .venv/warm
 	$(BIN)/pytest --numprocesses 3
+
+# Otherwise each worker would compile the same modules and kernels at once. The tests report any errors.
+.venv/warm: .venv/installed
+	$(BIN)/pytest --collect-only >/dev/null || true
+	$(BIN)/python -m tests.warm_up
+	touch $@
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,20 +1,25 @@
 """Ports and waits, for tests that start servers."""
 
+import os
 import socket
 import time
+from contextlib import suppress
+from itertools import count
 
 import psutil
 
-_given = set()
+# Seconds. It only keeps a broken test from hanging, so it is far beyond what a busy machine needs.
+PATIENCE = 600
+# A server binds its port long after it was chosen. So each worker has ports of its own, below those that
+# the system hands out to connections and to servers that ask for any.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_PORTS = count(15_000 + 200 * _WORKER)
 
 
 def free_port():
-    """Never the same one twice, since it may not be in use yet."""
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as listener:
-            if (port := listener.getsockname()[1]) not in _given:
-                _given.add(port)
-                return port
+    for port in _PORTS:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def answers(port):
@@ -22,9 +27,8 @@ def answers(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def until(condition, seconds=120, pause=0.05):
-    """Wait for `condition`. The limit only keeps a broken test from hanging."""
-    deadline = time.monotonic() + seconds
+def until(condition, pause=0.05):
+    deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline, "It never happened."
         time.sleep(pause)

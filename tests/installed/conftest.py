@@ -8,9 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.installed.installation import Installation
+from tests.processes import PATIENCE
 
-# Only a failure waits this long.
-PATIENCE_MS = 300_000
 CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -46,7 +45,7 @@ def browser():
         launched = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
         window = launched.new_context(viewport={"width": 1500, "height": 950}, reduced_motion="reduce")
         window.route(re.compile(r"^(?!http://127\.0\.0\.1:)"), lambda route: route.abort())
-        window.set_default_timeout(PATIENCE_MS)
-        expect.set_options(timeout=PATIENCE_MS)
+        window.set_default_timeout(1000 * PATIENCE)
+        expect.set_options(timeout=1000 * PATIENCE)
         yield window
         launched.close()

@@ -1,8 +1,10 @@
 """The wheel, in an environment of its own, and a folder from which to use it."""
 
 import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,7 +29,18 @@ class Installation:
         made.call(
             uv, "pip", "install", "--python", made.venv, "--constraint", ROOT / "requirements.txt", wheel
         )
+        made._borrow_caches()
         return made
+
+    def _borrow_caches(self):
+        """Compiling it all again would take a minute. Python and Numba check entries against the source."""
+        (site,) = self.venv.glob("lib/*/site-packages")
+        libraries = Path(sysconfig.get_path("purelib"))
+        for cache in libraries.glob("*/**/__pycache__"):
+            if (place := site / cache.relative_to(libraries)).parent.is_dir() and not place.exists():
+                place.symlink_to(cache)
+        for cache in ROOT.glob("fmpp_core/**/__pycache__"):
+            shutil.copytree(cache, site / cache.relative_to(ROOT), dirs_exist_ok=True)
 
     @property
     def venv(self):

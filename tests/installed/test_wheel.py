@@ -9,6 +9,7 @@ import tarfile
 import zipfile
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 import psutil
@@ -17,7 +18,7 @@ from playwright.sync_api import expect
 
 from fmpp_core import simulate_careers
 from tests.installed.installation import ROOT
-from tests.processes import free_port, is_alive, until
+from tests.processes import PATIENCE, free_port, is_alive, until
 
 PEOPLE = 100
 PROJECT = """
@@ -34,12 +35,14 @@ solvers = ["lr"]
 folds = 2
 """
 ASSETS = "{ assetNodes { assetKey { path } isMaterializable assetMaterializations(limit: 1) { runId } } }"
+RUNS = "{ runsOrError { ... on Runs { results { id status endTime } } } }"
 
 
 @dataclass(frozen=True)
 class Served:
     process: subprocess.Popen
     dagster: str
+    home: Path
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +69,7 @@ def served(installed, project):
                 line = process.stderr.readline()
                 assert line, said
                 said += line
-            yield Served(process, f"http://127.0.0.1:{dagster}")
+            yield Served(process, f"http://127.0.0.1:{dagster}", installed.folder / ".fmpp")
         finally:
             for each in installed.processes():
                 with suppress(psutil.NoSuchProcess):
@@ -74,20 +77,31 @@ def served(installed, project):
 
 
 @pytest.fixture(scope="module")
-def dagster(browser, served):
-    """Dagster's page, after "Materialize all" was pressed and its run was seen to succeed."""
-    page = browser.new_page()
-    page.goto(served.dagster)
-    page.get_by_role("link", name="Lineage").first.click()
-    with page.expect_response(lambda response: "LaunchPipelineExecution" in response.url):
-        page.get_by_role("button", name="Materialize all").click()
-    page.goto(f"{served.dagster}/runs")
-    page.locator('a[href^="/runs/"]', has=page.get_by_role("img", name="run", exact=True)).first.click()
-    page.get_by_role("button", name="View tags and config").wait_for()
-    outcome = page.get_by_role("img", name="run_success").or_(page.get_by_role("img", name="run_failed"))
-    outcome.first.wait_for()
-    assert page.get_by_role("img", name="run_success").count(), page.inner_text("body")
-    return page
+def run(browser, served):
+    """The run that "Materialize all" started, once it has ended."""
+    # An open page would redraw itself at each event, and take a core from the run.
+    with browser.new_page() as page:
+        page.goto(served.dagster)
+        page.get_by_role("link", name="Lineage").first.click()
+        with page.expect_response(lambda response: "LaunchPipelineExecution" in response.url):
+            page.get_by_role("button", name="Materialize all").click()
+
+    def ended():
+        return [each for each in ask(browser, served, RUNS)["runsOrError"]["results"] if each["endTime"]]
+
+    (found,) = until(ended, pause=1)
+    assert found["status"] == "SUCCESS", (served.home / "logs/dagster.log").read_text()
+    return found["id"]
+
+
+@pytest.fixture
+def dagster(browser, run):
+    with browser.new_page() as page:
+        yield page
+
+
+def ask(browser, served, query):
+    return browser.request.post(f"{served.dagster}/graphql", data={"query": query}).json()["data"]
 
 
 def follow(dagster, served, asset, label):
@@ -121,16 +135,20 @@ def test_run_and_predict_need_only_the_declared_dependencies(installed, project)
     assert totals.tolist() == pytest.approx([1] * 3 * PEOPLE)
 
 
-def test_materialize_all_makes_every_asset_in_one_run(dagster, served):
-    answer = dagster.request.post(f"{served.dagster}/graphql", data={"query": ASSETS}).json()
+def test_the_runs_page_shows_that_it_succeeded(dagster, served, run):
+    dagster.goto(f"{served.dagster}/runs/{run}")
+    expect(dagster.get_by_role("button", name="View tags and config")).to_be_visible()
+    expect(dagster.get_by_text("Success", exact=True).first).to_be_visible()
+
+
+def test_materialize_all_makes_every_asset_in_one_run(browser, served, run):
     runs = {
         node["assetKey"]["path"][-1]: [each["runId"] for each in node["assetMaterializations"]]
-        for node in answer["data"]["assetNodes"]
+        for node in ask(browser, served, ASSETS)["assetNodes"]
         if node["isMaterializable"]
     }
     assert {"raw_events", "champion", "predictions", "study_report"} <= set(runs)
-    assert len(runs["champion"]) == 1
-    assert runs == dict.fromkeys(runs, runs["champion"])
+    assert runs == {name: [run] for name in runs}
 
 
 def test_an_evaluation_links_to_its_finished_mlflow_run(dagster, served):
@@ -154,6 +172,6 @@ def test_ctrl_c_leaves_no_process(installed, served):
     assert len(started) > 3
     # A terminal signals the whole foreground group.
     os.killpg(served.process.pid, signal.SIGINT)
-    assert served.process.wait(120) == 0
+    assert served.process.wait(PATIENCE) == 0
     # A killed process takes a moment to go.
-    until(lambda: not any(map(is_alive, {*started, *installed.processes()})), 30)
+    until(lambda: not any(map(is_alive, {*started, *installed.processes()})))

@@ -16,11 +16,9 @@ import psutil
 
 from fmpp_pipeline.home import DAGSTER_PORT, MLFLOW_PORT
 from tests.pipeline.projects import fmpp
-from tests.processes import answers, free_port
+from tests.processes import PATIENCE, answers, free_port
 
 _PORT = re.compile(r"(127\.0\.0\.1:|localhost:|-port[ =]|_PORT=| -p )(\d{4,5})\b")
-# Only a failure waits this long.
-_PATIENCE_SECONDS = 300
 # By itself curl exits with 0 when a server refuses the request.
 _SHELL = """set -o pipefail
 curl() { [[ $* == *--fail* ]] || set -- --fail "$@"; command curl "$@"; }"""
@@ -89,7 +87,7 @@ class Terminal:
 
     def _serve(self, command, ports):
         self._shell(command)
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        deadline = time.monotonic() + PATIENCE
         while not all(map(answers, map(int, ports))):
             self._shell("kill -0 $!")
             assert time.monotonic() < deadline, f"{command}\n{self._log.read_text()}"
@@ -100,7 +98,7 @@ class Terminal:
 
     def _send(self, process, line, shown):
         print(line, file=process.stdin, flush=True)
-        has_answered = select.select([process.stdout], [], [], _PATIENCE_SECONDS)[0]
+        has_answered = select.select([process.stdout], [], [], PATIENCE)[0]
         assert has_answered and process.stdout.readline() == "0\n", f"{shown}\n{self._log.read_text()}"
 
     def _start(self, *command):

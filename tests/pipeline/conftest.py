@@ -1,14 +1,31 @@
+import json
+import os
+
 import pytest
+from filelock import FileLock
 
 from tests.pipeline.projects import SmallWorkspace, Workspace
+
+# It needs quoting everywhere.
+AWKWARD_NAME = "my café 100% #1"
+
+
+def trained_once(kind, folders):
+    """A copy of a workspace that the first worker to ask for it has trained."""
+    own = folders.getbasetemp()
+    common = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / kind.__name__
+    with FileLock(common.with_suffix(".lock")):
+        if not common.exists():
+            results = kind.create(common / AWKWARD_NAME).train()
+            (common / "results.json").write_text(json.dumps(results))
+    results = json.loads((common / "results.json").read_text())
+    return kind(common / AWKWARD_NAME, results).copy(folders.mktemp("trained") / AWKWARD_NAME)
 
 
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
-    """A small project after one run, in a folder whose name needs quoting everywhere. Do not change it."""
-    workspace = Workspace.create(tmp_path_factory.mktemp("trained") / "my café 100% #1")
-    workspace.train()
-    return workspace
+    """A small project after one run. Do not change it."""
+    return trained_once(Workspace, tmp_path_factory)
 
 
 @pytest.fixture
@@ -19,9 +36,7 @@ def copied(trained, tmp_path):
 
 @pytest.fixture(scope="session")
 def small_trained(tmp_path_factory):
-    workspace = SmallWorkspace.create(tmp_path_factory.mktemp("small") / "first")
-    workspace.train()
-    return workspace
+    return trained_once(SmallWorkspace, tmp_path_factory)
 
 
 @pytest.fixture

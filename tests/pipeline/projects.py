@@ -4,7 +4,7 @@ import io
 import json
 import shutil
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from unittest.mock import patch
 
 import dagster as dg
 import pandas as pd
+from matplotlib.figure import Figure
 
 from fmpp_core import simulate_careers
 from fmpp_pipeline.cli import main
@@ -62,6 +63,13 @@ def fmpp(*arguments):
             status = stop.code
     out.seek(0)
     return Outcome(status, out.read(), err.getvalue())
+
+
+@contextmanager
+def hurried():
+    """Runs draw no plots, and tune on one inner split. The fixture `trained` does both in full."""
+    with patch.object(Figure, "savefig"), patch("fmpp_core.models.tuning._ENOUGH_HELD_OUT", 1):
+        yield
 
 
 @dataclass
@@ -144,6 +152,14 @@ class SmallWorkspace(Workspace):
         workspace.edit("folds = 3", "folds = 2\n[retrain]\nsettle_seconds = 0.01")
         workspace.write_people(120)
         return workspace
+
+    def fmpp(self, command, *more):
+        with hurried():
+            return super().fmpp(command, *more)
+
+    def materialise(self, *names, force=False):
+        with hurried():
+            return super().materialise(*names, force=force)
 
     def write_people(self, count, change=lambda events: events):
         """The first `count` of the same simulated people, so that a larger count adds new sequences."""

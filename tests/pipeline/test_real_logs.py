@@ -53,8 +53,8 @@ def test_careers_score_as_published_without_a_leak(shared_data, home):
 @pytest.mark.parametrize(
     ("name", "families", "sequences", "examples"),
     [
-        ("icu", ["mcp", "scp", "rich"], 275, 861),
-        ("helpdesk", ["rich"], 4580, 21348),
+        ("icu", ["scp", "rich"], 275, 861),
+        ("helpdesk", ["mcp"], 4580, 21348),
         ("sepsis", ["hp"], 1050, 15214),
     ],
 )

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from fmpp_core import FactorialPointProcess
+from fmpp_pipeline.demo import demo_project
+from fmpp_pipeline.home import Home
 from fmpp_pipeline.readers.events import read_log
 from tests.pipeline.projects import MARKER, VALUE, Workspace, fmpp
 
@@ -43,13 +45,13 @@ def test_forecasts_written_for_a_spreadsheet_hold_no_formula(trained, tmp_path):
     assert VALUE not in values
 
 
-def test_a_forced_run_prints_a_short_table_and_moves_the_alias(copied):
-    outcome = copied.fmpp("run", "--force")
-    champion = copied.results["champion"]
+def test_a_forced_run_prints_a_short_table_and_moves_the_alias(small):
+    outcome = small.fmpp("run", "--force")
+    champion = small.results["champion"]
     (line,) = [line for line in outcome.out.splitlines() if line.startswith(f"{champion} *")]
-    assert f"{copied.results['models'][champion]['log_loss']['joint']:.3f}" in line
+    assert f"{small.results['models'][champion]['log_loss']['joint']:.3f}" in line
     assert len(outcome.out.splitlines()) < 16
-    assert str(copied.mlflow.get_model_version_by_alias("jobs", "champion").version) == "2"
+    assert str(small.mlflow.get_model_version_by_alias("jobs", "champion").version) == "2"
 
 
 def test_predict_before_any_run_says_what_to_do(tmp_path):
@@ -101,6 +103,8 @@ def test_help_and_check_import_nothing_slow(trained):
 
 
 def test_with_no_project_the_simulated_careers_run(tmp_path):
+    with demo_project(Home.open(tmp_path)).open("a") as project:
+        project.write("[evaluation]\nfolds = 2\n")
     results = json.loads(fmpp("run", "--home", tmp_path, "--json").out)
     assert len(results["models"]) == 13
     # The careers are drawn from a Hawkes model.

@@ -7,7 +7,7 @@ from contextlib import suppress
 from distributed import Client
 
 from tests.pipeline.deployment.servers import LOOPBACK, ROOT, Server, documented
-from tests.processes import answers, free_port, until
+from tests.processes import PATIENCE, answers, free_port, until
 
 
 class Cluster:
@@ -17,7 +17,7 @@ class Cluster:
         command = documented("dask scheduler", {8786: self.port, 8787: 0})
         self.scheduler = Server(command, folder / "scheduler", **environment)
         self.scheduler.wait_for(lambda: answers(self.port))
-        self.observer = Client(self.address, set_as_default=False, timeout=30)
+        self.observer = Client(self.address, set_as_default=False, timeout=PATIENCE)
 
     def addresses(self):
         """The live workers' addresses, by name."""

@@ -28,7 +28,7 @@ from tests.pipeline.deployment import probes
 from tests.pipeline.deployment.clusters import Cluster, Meter
 from tests.pipeline.deployment.servers import LOOPBACK, ROOT, documented
 from tests.pipeline.projects import Workspace
-from tests.processes import free_port, until
+from tests.processes import PATIENCE, free_port, until
 
 VALUES = np.arange(1001)
 TOTALS = [500_500 + fold for fold in range(4)]
@@ -238,7 +238,7 @@ def test_a_fold_that_kills_its_workers_is_given_up(cluster, monkeypatch):
 
 
 def test_a_cluster_without_workers_is_reported(empty):
-    with impatient(2), opened(empty.address) as workers, pytest.raises(ServiceError) as fault:
+    with impatient(5), opened(empty.address) as workers, pytest.raises(ServiceError) as fault:
         workers.map("sums", probes.total, 4, VALUES)
     assert f"Start some with `dask worker {empty.address}`" in str(fault.value)
 
@@ -268,7 +268,7 @@ def test_a_scheduler_that_goes_away_in_a_fold_is_reported(end, tmp_path):
     with (
         ThreadPoolExecutor(1) as pool,
         closing(Cluster(tmp_path)) as own,
-        impatient(2),
+        impatient(5),
         opened(own.grow_to(1).address) as workers,
     ):
         own.observer.close()
@@ -276,7 +276,7 @@ def test_a_scheduler_that_goes_away_in_a_fold_is_reported(end, tmp_path):
         until(lambda: waiting.done() or any(tmp_path.glob("started-*")))
         own.scheduler.send(end)
         with pytest.raises(ServiceError, match=f"{own.address} stopped answering"):
-            waiting.result(120)
+            waiting.result(PATIENCE)
 
 
 def test_an_unreachable_scheduler_ends_the_run_with_one_line(copied):

@@ -13,7 +13,7 @@ from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.tracking.registry import Registry
 from tests.pipeline.deployment.servers import LOOPBACK, documented
 from tests.pipeline.deployment.services import PASSWORD, Postgres, TrackingServer, postgres_programs
-from tests.pipeline.projects import Workspace
+from tests.pipeline.projects import SmallWorkspace
 from tests.processes import free_port
 
 
@@ -36,9 +36,8 @@ def server(postgres, tmp_path_factory):
 @pytest.fixture(scope="module")
 def deployed(postgres, server, tmp_path_factory):
     """A project after one run."""
-    workspace = Workspace.create(tmp_path_factory.mktemp("deployed") / "project")
-    workspace.edit('families = ["hp", "mpp"]', 'families = ["mpp"]\nsolvers = ["lr"]')
-    workspace.edit("folds = 3", "folds = 2\n[retrain]\nkeep = 2")
+    workspace = SmallWorkspace.create(tmp_path_factory.mktemp("deployed") / "project")
+    workspace.edit("[retrain]", "[retrain]\nkeep = 2")
     settings = documented("mlflow_server =", {5000: server.port}).splitlines()[1]
     (workspace.home.root / "settings.toml").write_text(settings)
     workspace.home.dagster.mkdir()
@@ -80,8 +79,8 @@ def test_the_documented_server_listens_on_loopback_only(server):
 def test_a_run_lands_in_postgresql_and_leaves_no_database_in_the_home(deployed, postgres, server):
     assert postgres.column("dagster", "SELECT status FROM runs ORDER BY id")[0] == "SUCCESS"
     assert '["jobs", "champion"]' in postgres.column("dagster", "SELECT asset_key FROM asset_keys")
-    query = "SELECT value FROM latest_metrics JOIN runs USING (run_uuid) WHERE name = 'mpp_lr' AND key = '%s'"
-    assert deployed.results["models"]["mpp_lr"]["log_loss"]["joint"] in postgres.column(
+    query = "SELECT value FROM latest_metrics JOIN runs USING (run_uuid) WHERE name = 'hp_lr' AND key = '%s'"
+    assert deployed.results["models"]["hp_lr"]["log_loss"]["joint"] in postgres.column(
         "mlflow", query % "log_loss/joint"
     )
     assert any(server.artifacts.rglob("MLmodel"))

@@ -8,9 +8,9 @@ from urllib.request import ProxyHandler, Request, build_opener
 import psutil
 import pytest
 
-from tests.pipeline.operations.victims import PATIENCE, Moment, Victim
+from tests.pipeline.operations.victims import Moment, Victim
 from tests.pipeline.projects import fmpp
-from tests.processes import free_port, is_alive, until
+from tests.processes import PATIENCE, free_port, is_alive, until
 
 RUNS = "{ runsOrError { ... on Runs { results { status tags { key value } } } } }"
 
@@ -72,7 +72,6 @@ def test_a_sensor_and_a_schedule_train_two_projects_past_a_dead_run_until_ctrl_c
 
             until(
                 lambda: sum(run[2] in ("SUCCESS", "FAILURE") for run in triggered_runs(dagster)) >= 2,
-                PATIENCE,
                 pause=1,
             )
             assert triggered_runs(dagster) == [

@@ -7,9 +7,8 @@ import pkgutil
 import signal
 from dataclasses import dataclass
 
-from matplotlib.figure import Figure
-
-from tests.pipeline.projects import fmpp
+from tests.pipeline.projects import fmpp, hurried
+from tests.processes import PATIENCE
 
 # Forks of one server that has done the slow imports.
 _FORKS = multiprocessing.get_context("forkserver")
@@ -27,7 +26,6 @@ _FORKS.set_forkserver_preload(
         "numba.np.arraymath",
     ]
 )
-PATIENCE = 600
 
 
 @dataclass(frozen=True)
@@ -52,17 +50,13 @@ class Moment:
         setattr(owner, name, fatal)
 
 
-def draw_nothing(figure, *arguments, **settings):
-    pass
-
-
 def _act(arguments, moment, answers):
     # A collection would copy every page that the fork shares.
     gc.disable()
-    Figure.savefig = draw_nothing
     if moment:
         moment.arm()
-    answers.send(fmpp(*arguments))
+    with hurried():
+        answers.send(fmpp(*arguments))
 
 
 class Victim:

@@ -16,7 +16,7 @@ import requests
 from fmpp_pipeline.tracking.store import Store
 from tests.pipeline.projects import MARKER
 from tests.pipeline.serving.clinic import assert_same, clinic_events, diagnoses, rows_of
-from tests.processes import free_port
+from tests.processes import PATIENCE, free_port
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 IDS = ("007", 7, 5, 2**60 + 1, 2**60 + 2)
@@ -43,10 +43,10 @@ def serving(model, folder):
             start_new_session=True,
         )
     try:
-        deadline = time.monotonic() + 180
+        deadline = time.monotonic() + PATIENCE
         while True:
             with suppress(requests.ConnectionError):
-                session.get(f"{url}/ping", timeout=60)
+                session.get(f"{url}/ping", timeout=PATIENCE)
                 break
             assert server.poll() is None and time.monotonic() < deadline, Path(log.name).read_text()
             time.sleep(0.1)
@@ -54,7 +54,7 @@ def serving(model, folder):
             f"{url}/invocations",
             data=json.dumps(body) if isinstance(body, dict) else body,
             headers={"Content-Type": kind},
-            timeout=120,
+            timeout=PATIENCE,
         )
     finally:
         with suppress(ProcessLookupError):

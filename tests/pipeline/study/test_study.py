@@ -88,15 +88,13 @@ def test_the_page_has_every_comparison_and_each_table_is_exported(studied):
     assert table[f"{MARKER} (low)"] < table[MARKER] < table[f"{MARKER} (high)"]
 
 
-def test_changed_data_is_fitted_again_and_what_cannot_be_done_is_said(copied, monkeypatch):
+def test_changed_data_is_fitted_again_and_what_cannot_be_done_is_said(small, monkeypatch):
     monkeypatch.setattr(neural, "is_installed", lambda: False)
     monkeypatch.setattr(structures, "MEMORY_LIMIT", 1000)
-    copied.edit('["hp", "mpp"]', '["mpp"]\nsolvers = ["lr"]')
-    events = pd.read_csv(copied.folder / "jobs.csv")
-    events[events["person"] <= 60].to_csv(copied.folder / "jobs.csv", index=False)
-    outcome = copied.fmpp("study", "--json")
+    small.write_people(60)
+    outcome = small.fmpp("study", "--json")
     results = json.loads(outcome.out)
-    assert finished_runs(copied)["mpp_lr"] == 2
-    assert set(results["skipped"]) == {"rnn", "rmtpp", "mpp_lr_coupled"}
+    assert finished_runs(small)["hp_lr"] == 2
+    assert set(results["skipped"]) == {"rnn", "rmtpp", "hp_lr_coupled"}
     assert "Skipped rnn. It needs the extra `neural`" in outcome.err
     assert "The coupled space is too large" in Path(results["report"]).read_text(encoding="utf-8")
