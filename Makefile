@@ -20,8 +20,7 @@ test: .venv/warm
 
 # Otherwise each worker would compile the same modules and kernels at once. The tests report any errors.
 .venv/warm: .venv/installed
-	$(BIN)/pytest --collect-only >/dev/null || true
-	$(BIN)/python -m tests.warm_up
+	$(BIN)/pytest --collect-only >/dev/null & $(BIN)/python -m tests.warm_up; wait
 	touch $@
 
 lint: install

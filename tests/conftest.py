@@ -18,6 +18,8 @@ LONGEST_FIRST = [
     "tests/test_docs.py",
     "tests/pipeline/study/",
     "tests/pipeline/",
+    "tests/core/neural/",
+    "tests/core/succession/",
 ]
 
 

@@ -4,7 +4,7 @@ import io
 import json
 import shutil
 import sys
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,6 @@ from unittest.mock import patch
 
 import dagster as dg
 import pandas as pd
-from matplotlib.figure import Figure
 
 from fmpp_core import simulate_careers
 from fmpp_pipeline.cli import main
@@ -21,6 +20,7 @@ from fmpp_pipeline.home import Home
 from fmpp_pipeline.instance import open_instance
 from fmpp_pipeline.project import load_project
 from fmpp_pipeline.tracking.store import Store
+from tests.pipeline.shortcuts import hurried, kept_engines
 
 MARKER = "firm [<b>$x$</b>] @ 会社"
 VALUE = "=1+1 <script>alert(1)</script> $^$"
@@ -56,6 +56,7 @@ def fmpp(*arguments):
         patch.object(sys, "argv", ["fmpp", *map(str, arguments)]),
         redirect_stdout(out),
         redirect_stderr(err),
+        kept_engines(),
     ):
         try:
             main()
@@ -63,13 +64,6 @@ def fmpp(*arguments):
             status = stop.code
     out.seek(0)
     return Outcome(status, out.read(), err.getvalue())
-
-
-@contextmanager
-def hurried():
-    """Runs draw no plots, and tune on one inner split. The fixture `trained` does both in full."""
-    with patch.object(Figure, "savefig"), patch("fmpp_core.models.tuning._ENOUGH_HELD_OUT", 1):
-        yield
 
 
 @dataclass
@@ -109,7 +103,7 @@ class Workspace:
     def materialise(self, *names, force=False):
         """Some assets, as when they are picked in the UI."""
         job = build_definitions(self.project, self.home).resolve_job_def("train")
-        with open_instance(self.home) as instance:
+        with kept_engines(), open_instance(self.home) as instance:
             return job.execute_in_process(
                 instance=instance,
                 asset_selection=[dg.AssetKey([self.project.slug, name]) for name in names],

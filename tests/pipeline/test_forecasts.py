@@ -9,6 +9,7 @@ from fmpp_pipeline.readers.events import read_log
 from fmpp_pipeline.tracking.champion import load_champion
 from tests.hospital import patients
 from tests.pipeline.projects import MARKER, fmpp
+from tests.pipeline.shortcuts import hurried
 
 WARDS = """
 name = "wards"
@@ -93,7 +94,8 @@ def test_a_censored_dated_log_is_backtested_and_answered(tmp_path):
     def ask(command, *more):
         return fmpp(command, tmp_path / "wards.toml", "--home", tmp_path / "home", *more)
 
-    outcome = ask("run", "--json")
+    with hurried():
+        outcome = ask("run", "--json")
     assert outcome.status == 0, outcome.err
     models = json.loads(outcome.out)["models"]
     assert models["rich_lr"]["log_loss"]["joint"] < models["majority"]["log_loss"]["joint"]

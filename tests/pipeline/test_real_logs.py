@@ -6,6 +6,7 @@ import pytest
 import tomlkit
 
 from tests.pipeline.projects import fmpp
+from tests.pipeline.shortcuts import hurried
 
 
 @pytest.fixture(scope="module")
@@ -53,15 +54,16 @@ def test_careers_score_as_published_without_a_leak(shared_data, home):
 @pytest.mark.parametrize(
     ("name", "families", "sequences", "examples"),
     [
-        ("icu", ["scp", "rich"], 275, 861),
-        ("helpdesk", ["mcp"], 4580, 21348),
+        ("icu", ["mcp", "scp", "rich"], 275, 861),
+        ("helpdesk", ["rich"], 4580, 21348),
         ("sepsis", ["hp"], 1050, 15214),
     ],
 )
 def test_the_other_real_logs_run_and_beat_a_markov_chain(
     shared_data, home, name, families, sequences, examples
 ):
-    results = run(shortened(shared_data, home, name, families, folds=2), home)
+    with hurried():
+        results = run(shortened(shared_data, home, name, families, folds=2), home)
     assert (results["sequences"], results["examples"]) == (sequences, examples)
     losses = {model: figures["log_loss"]["joint"] for model, figures in results["models"].items()}
     assert losses[results["champion"]] < losses["markov"]

@@ -11,6 +11,7 @@ from fmpp_pipeline.demo import demo_project
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.readers.events import read_log
 from tests.pipeline.projects import MARKER, VALUE, Workspace, fmpp
+from tests.pipeline.shortcuts import hurried
 
 MODELS = ["hp_lr", "hp_admm", "mpp_lr", "mpp_admm"]
 
@@ -105,7 +106,8 @@ def test_help_and_check_import_nothing_slow(trained):
 def test_with_no_project_the_simulated_careers_run(tmp_path):
     with demo_project(Home.open(tmp_path)).open("a") as project:
         project.write("[evaluation]\nfolds = 2\n")
-    results = json.loads(fmpp("run", "--home", tmp_path, "--json").out)
+    with hurried():
+        results = json.loads(fmpp("run", "--home", tmp_path, "--json").out)
     assert len(results["models"]) == 13
     # The careers are drawn from a Hawkes model.
     assert results["champion"].startswith(("hp_", "rich_"))

@@ -9,7 +9,7 @@ from lxml import html
 from fmpp_core.evaluation import crossfit
 from fmpp_pipeline.instance import open_instance
 from tests.pipeline.operations.staleness import stale
-from tests.pipeline.projects import MARKER
+from tests.pipeline.projects import MARKER, Workspace
 
 
 def slower_with_a_newcomer(events):
@@ -28,7 +28,8 @@ def history(small_trained, tmp_path_factory):
     workspace.second = workspace.train()
     workspace.forecast = workspace.fmpp("predict").out
     workspace.edit('["hp"]', '["mpp"]')
-    workspace.train()
+    # Unhurried, since the tests read its plots and its baselines.
+    workspace.results = Workspace(workspace.folder).train()
     return workspace
 
 

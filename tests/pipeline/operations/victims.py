@@ -7,7 +7,8 @@ import pkgutil
 import signal
 from dataclasses import dataclass
 
-from tests.pipeline.projects import fmpp, hurried
+from tests.pipeline.projects import fmpp
+from tests.pipeline.shortcuts import hurried
 from tests.processes import PATIENCE
 
 # Forks of one server that has done the slow imports.
