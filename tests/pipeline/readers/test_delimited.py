@@ -30,7 +30,7 @@ SAVED = {
     "index column": FRAME.to_csv(),
     "decomposed accent": CSV.replace("é", "e\u0301"),
     "two exports joined": CSV + CSV.splitlines()[0],
-    "gzip": gzip.compress(CSV.encode("utf-16")),
+    "gzip": gzip.compress(CSV.encode("utf-16"), mtime=0),
 }
 
 
@@ -96,7 +96,7 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path):
         ('id,ward,t\na,x,1\na,"x,2\na,y,3\n', "Row 3 is not valid CSV"),
         ("id,ward,t\na,x,2024-01-01\na,x,soon\n", "Row 3, column 't': 'soon' is not a time"),
         (bytes(range(256)), "not text"),
-        (gzip.compress(CSV.encode())[:-12], "cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-12], "cut short"),
         (CSV.encode() + "b,Zoë,1\n".encode("cp1252"), "Line 6 is not UTF-8"),
     ],
 )

@@ -55,7 +55,9 @@ def test_every_format_gives_the_same_events_whatever_its_suffix(tmp_path, write)
     assert check(tmp_path / "log.dat").out == DUMP
 
 
-@pytest.mark.parametrize("content", [XES.encode(), gzip.compress(XES.encode()), XES.encode("utf-16")])
+@pytest.mark.parametrize(
+    "content", [XES.encode(), gzip.compress(XES.encode(), mtime=0), XES.encode("utf-16")]
+)
 def test_xes_gives_the_same_events_with_trace_attributes_as_case_columns(tmp_path, content):
     assert check(tmp_path / "log.xes", content, roles=XES_ROLES).out == DUMP
 
