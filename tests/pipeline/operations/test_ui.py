@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import socket
 import subprocess
@@ -54,7 +55,9 @@ def test_two_projects_of_one_name_are_refused(small):
 
 
 def test_a_sensor_and_a_schedule_train_two_projects_past_a_dead_run_until_ctrl_c(small):
-    project = (small.folder / "jobs.toml").read_text(encoding="utf-8").replace('"jobs"', '"other"')
+    project = (small.folder / "jobs.toml").read_text(encoding="utf-8").replace("jobs", "other")
+    # A file of its own that never changes, so that only the schedule can start it, and only once.
+    shutil.copy(small.folder / "jobs.csv", small.folder / "other.csv")
     other = small.folder / "other.toml"
     other.write_text(project, encoding="utf-8")
     dagster, mlflow = free_port(), free_port()
@@ -64,7 +67,7 @@ def test_a_sensor_and_a_schedule_train_two_projects_past_a_dead_run_until_ctrl_c
         try:
             assert any("Ctrl-C" in line for line in ui.stderr)
             # The schedule comes from an edit that the running UI must pick up.
-            every_minute = '[retrain]\ncron = "* * * * *"\ntimezone = "Asia/Tokyo"\nwatch = false'
+            every_minute = '[retrain]\ncron = "* * * * *"\ntimezone = "Asia/Tokyo"'
             other.write_text(project.replace("[retrain]", every_minute), encoding="utf-8")
             # Dagster's queue would wait for ever behind this run.
             assert Victim(small, moment=Moment("fmpp_core.storage.save")).outcome() is None
