@@ -39,8 +39,9 @@ class Installation:
         for cache in libraries.glob("*/**/__pycache__"):
             if (place := site / cache.relative_to(libraries)).parent.is_dir() and not place.exists():
                 place.symlink_to(cache)
-        for cache in ROOT.glob("fmpp_core/**/__pycache__"):
-            shutil.copytree(cache, site / cache.relative_to(ROOT), dirs_exist_ok=True)
+        for kernel in ROOT.glob("fmpp_core/**/__pycache__/*.nb[ic]"):
+            (place := site / kernel.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+            shutil.copy(kernel, place)
 
     @property
     def venv(self):

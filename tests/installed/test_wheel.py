@@ -101,7 +101,11 @@ def dagster(browser, run):
 
 
 def ask(browser, served, query):
-    return browser.request.post(f"{served.dagster}/graphql", data={"query": query}).json()["data"]
+    # The server may close an idle connection just as it is used again.
+    answer = browser.request.post(
+        f"{served.dagster}/graphql", data={"query": query}, max_retries=3, timeout=1000 * PATIENCE
+    )
+    return answer.json()["data"]
 
 
 def follow(dagster, served, asset, label):
