@@ -171,7 +171,7 @@ class EventLog:
 
     def take(self, sequences: Sequence[int] | Ints) -> "EventLog":
         """The log of the sequences at these positions."""
-        chosen = np.arange(self.n_sequences)[np.asarray(sequences)]
+        chosen = np.arange(self.n_sequences)[np.asarray(sequences) if len(sequences) else []]
         lengths = self.offsets[chosen + 1] - self.offsets[chosen]
         offsets = np.append(0, np.cumsum(lengths))
         events = np.arange(offsets[-1]) + np.repeat(self.offsets[chosen] - offsets[:-1], lengths)

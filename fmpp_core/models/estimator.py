@@ -201,10 +201,16 @@ def _require_log(log: object) -> EventLog:
         raise TypeError(
             f"Expected an EventLog, not a {type(log).__name__}. Build one with EventLog.from_frame."
         )
+    if not log.n_sequences:
+        raise InputError("There are no events: the log has no sequences.")
     return log
 
 
 def _at_least_one(name: str, count: int) -> int:
     if count < 1:
         raise InputError(f"`{name}` must be 1 or more; got {count}.")
-    return count
+    if count == np.inf:
+        return count  # `predict_joint` then gives every combination.
+    if count % 1:
+        raise InputError(f"`{name}` must be a whole number; got {count}.")
+    return int(count)

@@ -106,3 +106,24 @@ def test_sets_cover_held_out_events_as_often_as_their_probability_says(model, co
         assert covered >= coverage
         assert covered == pytest.approx(masses["sum"].mean(), abs=0.03)
         assert (masses["sum"] - masses["min"] < coverage).all()
+
+
+@pytest.mark.parametrize(
+    ("question", "count"),
+    [("predict", "top"), ("predict_joint", "top"), ("simulate", "steps"), ("simulate", "draws")],
+)
+def test_a_count_must_be_whole_but_may_be_a_float(model, question, count):
+    ask, log = getattr(model, question), log_of([(1, 0.1, "icu")])
+    pd.testing.assert_frame_equal(ask(log, **{count: 2.0}), ask(log, **{count: 2}))
+    for wrong in (2.5, np.nan):
+        with pytest.raises(InputError, match=f"`{count}` must be a whole number"):
+            ask(log, **{count: wrong})
+
+
+def test_an_endless_top_gives_every_combination(model):
+    assert model.predict_joint(log_of([(1, 0.1, "icu")]), np.inf)["probability"].sum() == pytest.approx(1)
+
+
+def test_a_log_without_sequences_is_refused(model):
+    with pytest.raises(InputError, match="the log has no sequences"):
+        model.predict(log_of([(1, 0.1, "icu")]).take([]))
