@@ -17,21 +17,22 @@ from threadpoolctl import threadpool_limits
 
 from fmpp_core.arrays import Ints
 from fmpp_core.evaluation.diagnostics import calibration
-from fmpp_core.evaluation.folds import Folds, deal
 from fmpp_core.evaluation.metrics import Metrics, intervals
 from fmpp_core.evaluation.scores import Scores, score, score_fold
-from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.events.profile import Profile
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.rich import PARTS, rich_columns
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.features.vocabulary import commonest
-from fmpp_core.models.fitting import fit_model
-from fmpp_core.models.forecast import Forecast, MarkerForecast, class_codes, learn_classes
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.models.tuning import tune
-from fmpp_core.task import Task
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.forecast import Forecast, MarkerForecast
+from fmpp_core.task.classes import class_codes, learn_classes
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds, deal
+from fmpp_core.task.vocabulary import commonest
+from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.tuning import tune
 from fmpp_pipeline.project import load_project
 from fmpp_pipeline.readers.events import read_log
 

@@ -1,4 +1,4 @@
-"""Factorial marked temporal point processes: the computation, without files, servers or printing.
+"""Factorial marked temporal point processes: the computation, without servers or printing.
 
 The names in `__all__` are the public interface. Everything in the submodules may change.
 """
@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fmpp_core.datasets import simulate_careers
     from fmpp_core.errors import InputError
+    from fmpp_core.estimator import FactorialPointProcess
     from fmpp_core.events.log import EventLog
     from fmpp_core.events.profile import SideTable
-    from fmpp_core.models.estimator import FactorialPointProcess
-    from fmpp_core.simulation import simulate_careers
     from fmpp_core.solvers.estimator import SparseGroupSoftmax
 
 __all__ = [
@@ -26,11 +26,11 @@ __all__ = [
 # Imported on first use, so that reading a log does not wait for scikit-learn and Numba.
 _MODULES = {
     "EventLog": "events.log",
-    "FactorialPointProcess": "models.estimator",
+    "FactorialPointProcess": "estimator",
     "InputError": "errors",
     "SideTable": "events.profile",
     "SparseGroupSoftmax": "solvers.estimator",
-    "simulate_careers": "simulation",
+    "simulate_careers": "datasets",
 }
 
 

@@ -28,7 +28,7 @@ def demo_project(home: Home) -> Path:
     path = home.root / "simulated" / "careers.toml"
     with home.lock("simulated"):
         if not path.exists():
-            from fmpp_core.simulation import simulate_careers
+            from fmpp_core.datasets import simulate_careers
 
             write_whole(
                 path.with_suffix(".csv"), simulate_careers().events.to_csv(index=False, lineterminator="\n")

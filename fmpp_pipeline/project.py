@@ -16,14 +16,14 @@ from pydantic import (
     model_validator,
 )
 
-from fmpp_core.durations import check_bins
 from fmpp_core.errors import InputError, require_known
-from fmpp_core.events.spelling import places_of
-from fmpp_core.events.times import check_time_format
-from fmpp_core.events.zones import zone_named
 from fmpp_core.features.families import FAMILIES
+from fmpp_core.parsing.spelling import places_of
+from fmpp_core.parsing.times import check_time_format
+from fmpp_core.parsing.units import SECONDS
+from fmpp_core.parsing.zones import zone_named
 from fmpp_core.solvers import SOLVERS
-from fmpp_core.units import SECONDS
+from fmpp_core.task.durations import check_bins
 from fmpp_pipeline.documents import Section, read_document, validated
 from fmpp_pipeline.readers.sql import check_url
 

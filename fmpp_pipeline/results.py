@@ -12,9 +12,9 @@ from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.events.log import JOINT
 from fmpp_core.features.families import FAMILIES
-from fmpp_core.models.fitted import FittedModel, Settings
-from fmpp_core.succession.contest import Contest
-from fmpp_core.succession.drift import Drift
+from fmpp_core.model.fitted import FittedModel, Settings
+from fmpp_core.promotion.comparison import Contest
+from fmpp_core.promotion.drift import Drift
 from fmpp_pipeline.project import Project
 
 PROMOTED, REJECTED = "promoted", "rejected"

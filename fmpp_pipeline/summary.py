@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from fmpp_core.events.cells import some_rows
-from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.events.log import EventLog
-from fmpp_core.features.vocabulary import MOST_VALUES, OTHER
-from fmpp_core.task import Task
+from fmpp_core.parsing.cells import some_rows
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.task.examples import Task
+from fmpp_core.task.vocabulary import MOST_VALUES, OTHER
 
 _TOKEN_WORDS = {"text": "words", "categorical": "values", "codes": "codes"}
 

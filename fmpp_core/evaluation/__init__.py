@@ -1,1 +1,1 @@
-"""Held-out scores: folds, per-example scores and their summaries."""
+"""Cross-validation, metrics and baselines."""

@@ -8,8 +8,8 @@ import pandas as pd
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.evaluation.metrics import Interval, intervals
 from fmpp_core.evaluation.scores import Scores
-from fmpp_core.events.labels import UNKNOWN, Labels
-from fmpp_core.features.vocabulary import commonest
+from fmpp_core.parsing.labels import UNKNOWN, Labels
+from fmpp_core.task.vocabulary import commonest
 
 _BINS = 10
 

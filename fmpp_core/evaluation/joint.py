@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from fmpp_core.arrays import Bools, Floats, Ints
-from fmpp_core.events.labels import UNKNOWN
-from fmpp_core.models.forecast import JointForecast, MarkerForecast
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.models.paths import Paths
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.prediction.beam import Paths
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.forecast import JointForecast, MarkerForecast
 
 TOP = 5
 _TILT = 1e-11

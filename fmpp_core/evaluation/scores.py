@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fmpp_core.arrays import Bools, Floats, Ints
-from fmpp_core.evaluation.folds import Folds
 from fmpp_core.evaluation.joint import (
     TOP,
     chain_rank_and_loss,
@@ -14,11 +13,13 @@ from fmpp_core.evaluation.joint import (
     independent_rank,
     place_of,
 )
-from fmpp_core.events.labels import UNKNOWN, positions
 from fmpp_core.events.log import JOINT
-from fmpp_core.models.forecast import Forecast, JointForecast, MarkerForecast, class_codes
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.task import Task
+from fmpp_core.parsing.labels import UNKNOWN, positions
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.forecast import Forecast, JointForecast, MarkerForecast
+from fmpp_core.task.classes import class_codes
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
 
 _ARRAYS = ("examples", "sequences", "rank", "loss", "duration_error", "choice", "confidence", "ahead")
 

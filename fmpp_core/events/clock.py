@@ -6,9 +6,9 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import Reading
-from fmpp_core.events.times import read_times
-from fmpp_core.units import SECONDS
+from fmpp_core.parsing.cells import Reading
+from fmpp_core.parsing.times import read_times
+from fmpp_core.parsing.units import SECONDS
 
 # A start plus a time since then may miss an instant by this share, through rounding alone.
 ROUNDING = 4e-15

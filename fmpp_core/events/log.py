@@ -9,9 +9,7 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError, require_known
-from fmpp_core.events.cells import Reading, column_of, is_same_column
 from fmpp_core.events.clock import ROUNDING, Clock, read_instant
-from fmpp_core.events.labels import Labels, filled, merged, read_labels
 from fmpp_core.events.profile import Profile, SideTable, as_names, read_covariates, read_profile
 from fmpp_core.events.screening import (
     count_duplicates,
@@ -19,10 +17,12 @@ from fmpp_core.events.screening import (
     reasons_to_set_aside,
     refuse_ids_as_markers,
 )
-from fmpp_core.events.spelling import as_text
 from fmpp_core.events.timeline import Timeline, read_timeline
-from fmpp_core.events.times import checked
-from fmpp_core.units import SECONDS, convert
+from fmpp_core.parsing.cells import Reading, column_of, is_same_column
+from fmpp_core.parsing.labels import Labels, filled, merged, read_labels
+from fmpp_core.parsing.spelling import as_text
+from fmpp_core.parsing.times import checked
+from fmpp_core.parsing.units import SECONDS, convert
 
 END = "(end)"
 DURATION = "duration"

@@ -10,10 +10,10 @@ from scipy.sparse import csr_array, diags_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import Reading, column_of, some_rows
-from fmpp_core.events.labels import UNKNOWN, Labels, exact_positions, merged, read_labels
-from fmpp_core.events.numbers import read_numbers
-from fmpp_core.events.spelling import fold
+from fmpp_core.parsing.cells import Reading, column_of, some_rows
+from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions, merged, read_labels
+from fmpp_core.parsing.numbers import read_numbers
+from fmpp_core.parsing.spelling import fold
 
 _WORD = re.compile(r"\w\w+")
 _KINDS = ("text", "categorical", "codes", "numeric")

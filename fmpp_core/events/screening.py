@@ -8,9 +8,9 @@ import pandas as pd
 
 from fmpp_core.arrays import Bools
 from fmpp_core.errors import InputError
-from fmpp_core.events.labels import UNKNOWN, Labels
-from fmpp_core.events.spelling import fold
 from fmpp_core.events.timeline import Timeline
+from fmpp_core.parsing.labels import UNKNOWN, Labels
+from fmpp_core.parsing.spelling import fold
 
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 _ROWS_TO_SPOT_AN_ID = 1000

@@ -7,11 +7,11 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import Reading, column_of, refuse_cells
-from fmpp_core.events.labels import UNKNOWN
-from fmpp_core.events.numbers import read_spans
-from fmpp_core.events.times import Times, read_times
-from fmpp_core.events.zones import stand_for_never
+from fmpp_core.parsing.cells import Reading, column_of, refuse_cells
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.parsing.numbers import read_spans
+from fmpp_core.parsing.times import Times, read_times
+from fmpp_core.parsing.zones import stand_for_never
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ import numpy as np
 
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import Reading
 from fmpp_core.events.clock import ROUNDING, read_instant
 from fmpp_core.events.log import EventLog
+from fmpp_core.parsing.cells import Reading
 
 
 def as_of(log: EventLog, at: object) -> tuple[EventLog, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.events.labels import UNKNOWN, Labels
+from fmpp_core.parsing.labels import UNKNOWN, Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,3 +103,13 @@ def graded(name: str, grades: Floats, words: Callable[[float], str]) -> Labels:
     codes = np.full(len(grades), UNKNOWN)
     codes[known] = places
     return Labels(name, tuple(map(words, distinct.tolist())), codes)
+
+
+def move_columns(matrix: csr_array, places: Ints, n_columns: int, weights: Floats | None = None) -> csr_array:
+    """Column j added into column `places[j]`, or dropped where that is `UNKNOWN`; then weighted."""
+    kept = places != UNKNOWN
+    factors = np.ones(kept.sum()) if weights is None else weights[places[kept]]
+    indptr = np.append(0, np.cumsum(kept)).astype(np.int32)
+    return matrix @ csr_array(
+        (factors, places[kept].astype(np.int32), indptr), shape=(len(places), n_columns)
+    )

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.events.labels import UNKNOWN, exact_positions
-from fmpp_core.features.columns import NamedColumns, Ties, history_of
+from fmpp_core.features.columns import NamedColumns, Ties, history_of, move_columns
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.features.vocabulary import LEAST_EXAMPLES, MOST_COLUMNS, Vocabulary, commonest, move_columns
-from fmpp_core.task import Task
+from fmpp_core.parsing.labels import UNKNOWN, exact_positions
+from fmpp_core.task.examples import Task
+from fmpp_core.task.vocabulary import LEAST_EXAMPLES, MOST_COLUMNS, Vocabulary, commonest
 
 
 @dataclass(frozen=True, eq=False)

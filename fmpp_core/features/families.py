@@ -11,7 +11,7 @@ from fmpp_core.events.log import EventLog
 from fmpp_core.features.columns import NamedColumns
 from fmpp_core.features.history import counts, current_markers, exponential_sums, gaussian_sums
 from fmpp_core.features.rich import rich_columns
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
 
 # In time scales. Tuning starts in the middle.
 KERNEL_WIDTHS = (1 / 16, 1 / 4, 1.0, 4.0, 16.0)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Ints
-from fmpp_core.events.labels import UNKNOWN
-from fmpp_core.task import Task
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.task.examples import Task
 
 
 def exponential_sums(task: Task, events: Ints, width: float) -> csr_array:

@@ -8,9 +8,10 @@ from scipy.sparse import csr_array, hstack
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.events.labels import UNKNOWN, positions
 from fmpp_core.events.profile import Numbers, Profile, Tokens
-from fmpp_core.features.vocabulary import commonest, move_columns
+from fmpp_core.features.columns import move_columns
+from fmpp_core.parsing.labels import UNKNOWN, positions
+from fmpp_core.task.vocabulary import commonest
 
 # A token that one sequence has can only memorise that sequence.
 _LEAST_SEQUENCES = 2

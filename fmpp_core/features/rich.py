@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.events.labels import UNKNOWN, Labels
 from fmpp_core.features.columns import Block, NamedColumns, graded, history_of, indicators
 from fmpp_core.features.history import counts, exponential_sums
-from fmpp_core.task import Task
-from fmpp_core.units import roughly
+from fmpp_core.parsing.labels import UNKNOWN, Labels
+from fmpp_core.parsing.units import roughly
+from fmpp_core.task.examples import Task
 
 _WIDTHS = {"very recent": 1 / 16, "recent": 1.0, "older": 16.0}
 # Fainter sums cost time and change nothing.

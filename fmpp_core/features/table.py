@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.features.columns import NamedColumns
 from fmpp_core.features.families import ALL_FAMILIES
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""The variations on the model that the study compares: structures, penalties and starts."""
+"""What the study compares: the paper's variants of the model, and the neural networks."""

@@ -14,12 +14,13 @@ from scipy.special import log_softmax
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.events.labels import UNKNOWN, Labels
 from fmpp_core.events.log import DURATION
 from fmpp_core.features.profiles import ProfileEncoder
-from fmpp_core.features.vocabulary import OTHER, Vocabulary
-from fmpp_core.models.forecast import Forecast, JointForecast, MarkerForecast, learn_classes
-from fmpp_core.task import Task
+from fmpp_core.parsing.labels import UNKNOWN, Labels
+from fmpp_core.prediction.forecast import Forecast, JointForecast, MarkerForecast
+from fmpp_core.task.classes import learn_classes
+from fmpp_core.task.examples import Task
+from fmpp_core.task.vocabulary import OTHER, Vocabulary
 
 # Per fold in flight. Tuning holds the solver's history and a Θ per trial; scoring holds a few copies of
 # the held-out probabilities.

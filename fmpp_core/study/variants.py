@@ -6,16 +6,16 @@ from functools import partial
 from typing import Any
 
 from fmpp_core.arrays import Ints
-from fmpp_core.evaluation.folds import Folds
 from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models.fitted import FittedModel, Settings
-from fmpp_core.models.fitting import fit_model
-from fmpp_core.models.forecast import Forecast, JointForecast
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.models.tuning import tune
+from fmpp_core.model.fitted import FittedModel, Settings
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.forecast import Forecast, JointForecast
 from fmpp_core.study.structures import CoupledTask, decouple, single_tasks
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
+from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.tuning import tune
 
 # Without a penalty there may be no minimum: weights on separable classes grow for ever.
 UNPENALISED_ITERATIONS = 300

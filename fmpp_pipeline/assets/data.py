@@ -9,13 +9,13 @@ import dagster as dg
 import numpy as np
 import pandas as pd
 
-from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError
-from fmpp_core.evaluation.folds import Folds
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.task import Task
+from fmpp_core.storage.codec import fingerprint
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.checks import check_results, check_specs
 from fmpp_pipeline.assets.preview import preview
 from fmpp_pipeline.assets.stage import Stage, never

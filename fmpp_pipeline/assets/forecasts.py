@@ -6,8 +6,8 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
+from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.log import EventLog
-from fmpp_core.models.estimator import FactorialPointProcess
 from fmpp_pipeline.assets.preview import preview
 from fmpp_pipeline.assets.stage import Stage
 from fmpp_pipeline.project import Project

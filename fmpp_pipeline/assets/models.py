@@ -13,16 +13,16 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from fmpp_core.evaluation.crossfit import fit_fold, score_baseline_fold, score_model_fold, tune_fold
-from fmpp_core.evaluation.folds import Folds
+from fmpp_core.evaluation.baselines import BASELINES
+from fmpp_core.evaluation.cross_validation import fit_fold, score_baseline_fold, score_model_fold, tune_fold
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.events.log import JOINT
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models.baselines import BASELINES
-from fmpp_core.models.fitted import FittedModel
-from fmpp_core.succession.drift import Finding
-from fmpp_core.task import Task
+from fmpp_core.model.fitted import FittedModel
+from fmpp_core.promotion.drift import Finding
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.preview import preview
 from fmpp_pipeline.assets.stage import Check, Stage
 from fmpp_pipeline.project import Project

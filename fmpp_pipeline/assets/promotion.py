@@ -8,14 +8,14 @@ from typing import Any
 
 import dagster as dg
 
-from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError
+from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.log import JOINT
-from fmpp_core.models.estimator import FactorialPointProcess
-from fmpp_core.succession.contest import Contest, Entrant, contest
-from fmpp_core.succession.drift import Drift
-from fmpp_core.succession.precedent import Precedent
-from fmpp_core.task import Task
+from fmpp_core.promotion.comparison import Contest, Entrant, contest
+from fmpp_core.promotion.drift import Drift
+from fmpp_core.promotion.record import Precedent
+from fmpp_core.storage.codec import fingerprint
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
 from fmpp_pipeline.assets.stage import Check, Stage, never
 from fmpp_pipeline.project import Project

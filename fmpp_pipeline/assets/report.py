@@ -6,10 +6,10 @@ from typing import Any
 
 import dagster as dg
 
-from fmpp_core.codec import fingerprint
 from fmpp_core.events.log import JOINT
-from fmpp_core.succession.drift import Finding
-from fmpp_core.task import Task
+from fmpp_core.promotion.drift import Finding
+from fmpp_core.storage.codec import fingerprint
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
 from fmpp_pipeline.assets.stage import Check, Stage
 from fmpp_pipeline.home import Home, write_whole

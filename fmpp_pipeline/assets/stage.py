@@ -9,7 +9,7 @@ from typing import Any
 
 import dagster as dg
 
-from fmpp_core.succession.drift import Finding
+from fmpp_core.promotion.drift import Finding
 from fmpp_pipeline.assets.store import UNRECORDED, AssetStore
 from fmpp_pipeline.assets.versions import code_version
 from fmpp_pipeline.project import Project

@@ -9,12 +9,12 @@ import dagster as dg
 import pandas as pd
 
 from fmpp_core import storage
-from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError
-from fmpp_core.evaluation.folds import Folds
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.task import Task
+from fmpp_core.storage.codec import fingerprint
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
 from fmpp_pipeline import results
 from fmpp_pipeline.assets.records import ASSET_FORMAT, Record, Records
 from fmpp_pipeline.inputs import InputFiles

@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 
 import fmpp_core
 import fmpp_pipeline
-from fmpp_core.codec import fingerprint
+from fmpp_core.storage.codec import fingerprint
 
 
 def code_version(settings: Sequence[Any]) -> str:

@@ -95,8 +95,8 @@ def check(
     ] = None,
 ) -> None:
     """Say what was read and what was set aside, without training."""
+    from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
     from fmpp_pipeline.readers.events import read_log
-    from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
     from fmpp_pipeline.summary import caveats, describe, excess_set_aside
 
     loaded = chosen_project(project, events, home)

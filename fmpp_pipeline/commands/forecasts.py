@@ -113,7 +113,7 @@ def _champion_and_log(
 
 
 def _deliver(table: "pd.DataFrame", output: Path | None) -> None:
-    from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
+    from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
 
     if output is None:
         terminal.print_csv(table, digits=12)

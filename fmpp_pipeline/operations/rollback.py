@@ -6,7 +6,7 @@ from typing import Any
 
 import dagster as dg
 
-from fmpp_core.codec import fingerprint
+from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.assets.promotion import champion_value
 from fmpp_pipeline.assets.records import Records
 from fmpp_pipeline.assets.store import save_value

@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, replace
 
 import dagster as dg
 
-from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError
+from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.assets.files import TRIGGER_TAG, files_metadata
 from fmpp_pipeline.assets.records import Records
 from fmpp_pipeline.assets.stage import TRAIN_JOB

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Ints
-from fmpp_core.events.cells import Reading, filled_cells
-from fmpp_core.events.dates import split_dates
-from fmpp_core.events.labels import UNKNOWN
-from fmpp_core.events.numbers import look_like_numbers, look_like_spans
-from fmpp_core.events.spelling import fold
+from fmpp_core.parsing.cells import Reading, filled_cells
+from fmpp_core.parsing.dates import split_dates
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.parsing.numbers import look_like_numbers, look_like_spans
+from fmpp_core.parsing.spelling import fold
 
 _SAMPLE = 500
 # A column is of a kind if this share of its sampled cells is.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.events.log import EventLog
+from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_pipeline.project import FORMAT_VERSION, Events
 from fmpp_pipeline.proposal.propose import Proposal
 from fmpp_pipeline.terminal import printable

@@ -9,13 +9,13 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import Reading, column_of, find_column
-from fmpp_core.events.labels import Labels, read_labels
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.screening import reasons_to_set_aside
 from fmpp_core.events.timeline import Timeline, read_timeline
-from fmpp_core.events.times import checked
-from fmpp_core.units import natural_unit
+from fmpp_core.parsing.cells import Reading, column_of, find_column
+from fmpp_core.parsing.labels import Labels, read_labels
+from fmpp_core.parsing.times import checked
+from fmpp_core.parsing.units import natural_unit
 from fmpp_pipeline.documents import validated
 from fmpp_pipeline.project import Evaluation, Project, Source
 from fmpp_pipeline.proposal.clock import guess_clock, unit_in_name

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Ints
-from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.events.timeline import Timeline
+from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_pipeline.proposal import words
 from fmpp_pipeline.proposal.columns import Column, Kind, share_changing
 

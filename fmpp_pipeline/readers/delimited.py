@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import TEXT, column_of
-from fmpp_core.events.numbers import refuse_points_that_may_group
-from fmpp_core.events.spelling import PADDING
+from fmpp_core.parsing.cells import TEXT, column_of
+from fmpp_core.parsing.numbers import refuse_points_that_may_group
+from fmpp_core.parsing.spelling import PADDING
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.encodings import choose_encoding, open_text
 from fmpp_pipeline.readers.header import Header, find_header, rows_to_search

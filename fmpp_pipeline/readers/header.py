@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fmpp_core.errors import InputError
-from fmpp_core.events.spelling import as_text, fold
+from fmpp_core.parsing.spelling import as_text, fold
 from fmpp_pipeline.readers.table import Request
 
 ROWS_SEARCHED = 100

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fmpp_core.errors import InputError
-from fmpp_core.events.spelling import PADDING
+from fmpp_core.parsing.spelling import PADDING
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.encodings import choose_encoding, open_text
 from fmpp_pipeline.readers.table import Records, Request

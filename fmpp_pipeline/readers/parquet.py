@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import TEXT
-from fmpp_core.events.spelling import as_text
+from fmpp_core.parsing.cells import TEXT
+from fmpp_core.parsing.spelling import as_text
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.table import Request, as_column, as_frame
 

@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 import pandas as pd
 
 from fmpp_core.errors import InputError
-from fmpp_core.events.spelling import as_text
+from fmpp_core.parsing.spelling import as_text
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.table import Request, as_column, as_frame
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fmpp_core.events.cells import TEXT, find_column
-from fmpp_core.events.spelling import as_text, fold
+from fmpp_core.parsing.cells import TEXT, find_column
+from fmpp_core.parsing.spelling import as_text, fold
 from fmpp_pipeline.readers.limits import check_shape
 
 

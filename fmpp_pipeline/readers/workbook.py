@@ -10,7 +10,7 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from fmpp_core.errors import InputError, require_known
-from fmpp_core.events.days import read_day
+from fmpp_core.parsing.days import read_day
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.header import Header, find_header, rows_to_search
 from fmpp_pipeline.readers.table import Request, as_column, as_frame

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fmpp_core.evaluation.metrics import Interval
-from fmpp_core.models.fitted import FittedModel
+from fmpp_core.model.fitted import FittedModel
 
 _STYLE: Any = {
     "text.parse_math": False,

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fmpp_core.codec import fingerprint
 from fmpp_core.evaluation.joint import TOP
 from fmpp_core.evaluation.metrics import COVERAGE, intervals
-from fmpp_core.task import Task
+from fmpp_core.storage.codec import fingerprint
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.report import figures
 from fmpp_pipeline.report.history import across_retrainings
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text

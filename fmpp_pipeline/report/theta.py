@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.events.log import DURATION
-from fmpp_core.models.fitted import FittedModel
+from fmpp_core.model.fitted import FittedModel
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import theta_heat_map
 from fmpp_pipeline.results import Evaluation

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from fmpp_core.events.serials import NUMBER
-from fmpp_core.events.spelling import as_text
 from fmpp_core.features.profiles import ProfileEncoder
-from fmpp_core.features.vocabulary import Vocabulary
-from fmpp_core.models.fitted import FittedModel
-from fmpp_core.units import SECONDS
+from fmpp_core.model.fitted import FittedModel
+from fmpp_core.parsing.serials import NUMBER
+from fmpp_core.parsing.spelling import as_text
+from fmpp_core.parsing.units import SECONDS
+from fmpp_core.task.vocabulary import Vocabulary
 from fmpp_pipeline.serving.columns import EVENTS, Roles
 from fmpp_pipeline.serving.notation import Notation, reading_of
 

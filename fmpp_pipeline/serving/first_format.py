@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from fmpp_core.models.fitted import FittedModel
+from fmpp_core.model.fitted import FittedModel
 from fmpp_pipeline.serving.loader import INPUT, damaged
 
 _FIELDS = {"text", "categorical", "numeric"}

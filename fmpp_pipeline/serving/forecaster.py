@@ -14,11 +14,11 @@ from mlflow.exceptions import MlflowException
 from mlflow.protos.databricks_pb2 import BAD_REQUEST
 
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import Reading, some_rows
+from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.clock import ROUNDING, read_instant
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.profile import SideTable
-from fmpp_core.models.estimator import FactorialPointProcess
+from fmpp_core.parsing.cells import Reading, some_rows
 from fmpp_pipeline.serving.columns import EVENTS, Columns, Roles
 from fmpp_pipeline.serving.enforcement import lift_enforcement
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error

@@ -12,12 +12,12 @@ from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timed
 
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.errors import InputError
-from fmpp_core.events.cells import Reading, column_of, filled_cells, find_column, flags, refuse_cells
-from fmpp_core.events.dates import split_dates
-from fmpp_core.events.labels import read_labels
-from fmpp_core.events.numbers import look_like_numbers, parse_numbers, read_numbers
 from fmpp_core.events.screening import reasons_to_set_aside
-from fmpp_core.events.serials import DIGITS, NUMBER, NUMERIC_FORMATS, numeric_format
+from fmpp_core.parsing.cells import Reading, column_of, filled_cells, find_column, flags, refuse_cells
+from fmpp_core.parsing.dates import split_dates
+from fmpp_core.parsing.labels import read_labels
+from fmpp_core.parsing.numbers import look_like_numbers, parse_numbers, read_numbers
+from fmpp_core.parsing.serials import DIGITS, NUMBER, NUMERIC_FORMATS, numeric_format
 from fmpp_pipeline.serving.columns import Columns, Roles
 
 T = TypeVar("T")

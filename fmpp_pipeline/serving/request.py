@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.errors import InputError, require_known
-from fmpp_core.events.cells import column_of, refuse_cells
-from fmpp_core.events.spelling import places_of
+from fmpp_core.parsing.cells import column_of, refuse_cells
+from fmpp_core.parsing.spelling import places_of
 from fmpp_pipeline.serving.columns import EVENTS, Columns
 
 _LISTS = (list, tuple, np.ndarray, pd.Series)

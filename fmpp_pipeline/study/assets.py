@@ -9,13 +9,14 @@ from typing import Any
 
 import dagster as dg
 
-from fmpp_core import neural
 from fmpp_core.errors import InputError
-from fmpp_core.evaluation.crossfit import score_baseline_fold
-from fmpp_core.evaluation.folds import Folds
+from fmpp_core.evaluation.cross_validation import score_baseline_fold
 from fmpp_core.features.table import FeatureTable
+from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+from fmpp_core.study import neural
 from fmpp_core.study.variants import VARIANTS, score_variant_fold
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.models import EXAMPLES, evaluate, evaluation_output, scored_inputs
 from fmpp_pipeline.assets.report import publish
 from fmpp_pipeline.assets.stage import Stage, never
@@ -26,7 +27,6 @@ from fmpp_pipeline.report.parts import Table
 from fmpp_pipeline.report.sections import everyday_sections
 from fmpp_pipeline.report.verdict import compare
 from fmpp_pipeline.results import Baselines, Evaluation, FitSummary, Report, Skipped, Tuning, candidates
-from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
 from fmpp_pipeline.study.comparisons import Study
 from fmpp_pipeline.study.plan import Plan
 from fmpp_pipeline.tracking.tracker import Tracker

@@ -7,7 +7,7 @@ import numpy as np
 
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.study.variants import UNPENALISED_ITERATIONS
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.report import figures
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.sections import top_k_table

@@ -1,7 +1,7 @@
 """The study's sections on the champion's mistakes and on its confidence."""
 
 from fmpp_core.evaluation.diagnostics import calibration, confusion
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.results import Evaluation
 from fmpp_pipeline.study.plots import calibration_plot, confusion_plot

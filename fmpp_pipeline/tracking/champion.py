@@ -3,7 +3,7 @@
 import warnings
 
 from fmpp_core.errors import InputError, ServiceError
-from fmpp_core.models.estimator import FactorialPointProcess
+from fmpp_core.estimator import FactorialPointProcess
 from fmpp_pipeline.faults import explained
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import Project

@@ -9,7 +9,7 @@ from importlib.metadata import version as installed
 from pathlib import Path
 from typing import Any
 
-from fmpp_core.models.estimator import FactorialPointProcess
+from fmpp_core.estimator import FactorialPointProcess
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.readers.events import RawEvents, roles_of
 from fmpp_pipeline.serving import loader

@@ -9,8 +9,8 @@ from typing import Any
 
 from fmpp_core import storage
 from fmpp_core.errors import InputError
-from fmpp_core.models.estimator import FactorialPointProcess
-from fmpp_core.succession.precedent import PRECEDENT_FORMAT, Precedent
+from fmpp_core.estimator import FactorialPointProcess
+from fmpp_core.promotion.record import PRECEDENT_FORMAT, Precedent
 from fmpp_pipeline.results import PROMOTED
 from fmpp_pipeline.tracking.package import load_estimator
 from fmpp_pipeline.tracking.store import Store, every_page

@@ -12,9 +12,9 @@ import numpy as np
 from fmpp_core.arrays import Floats
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
-from fmpp_core.models.fitted import FittedModel
+from fmpp_core.model.fitted import FittedModel
+from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
 from fmpp_pipeline.results import Challenger
-from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
 from fmpp_pipeline.tracking.registry import DECISION, REASON
 from fmpp_pipeline.tracking.store import Store
 

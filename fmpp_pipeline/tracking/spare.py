@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fmpp_core.errors import InputError
-from fmpp_core.models.estimator import FactorialPointProcess
+from fmpp_core.estimator import FactorialPointProcess
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.tracking.package import load_estimator
 from fmpp_pipeline.tracking.registry import PACKAGE, PRECEDENT, Registry, Version

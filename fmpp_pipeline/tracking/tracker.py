@@ -6,8 +6,8 @@ from functools import cached_property
 
 import dagster as dg
 
-from fmpp_core.codec import fingerprint
-from fmpp_core.task import Task
+from fmpp_core.storage.codec import fingerprint
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.home import Home, dagster_url
 from fmpp_pipeline.project import Project
 from fmpp_pipeline.tracking.registry import Registry

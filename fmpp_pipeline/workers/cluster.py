@@ -6,8 +6,8 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import uuid4
 
-from fmpp_core.codec import fingerprint
 from fmpp_core.errors import ServiceError
+from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.workers.connection import Connection
 from fmpp_pipeline.workers.local import Progress
 from fmpp_pipeline.workers.packing import pack, unpack

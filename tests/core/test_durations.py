@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fmpp_core import InputError
-from fmpp_core.durations import DurationBins, time_scale
+from fmpp_core.task.durations import DurationBins, time_scale
 
 
 def test_bins_are_closed_on_the_right():

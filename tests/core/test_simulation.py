@@ -4,8 +4,8 @@ import pytest
 
 from fmpp_core import EventLog, FactorialPointProcess, simulate_careers
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.task import Task
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.task.examples import Task
 from tests.logs import CAREER_BINS, CAREERS, metrics_of
 
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from fmpp_core import InputError, storage
 from fmpp_core.arrays import Floats
-from fmpp_core.codec import fingerprint
+from fmpp_core.storage.codec import fingerprint
 
 FORMAT = storage.Format("thing", version=1)
 

@@ -1,7 +1,7 @@
 import pytest
 
 from fmpp_core import InputError
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
 from tests.logs import log_of
 
 ROWS = [(1, 0, "a", "x"), (1, 1, "b", ""), (1, 4, "c", "y"), (2, 0, "a", "y")]

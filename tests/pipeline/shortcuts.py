@@ -6,7 +6,7 @@ from unittest.mock import patch
 from dagster._core.storage.event_log.sqlite import sqlite_event_log
 from matplotlib.figure import Figure
 
-from fmpp_core.models import tuning
+from fmpp_core.training import tuning
 
 _create_engine, _engines = sqlite_event_log.create_engine, {}
 

@@ -4,7 +4,7 @@ import io
 import pandas as pd
 import pytest
 
-from fmpp_pipeline.spreadsheet import to_spreadsheet_csv
+from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
 
 
 def cells(frame, delimiter=","):

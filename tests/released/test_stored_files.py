@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from fmpp_core import FactorialPointProcess, storage
-from fmpp_core.succession.precedent import PRECEDENT_FORMAT, Precedent
-from fmpp_core.task import Task
+from fmpp_core.promotion.record import PRECEDENT_FORMAT, Precedent
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.graph import build_definitions
 from fmpp_pipeline.home import Home
 from fmpp_pipeline.project import load_project

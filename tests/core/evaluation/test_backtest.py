@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from fmpp_core import InputError
-from fmpp_core.durations import DurationBins
-from fmpp_core.evaluation.folds import Folds
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models.fitted import Settings
-from fmpp_core.models.fitting import fit_model
-from fmpp_core.task import Task
+from fmpp_core.model.fitted import Settings
+from fmpp_core.task.durations import DurationBins
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
+from fmpp_core.training.fitting import fit_model
 from tests.hospital import visit_log, visits
 from tests.logs import log_of, noise, noise_log
 

@@ -5,16 +5,17 @@ import numpy as np
 import pytest
 
 from fmpp_core import InputError
-from fmpp_core.evaluation.folds import Folds
 from fmpp_core.evaluation.metrics import intervals
 from fmpp_core.evaluation.scores import Scores, score
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.features.vocabulary import Vocabulary
-from fmpp_core.models.fitted import Settings
-from fmpp_core.models.fitting import fit_model
-from fmpp_core.models.forecast import MarkerForecast, learn_classes
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.task import Task
+from fmpp_core.model.fitted import Settings
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.forecast import MarkerForecast
+from fmpp_core.task.classes import learn_classes
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
+from fmpp_core.task.vocabulary import Vocabulary
+from fmpp_core.training.fitting import fit_model
 from tests.logs import halves, log_of, metrics_of, noise, noise_log
 
 

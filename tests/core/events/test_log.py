@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fmpp_core import EventLog, InputError, SideTable
-from fmpp_core.events.labels import positions
+from fmpp_core.parsing.labels import positions
 
 
 def read(rows, columns=("id", "ward", "t"), **roles):

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core import EventLog, SideTable
-from fmpp_core.codec import fingerprint
-from fmpp_core.events.labels import Labels
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.features.vocabulary import MOST_VALUES, Vocabulary
-from fmpp_core.models.tuning import tune
-from fmpp_core.task import Task
+from fmpp_core.parsing.labels import Labels
+from fmpp_core.storage.codec import fingerprint
+from fmpp_core.task.examples import Task
+from fmpp_core.task.vocabulary import MOST_VALUES, Vocabulary
+from fmpp_core.training.tuning import tune
 from tests.logs import halves, log_of, noise, noise_log
 
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fmpp_core.durations import DurationBins
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.task import Task
+from fmpp_core.task.durations import DurationBins
+from fmpp_core.task.examples import Task
 from tests.logs import log_of
 
 # Stays of 2, 4 and 1 days, so the time scale is 2 and the events fall at 0, 1, 3 and 3.5.

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fmpp_core import FactorialPointProcess
-from fmpp_core.durations import DurationBins
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.features.rich import rich_columns
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.task import Task
+from fmpp_core.task.durations import DurationBins
+from fmpp_core.task.examples import Task
 from tests.hospital import fitted, visit_log, visits, ward_log
 from tests.logs import log_of
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from fmpp_core.evaluation.baselines import BASELINES, majority, markov, plain_lr, repeat
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models.baselines import BASELINES, majority, markov, plain_lr, repeat
-from fmpp_core.models.fitting import fit_model
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.models.tuning import tune
-from fmpp_core.task import Task
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.task.examples import Task
+from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.tuning import tune
 from tests.logs import halves, log_of, metrics_of, noise, noise_log
 
 # Training has the moves a→b, b→a, a→b, b→b, b→b. The held-out examples stand at a, and then at b.

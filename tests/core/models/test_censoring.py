@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fmpp_core import FactorialPointProcess
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
 from tests.hospital import BIN_CHANCES, EDGES, chances_of, fitted, just_admitted, patients, ward_log
 from tests.logs import log_of
 

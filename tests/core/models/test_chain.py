@@ -6,13 +6,13 @@ import pytest
 from scipy.special import softmax
 
 from fmpp_core.evaluation.joint import TOP, chain_rank_and_loss
-from fmpp_core.events.labels import UNKNOWN
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.models import outlook as outlooks
-from fmpp_core.models.fitted import Settings
-from fmpp_core.models.fitting import fit_model
-from fmpp_core.models.outlook import Outlook
-from fmpp_core.task import Task
+from fmpp_core.model.fitted import Settings
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.prediction import distribution as outlooks
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.task.examples import Task
+from fmpp_core.training.fitting import fit_model
 from tests.hospital import BIN_CHANCES, MOVES, WARDS, fitted, just_admitted, patients, ward_log
 from tests.logs import noise, noise_log
 

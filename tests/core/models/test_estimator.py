@@ -8,7 +8,7 @@ from sklearn.exceptions import NotFittedError
 
 from fmpp_core import EventLog, FactorialPointProcess, InputError, simulate_careers
 from fmpp_core.features.families import FAMILIES
-from fmpp_core.models import tuning
+from fmpp_core.training import tuning
 from tests.logs import CAREER_BINS, CAREERS, log_of, noise, noise_log
 
 EVENTS = simulate_careers(150).events

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fmpp_core.models.stays import StayLengths
-from fmpp_core.task import Task
+from fmpp_core.model.kaplan_meier import StayLengths
+from fmpp_core.task.examples import Task
 from tests.logs import log_of
 
 

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from fmpp_core.neural import is_installed
+from fmpp_core.study.neural import is_installed
 
 
 @pytest.fixture(scope="session")

@@ -9,8 +9,8 @@ import pytest
 from fmpp_core import EventLog
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import score
-from fmpp_core.neural import NEURAL_BASELINES
-from fmpp_core.task import Task
+from fmpp_core.study.neural import NEURAL_BASELINES
+from fmpp_core.task.examples import Task
 
 pytestmark = pytest.mark.usefixtures("needs_jax")
 both = pytest.mark.parametrize("name", NEURAL_BASELINES)
@@ -18,7 +18,7 @@ both = pytest.mark.parametrize("name", NEURAL_BASELINES)
 
 @pytest.fixture(autouse=True)
 def short_training(needs_jax, monkeypatch):
-    from fmpp_core.neural import baseline, training
+    from fmpp_core.study.neural import baseline, training
 
     monkeypatch.setattr(training, "MOST_EPOCHS", 4)
     monkeypatch.setattr(baseline, "CANDIDATES", baseline.CANDIDATES[:2])
@@ -121,11 +121,11 @@ def test_overfitting_noise_is_undone_by_early_stopping():
 
 
 def test_the_state_lasts_from_batch_to_batch_and_not_from_sequence_to_sequence():
-    from fmpp_core.models.forecast import learn_classes
-    from fmpp_core.neural.inputs import Inputs
-    from fmpp_core.neural.likelihood import Targets
-    from fmpp_core.neural.network import initial_weights
-    from fmpp_core.neural.training import head_outputs
+    from fmpp_core.study.neural.inputs import Inputs
+    from fmpp_core.study.neural.likelihood import Targets
+    from fmpp_core.study.neural.network import initial_weights
+    from fmpp_core.study.neural.training import head_outputs
+    from fmpp_core.task.classes import learn_classes
 
     task, train, _ = split(random_events(40, 24))
     inputs, targets = (
@@ -160,7 +160,7 @@ DEGENERATE = {
 @both
 @pytest.mark.parametrize("case", DEGENERATE)
 def test_a_degenerate_log_gets_finite_probabilities_that_sum_to_one(name, case, monkeypatch):
-    monkeypatch.setattr("fmpp_core.neural.training.MOST_EPOCHS", 2)
+    monkeypatch.setattr("fmpp_core.study.neural.training.MOST_EPOCHS", 2)
     frame, options = DEGENERATE[case]
     task, train, test = split(frame, **options)
     forecast = NEURAL_BASELINES[name](task, train, test, 0)

@@ -7,10 +7,10 @@ from scipy.integrate import simpson
 from scipy.stats import gompertz
 
 from fmpp_core import EventLog
-from fmpp_core.features.vocabulary import Vocabulary
-from fmpp_core.neural.clock import Clock
-from fmpp_core.neural.density import bin_masses, expectation
-from fmpp_core.task import Task
+from fmpp_core.study.neural.density import bin_masses, expectation
+from fmpp_core.study.neural.time_scaler import Clock
+from fmpp_core.task.examples import Task
+from fmpp_core.task.vocabulary import Vocabulary
 
 # From nearly exponential, where the mean comes from a series, to sharply peaked.
 SHAPES = [(0.0, 1e-5), (3.0, 0.03), (0.0, 1.0), (-2.0, 0.3), (-9.0, 6.0)]
@@ -21,7 +21,7 @@ def likelihood(needs_jax):
     """What training maximises, as a function of (level, slope, durations, resolution)."""
     import jax
 
-    from fmpp_core.neural.likelihood import log_likelihood
+    from fmpp_core.study.neural.likelihood import log_likelihood
 
     compiled = jax.jit(log_likelihood)
     return lambda *arguments: np.exp(np.asarray(compiled(*arguments), dtype=float))
@@ -59,7 +59,7 @@ def test_a_zero_duration_has_the_mass_up_to_the_resolution(likelihood, level, sl
 def test_absurd_weights_give_a_finite_loss_and_gradient(needs_jax):
     import jax
 
-    from fmpp_core.neural.likelihood import log_likelihood
+    from fmpp_core.study.neural.likelihood import log_likelihood
 
     grid = np.meshgrid([-25.0, 0.0, 25.0], [1e-9, 1.0, 2e4], [0.0, 1e-12, 1.0])
     each = jax.jit(jax.vmap(jax.value_and_grad(lambda *at: log_likelihood(*at, 1e-12), argnums=(0, 1))))

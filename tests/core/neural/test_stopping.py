@@ -1,6 +1,6 @@
 import numpy as np
 
-from fmpp_core.neural.stopping import best_epochs, best_of
+from fmpp_core.study.neural.stopping import best_epochs, best_of
 
 
 def run(losses):

@@ -5,16 +5,16 @@ import pytest
 
 from fmpp_core import InputError
 from fmpp_core.evaluation.diagnostics import calibration, confusion
-from fmpp_core.evaluation.folds import Folds
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import score, score_fold
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.features.vocabulary import Vocabulary
-from fmpp_core.models.fitted import Settings
-from fmpp_core.models.forecast import MarkerForecast
+from fmpp_core.model.fitted import Settings
+from fmpp_core.prediction.forecast import MarkerForecast
 from fmpp_core.study.structures import CoupledTask, decouple, single_tasks
 from fmpp_core.study.variants import VARIANTS, Fold
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
+from fmpp_core.task.vocabulary import Vocabulary
 from tests.logs import log_of, noise, noise_log
 
 COLUMNS = ("id", "time", "ward", "team")

@@ -6,14 +6,14 @@ import pandas as pd
 import pytest
 
 from fmpp_core import EventLog, simulate_careers
-from fmpp_core.evaluation.crossfit import fit_fold, score_family_fold, tune_fold
-from fmpp_core.evaluation.folds import Folds
+from fmpp_core.evaluation.cross_validation import fit_fold, score_family_fold, tune_fold
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.succession.contest import Entrant, contest
-from fmpp_core.succession.drift import Drift
-from fmpp_core.succession.precedent import Precedent, _keys
-from fmpp_core.task import Task
+from fmpp_core.promotion.comparison import Entrant, contest
+from fmpp_core.promotion.drift import Drift
+from fmpp_core.promotion.record import Precedent, _keys
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
 
 PEOPLE = simulate_careers(500).events
 ROLES = {"id": "person", "markers": ["company", "position"], "duration": "days"}

@@ -11,13 +11,13 @@ import dask
 import numpy as np
 import pytest
 
-from fmpp_core.codec import fingerprint
 from fmpp_core.errors import InputError, ServiceError
-from fmpp_core.evaluation.crossfit import tune_fold
-from fmpp_core.evaluation.folds import Folds
+from fmpp_core.evaluation.cross_validation import tune_fold
 from fmpp_core.features.table import FeatureTable
+from fmpp_core.storage.codec import fingerprint
 from fmpp_core.study.variants import VARIANTS, score_variant_fold
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
+from fmpp_core.task.folds import Folds
 from fmpp_pipeline.terminal import Bars
 from fmpp_pipeline.workers import cluster as cluster_module
 from fmpp_pipeline.workers import open_workers
@@ -251,7 +251,7 @@ def test_a_worker_without_fmpp_is_named(empty, tmp_path):
 
 def test_a_worker_with_other_code_is_named(empty, tmp_path):
     shutil.copytree(ROOT / "fmpp_core", tmp_path / "fmpp_core", ignore=shutil.ignore_patterns("__pycache__"))
-    with (tmp_path / "fmpp_core/models/tuning.py").open("a") as source:
+    with (tmp_path / "fmpp_core/training/tuning.py").open("a") as source:
         source.write("_TOLERANCE = 0.5\n")
     (worker,) = empty.grow_to(1, tmp_path).addresses().values()
     with opened(empty.address) as workers, pytest.raises(ServiceError, match=f"{worker} has fmpp code"):

@@ -11,7 +11,7 @@ CLIENT = "mlflow:MlflowClient"
 
 
 def drafted(asset):
-    return Moment("fmpp_core.storage._write", f"/.{asset}.")
+    return Moment("fmpp_core.storage.folders._write", f"/.{asset}.")
 
 
 def statuses(workspace):
@@ -35,8 +35,8 @@ def test_a_kill_at_each_stage_leaves_a_champion_that_forecasts_and_a_run_that_go
         Moment("pathlib:Path.rename", "/.sequences."),
         Moment("fmpp_core.storage.save", "/duration_marker"),
         drafted("features_hp"),
-        Moment("fmpp_core.evaluation.crossfit.tune"),
-        Moment("fmpp_core.evaluation.crossfit.fit_model"),
+        Moment("fmpp_core.evaluation.cross_validation.tune"),
+        Moment("fmpp_core.evaluation.cross_validation.fit_model"),
         drafted("evaluation_hp_lr"),
         Moment(f"{CLIENT}.log_artifacts", "model"),
         Moment(f"{CLIENT}.create_model_version"),

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from lxml import html
 
-from fmpp_core.evaluation import crossfit
+from fmpp_core.evaluation import cross_validation
 from fmpp_pipeline.instance import open_instance
 from tests.pipeline.operations.staleness import stale
 from tests.pipeline.projects import MARKER, Workspace
@@ -145,8 +145,8 @@ def test_retention_spares_the_champion_before_and_works_though_runs_fail(small):
 
 
 def test_a_fit_that_did_not_converge_is_a_warning(small, monkeypatch):
-    fit_model = crossfit.fit_model
-    monkeypatch.setattr(crossfit, "fit_model", lambda *given: fit_model(*given, max_iter=1))
+    fit_model = cross_validation.fit_model
+    monkeypatch.setattr(cross_validation, "fit_model", lambda *given: fit_model(*given, max_iter=1))
     assert "3 of the 3 fits of hp_lr" in small.train("--force")["warnings"]["model_hp_lr/converged"]
 
 

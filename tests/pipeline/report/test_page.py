@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from lxml import etree, html
 
+from fmpp_core.evaluation.baselines import majority
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import score
-from fmpp_core.models.baselines import majority
-from fmpp_core.task import Task
+from fmpp_core.task.examples import Task
 from fmpp_pipeline.report.verdict import compare
 from fmpp_pipeline.results import Evaluation
 from tests.logs import halves, noise, noise_log

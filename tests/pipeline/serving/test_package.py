@@ -69,7 +69,7 @@ def test_any_file_that_is_missing_truncated_or_altered_is_named(copy):
         (loader.INPUT, '"version": 2', '"version": 1', "input.json does not match"),
         (loader.INPUT, '"version": 2', '"version": 3', "format version 3.*Upgrade fmpp"),
         ("MLmodel", '"default": 3', '"default": 1', "MLmodel does not match"),
-        (f"{loader.SOURCES}/fmpp_core/units.py", "3600", "360", "units.py does not match"),
+        (f"{loader.SOURCES}/fmpp_core/parsing/units.py", "3600", "360", "units.py does not match"),
     ],
 )
 def test_mlflow_refuses_an_altered_or_newer_package(copy, name, old, new, cause):
@@ -139,7 +139,7 @@ def test_saving_is_quiet_and_takes_nothing_from_the_working_directory(clinic, tm
 
 
 def test_models_with_different_code_share_a_process_with_each_other_and_with_fmpp(clinic, copy):
-    edit(copy / loader.SOURCES / "fmpp_core/answers/forecasts.py", ".round(15)", ".round(1)")
+    edit(copy / loader.SOURCES / "fmpp_core/prediction/tables.py", ".round(15)", ".round(1)")
     (copy / loader.CHECKSUMS).unlink()
     loader.seal(copy)
     before, stored = set(sys.path), files_in(copy / "data")

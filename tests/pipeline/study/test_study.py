@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 from lxml import html
 
-from fmpp_core import neural
-from fmpp_core.study import structures
+from fmpp_core.study import neural, structures
 from fmpp_pipeline.study import assets
 from tests.pipeline.projects import MARKER, Workspace
 
@@ -28,7 +27,7 @@ def finished_runs(workspace):
 def brief_training():
     """That the networks learn is tested in tests/core/neural."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fmpp_core.neural.training.MOST_EPOCHS", 1)
+        patch.setattr("fmpp_core.study.neural.training.MOST_EPOCHS", 1)
         yield
 
 

@@ -1,1 +1,0 @@
-"""The questions that a fitted model answers, each as a table."""

@@ -1,0 +1,218 @@
+"""The estimator that users hold: tune, fit, forecast, save and load."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import effective_n_jobs
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from fmpp_core import storage
+from fmpp_core.arrays import Floats
+from fmpp_core.errors import InputError, require_known
+from fmpp_core.events.log import EventLog
+from fmpp_core.features.families import FAMILIES
+from fmpp_core.features.table import FeatureTable
+from fmpp_core.model.fitted import FittedModel, Settings
+from fmpp_core.model.saved import MODEL_FORMAT, Parameters, SavedModel
+from fmpp_core.parsing.spelling import as_text
+from fmpp_core.prediction import explanation, sampling, tables
+from fmpp_core.prediction.context import Situation
+from fmpp_core.solvers import SOLVERS
+from fmpp_core.task.examples import Task
+from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.tuning import sample_of, tune
+
+
+class FactorialPointProcess(BaseEstimator):
+    """Forecasts the markers of each sequence's next event, and the duration bin of its current stay.
+
+    Parameters
+    ----------
+    family : "rich", or one of the paper's "mpp", "hp", "scp" and "mcp"
+    solver : "lr", or for the paper's families "admm"
+    bins : right-closed edges of the duration bins, in the log's unit; by default its rounded quartiles
+    lam, alpha : the penalty λα‖Θ‖₁ + λ(1 − α)Σ‖Θ[:, j]‖₂ on a summed loss; tuned unless given
+    width : the kernel's width in median durations (1/w for "hp", σ for "mcp"); tuned unless given
+    tol : the duality gap at which the fit stops, relative to the objective; 1e-5, or 5e-4 for "rich"
+    random_state : seeds the split that tuning holds out
+    n_jobs : threads for the fit; -1 for all cores
+
+    Attributes
+    ----------
+    theta_ : Θ as a DataFrame, with rows (marker, value) and one named column per feature
+    coef_, intercept_ : Θ and the intercepts as arrays
+    lam_, alpha_, width_, bins_ : the settings used
+    objective_, duality_gap_, n_iter_ : where the solver stopped
+    """
+
+    def __init__(
+        self,
+        family: str = "rich",
+        solver: str = "lr",
+        *,
+        bins: Sequence[float] | None = None,
+        lam: float | None = None,
+        alpha: float | None = None,
+        width: float | None = None,
+        tol: float | None = None,
+        random_state: int = 0,
+        n_jobs: int = -1,
+    ) -> None:
+        self.family = family
+        self.solver = solver
+        self.bins = bins
+        self.lam = lam
+        self.alpha = alpha
+        self.width = width
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, log: EventLog, y: None = None) -> "FactorialPointProcess":
+        """Tune what was not given, inside `log`, and fit on all of it."""
+        self._check_parameters()
+        task = Task.define(_require_log(log), self.bins)
+        threads = effective_n_jobs(self.n_jobs)
+        settings = self._tune(task, threads)
+        table = FeatureTable.build(task, self.family, [settings.width])
+        rows = np.arange(log.n_examples)
+        return self._adopt(fit_model(task, table, rows, settings, self.solver, self.tol, threads))
+
+    def predict(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
+        """Each sequence's `top` values per marker, as the columns `id, marker, rank, value, probability`.
+
+        Here and below, the forecast is made just after each sequence's last event. With `at`, or else the
+        log's `observed_until`, it is made at that time: later events are ignored, and the current stay is
+        known to have lasted until then.
+        """
+        return tables.top_values(self._situation(log, at), _at_least_one("top", top))
+
+    def predict_set(self, log: EventLog, coverage: float = 0.9, *, at: object = None) -> pd.DataFrame:
+        """Like `predict`, with the fewest values per marker whose probabilities add up to `coverage`."""
+        if not 0 < coverage < 1:
+            raise InputError(f"`coverage` must be between 0 and 1, like 0.9; got {coverage}.")
+        return tables.top_values(self._situation(log, at), len(self.coef_), coverage)
+
+    def predict_joint(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
+        """The `top` combinations, as the columns `id, rank, probability` and one per marker."""
+        return tables.top_combinations(self._situation(log, at), _at_least_one("top", top))
+
+    def predict_duration(self, log: EventLog, *, at: object = None) -> pd.DataFrame:
+        """The current stay in the log's unit, as the columns `id, elapsed, expected, remaining`."""
+        return tables.expected_durations(self._situation(log, at))
+
+    def explain(self, log: EventLog, id: object = None, *, at: object = None) -> pd.DataFrame:
+        """Each feature's share in the score of each marker's first choice, for the sequence `id` or for all.
+
+        The columns are `id, marker, value, probability, score, feature, contribution`.
+        """
+        if id is not None:
+            require_known("sequence", as_text(id), _require_log(log).ids)
+            log = log.take([log.ids.index(as_text(id))])
+        return explanation.explain(self._situation(log, at))
+
+    def simulate(
+        self, log: EventLog, steps: int = 3, *, draws: int = 1, seed: int = 0, at: object = None
+    ) -> pd.DataFrame:
+        """`draws` futures of up to `steps` events, as `id, simulation, step, time` and the markers."""
+        return sampling.sample_futures(
+            self._situation(log, at), _at_least_one("steps", steps), _at_least_one("draws", draws), seed
+        )
+
+    def expected_counts(
+        self, log: EventLog, horizon: float, *, draws: int = 100, seed: int = 0, at: object = None
+    ) -> pd.DataFrame:
+        """How many sequences hold each value after `horizon`: `marker, value, expected, low, high`."""
+        if not 0 <= horizon < np.inf:
+            raise InputError(f"`horizon` must be 0 or more; got {horizon}.")
+        return sampling.expected_counts(
+            self._situation(log, at), horizon, _at_least_one("draws", draws), seed
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model as a folder of JSON and npz. A model already there is replaced whole."""
+        parameters = {
+            **self.get_params(),
+            "bins": None if self.bins is None else tuple(map(float, self.bins)),
+        }
+        storage.save(SavedModel(Parameters(**parameters), self._fitted()), Path(path), MODEL_FORMAT)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "FactorialPointProcess":
+        saved = storage.load(SavedModel, Path(path), MODEL_FORMAT)
+        bins = saved.parameters.bins
+        return cls(**{**vars(saved.parameters), "bins": None if bins is None else list(bins)})._adopt(
+            saved.model
+        )
+
+    @property
+    def theta_(self) -> pd.DataFrame:
+        return self._fitted().theta()
+
+    def _adopt(self, model: FittedModel) -> "FactorialPointProcess":
+        self._model = model
+        self.coef_: Floats = model.coef
+        self.intercept_: Floats = model.intercept
+        self.lam_, self.alpha_, self.width_ = model.settings.lam, model.settings.alpha, model.settings.width
+        self.bins_ = list(model.bins.edges)
+        self.objective_, self.duality_gap_ = model.convergence.objective, model.convergence.duality_gap
+        self.n_iter_ = model.convergence.n_iter
+        return self
+
+    def _fitted(self) -> FittedModel:
+        if not hasattr(self, "_model"):
+            raise NotFittedError("This FactorialPointProcess is not fitted yet. Call `fit` or `load` first.")
+        return self._model
+
+    def _situation(self, log: EventLog, at: object) -> Situation:
+        situation = Situation.of(self._fitted(), _require_log(log), at)
+        if news := situation.news():
+            warnings.warn(f"Some forecasts have less to go on; {'; '.join(news)}.", stacklevel=3)
+        return situation
+
+    def _check_parameters(self) -> None:
+        require_known("family", self.family, FAMILIES)
+        require_known(
+            f"solver for {self.family} called", self.solver, FAMILIES[self.family].solvers or SOLVERS
+        )
+        if self.lam is not None and not 0 <= self.lam < np.inf:
+            raise InputError(f"`lam` must be 0 or more; got {self.lam}.")
+        if self.alpha is not None and not 0 <= self.alpha <= 1:
+            raise InputError(f"`alpha` must be from 0 to 1; got {self.alpha}.")
+        for name, value in (("width", self.width), ("tol", self.tol)):
+            if value is not None and not 0 < value < np.inf:
+                raise InputError(f"`{name}` must be positive; got {value}.")
+
+    def _tune(self, task: Task, threads: int) -> Settings:
+        # Tuning looks at a sample, so a large log's features are built in full at one width only.
+        sampled = np.unique(task.sequences[sample_of(task.sequences, self.random_state)])
+        sample = replace(task, log=task.log.take(sampled))
+        table = FeatureTable.build(sample, self.family, None if self.width is None else [float(self.width)])
+        rows = np.arange(len(sample.events))
+        return tune(sample, table, rows, self.random_state, self.lam, self.alpha, len(task.events), threads)
+
+
+def _require_log(log: object) -> EventLog:
+    if not isinstance(log, EventLog):
+        raise TypeError(
+            f"Expected an EventLog, not a {type(log).__name__}. Build one with EventLog.from_frame."
+        )
+    if not log.n_sequences:
+        raise InputError("There are no events: the log has no sequences.")
+    return log
+
+
+def _at_least_one(name: str, count: int) -> int:
+    if count < 1:
+        raise InputError(f"`{name}` must be 1 or more; got {count}.")
+    if count == np.inf:
+        return count  # `predict_joint` then gives every combination.
+    if count % 1:
+        raise InputError(f"`{name}` must be a whole number; got {count}.")
+    return int(count)

@@ -1,0 +1,99 @@
+"""How long stays last within each bin, as equally likely lengths. The model says only which bin."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fmpp_core.arrays import Floats, Ints
+from fmpp_core.parsing.units import SLACK
+from fmpp_core.task.examples import Task
+
+_POINTS = 100
+
+
+class Outlasting(NamedTuple):
+    """Both are (stays, bins): the share of the bin's lengths that are still possible, and their mean."""
+
+    shares: Floats
+    means: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StayLengths:
+    """`points` is (bins, 100), ascending. `edges` has each bin's upper end."""
+
+    points: Floats
+    edges: Floats
+
+    @classmethod
+    def learn(cls, task: Task, rows: Ints) -> "StayLengths":
+        """By Kaplan and Meier's estimate, so open stays count. What outlasts them all goes to the longest."""
+        ended, waiting = task.stays[rows], task.windows[rows][task.is_open[rows]]
+        times = np.concatenate([ended[~np.isnan(ended)], waiting])
+        order = np.argsort(times, kind="stable")
+        times, ends = times[order], order < len(times) - len(waiting)
+        surviving = np.cumprod(1 - ends / np.arange(len(times), 0, -1))
+        mass = -np.diff(np.append(1.0, surviving))
+        mass[-1:] += surviving[-1:]
+        bins, points = task.bins.assign(times), []
+        edges, shares = np.array([0.0, *task.bins.edges, np.inf]), (np.arange(_POINTS) + 0.5) / _POINTS
+        for place, (low, high) in enumerate(pairwise(edges)):
+            own = (bins == place) & (mass > 0)
+            if own.any():
+                total = np.cumsum(mass[own])
+                points.append(_block_means(times[own], total / total[-1]))
+            else:
+                # No training stay was in this bin: spread its lengths evenly, and not far past its start.
+                points.append(low + shares * (min(high, 2 * low + task.time_scale) - low))
+        return cls(np.array(points), edges[1:])
+
+    def after(self, waited: Floats) -> Outlasting:
+        """What is left of each bin for stays that outlast `waited`.
+
+        NaN means a stay that has just begun, which may yet have no length at all.
+        """
+        shares, means = np.empty((2, len(waited), len(self.points)))
+        passed = _passed(waited)
+        for place, points in enumerate(self.points):
+            first = np.searchsorted(points, passed, side="right")
+            tails = np.append(np.cumsum(points[::-1])[::-1], 0.0)
+            left = len(points) - first
+            means[:, place] = np.where(
+                left > 0, tails[first] / np.maximum(left, 1), self._beyond(place, waited)
+            )
+            # A bin is ruled out only once its end has passed, whatever training saw of it.
+            shares[:, place] = np.where(passed < self.edges[place], np.maximum(left, 0.5) / len(points), 0.0)
+        return Outlasting(shares, means)
+
+    def draw(self, bins: Ints, waited: Floats, random: np.random.Generator) -> Floats:
+        """One length from each of `bins`, longer than `waited` unless that is NaN."""
+        lengths = np.empty(len(bins))
+        for place, points in enumerate(self.points):
+            own = bins == place
+            first = np.searchsorted(points, _passed(waited[own]), side="right")
+            chosen = random.integers(np.minimum(first, len(points) - 1), len(points))
+            lengths[own] = np.where(first < len(points), points[chosen], self._beyond(place, waited[own]))
+        return lengths
+
+    def _beyond(self, place: int, waited: Floats) -> Floats:
+        """Past all that training saw: halfway to the bin's end, or in the last bin, its mean excess again."""
+        if place < len(self.points) - 1:
+            return (waited + self.edges[place]) / 2
+        excess = self.points[place].mean() - (self.edges[place - 1] if place else 0.0)
+        # Where no stay ever took any time, the wait itself is the only scale.
+        return waited + (excess if excess > 0 else waited)
+
+
+def _passed(waited: Floats) -> Floats:
+    # A wait that equals a length has passed it, even if rounding leaves it just short.
+    return np.where(np.isnan(waited), -np.inf, waited * SLACK)
+
+
+def _block_means(values: Floats, cumulative: Floats) -> Floats:
+    """The mean of each hundredth of a distribution. Unlike quantiles, these keep the mean of a long tail."""
+    knots = np.append(0.0, cumulative)
+    area = np.append(0.0, np.cumsum(values * np.diff(knots)))
+    means = np.diff(np.interp(np.linspace(0, 1, _POINTS + 1), knots, area)) * _POINTS
+    return np.maximum.accumulate(np.clip(means, values[0], values[-1]))

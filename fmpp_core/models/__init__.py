@@ -1,1 +1,0 @@
-"""The estimator, its tuning, and the baselines that it is measured against."""

@@ -1,0 +1,108 @@
+"""Written dates and times. pandas and dateutil guess cell by cell; here the whole column decides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.errors import InputError
+from fmpp_core.parsing.cells import Reading, first_cell, flags, refuse_cells
+from fmpp_core.parsing.days import read_day
+from fmpp_core.parsing.zones import DAY, read_offset
+
+_COMPACT = r"^(\d{8})[t _]?(\d\d)(\d\d)(\d\d)?(\.\d+)?(z|[+-].+)?$"
+_TIME = (
+    r"^(?P<date>.*?)(?:(?:t|,? +(?:at |- )?|[_:])(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)?(?:[.,](?P<fraction>\d{1,6})\d*)?)? *(?:(?P<half>[ap])\.?m\.?)? *(?P<zone>.*))?$"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """A column's cells in parts. The days are NaN where that order of day and month gives no date.
+
+    `clock` is in microseconds from midnight, less the offset where a cell is `zoned`.
+    """
+
+    column: pd.Series
+    known: Bools
+    day_first: Floats
+    month_first: Floats
+    clock: Ints
+    zoned: Bools
+    short_year: Bools
+
+    @property
+    def readable(self) -> Bools:
+        return ~(np.isnan(self.day_first) & np.isnan(self.month_first))
+
+    def ticks(self, day_first: bool) -> Ints:
+        """Microseconds since 1970: in UTC where `zoned`, and otherwise as the local clock shows."""
+        days = self.day_first if day_first else self.month_first
+        cause = f"is no date with the {'day' if day_first else 'month'} first. Correct it, or `day_first`."
+        refuse_cells(self.column, self.known & np.isnan(days), cause)
+        return np.nan_to_num(days).astype(np.int64) * DAY + self.clock
+
+
+def split_dates(column: pd.Series, cells: pa.Array) -> Dates:
+    text = pc.replace_substring_regex(pc.ascii_lower(cells.fill_null("")), _COMPACT, r"\1 \2:\3:\4\5\6")
+    found = pc.extract_regex(text, _TIME)
+    parts = {each.name: part.fill_null("") for each, part in zip(found.type, found.flatten(), strict=True)}
+    dates, zones = parts["date"].dictionary_encode(), parts["zone"].dictionary_encode()
+    days = np.array([read_day(each) for each in dates.dictionary.to_pylist()], dtype=float).reshape(-1, 3)
+    days = days[dates.indices.to_numpy()]
+    offsets = np.array([read_offset(each) for each in zones.dictionary.to_pylist()], dtype=float)
+    offsets = offsets[zones.indices.to_numpy()]
+
+    hour, minute, second = (_whole(parts[name]) for name in ("hour", "minute", "second"))
+    micro = _whole(pc.utf8_rpad(parts["fraction"], 6, "0"))
+    halved, afternoon = flags(pc.not_equal(parts["half"], "")), flags(pc.equal(parts["half"], "p"))
+    # 24:00 is the end of a day, and a leap second is the sixtieth.
+    on_clock = (minute < 60) & (second <= 60) & ((hour < 24) | (hour == 24) & (minute + second + micro == 0))
+    days[~on_clock | (halved & (hour > 12)) | np.isnan(offsets), :2] = np.nan
+    hour = np.where(halved, hour % 12 + 12 * afternoon, hour)
+    seconds = hour * 3600 + minute * 60 + second - np.nan_to_num(offsets).astype(np.int64)
+    known, zoned = flags(cells.is_valid()), flags(pc.not_equal(parts["zone"], ""))
+    return Dates(column, known, days[:, 0], days[:, 1], seconds * 10**6 + micro, zoned, days[:, 2] == 1)
+
+
+def settle_day_first(columns: Sequence[Dates], reading: Reading) -> bool:
+    """Whether the day comes before the month, by the setting or else by every cell of these columns."""
+    proofs: dict[bool, str] = {}
+    for dates in columns:
+        cause = (
+            "is not a time. Write it like 2024-03-31 14:05:00+01:00, or as a number; or describe it "
+            'like `time_format = "%y-%m-%d %H.%M"`.'
+        )
+        refuse_cells(dates.column, dates.known & ~dates.readable, cause)
+        if dates.short_year.any():
+            reading.notes.append(
+                f"Years in {dates.column.name!r} have two digits. They are taken to end the date and to "
+                "lie in 1969 to 2068; `time_format` can say otherwise."
+            )
+        for day_first, other_way in ((True, dates.month_first), (False, dates.day_first)):
+            if (only := dates.known & np.isnan(other_way)).any():
+                proofs.setdefault(day_first, first_cell(dates.column, only))
+    if reading.day_first is not None:
+        return reading.day_first
+    if len(proofs) == 2:
+        raise InputError(
+            f"Row {proofs[True]} has the day first, and row {proofs[False]} has the month first. "
+            "Write them all one way."
+        )
+    for dates in () if proofs else columns:
+        cause = (
+            "may have the day or the month first, and no other row shows which. "
+            "Set `day_first = true` or `day_first = false`."
+        )
+        refuse_cells(dates.column, dates.known & (dates.day_first != dates.month_first), cause)
+    return True in proofs
+
+
+def _whole(digits: pa.Array) -> Ints:
+    numbers: Ints = pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+    return numbers

@@ -1,0 +1,95 @@
+"""Columns of numbers, with a decimal point or a decimal comma, and columns of durations."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import is_numeric_dtype, is_timedelta64_dtype
+
+from fmpp_core.arrays import Bools, Floats
+from fmpp_core.errors import InputError
+from fmpp_core.parsing.cells import Reading, filled_cells, first_cell, flags, matching, refuse_cells
+from fmpp_core.parsing.units import SECONDS
+
+_NOT_A_NUMBER = "is not a number. Write it like 12.5, or leave the cell empty."
+_SPAN = r"(?:\d+ days?,? )?\d+:[0-5]\d:[0-5]\d(?:\.\d+)?"
+
+
+def _number(mark: str, group: str) -> str:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)"
+    return rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+
+
+_WITH_POINT, _WITH_COMMA = _number(".", ","), _number(",", ".")
+
+
+def look_like_numbers(cells: pa.Array) -> Bools:
+    return matching(cells, f"{_WITH_POINT}|{_WITH_COMMA}")
+
+
+def look_like_spans(cells: pa.Array) -> Bools:
+    return matching(cells, _SPAN)
+
+
+def read_numbers(column: pd.Series, reading: Reading) -> Floats:
+    """Finite numbers, with NaN for empty cells."""
+    if is_numeric_dtype(column):
+        return _finite(column, column.to_numpy(dtype=float, na_value=np.nan))
+    return parse_numbers(column, filled_cells(column, reading), reading.decimal)
+
+
+def parse_numbers(column: pd.Series, cells: pa.Array, decimal: str | None) -> Floats:
+    """The whole column shows which mark is the decimal one. `decimal` decides where it does not."""
+    point, comma = matching(cells, _WITH_POINT), matching(cells, _WITH_COMMA)
+    refuse_cells(column, flags(cells.is_valid()) & ~point & ~comma, _NOT_A_NUMBER)
+    only_point, only_comma = point & ~comma, comma & ~point
+    if only_point.any() and only_comma.any():
+        raise InputError(
+            f"Row {first_cell(column, only_point)} is written with a decimal point, and row "
+            f"{first_cell(column, only_comma)} with a decimal comma. Write them all one way."
+        )
+    if only_point.any() or only_comma.any():
+        decimal = "," if only_comma.any() else "."
+    elif decimal is None:
+        _refuse_as_ambiguous(column, flags(pc.match_substring(cells, ",")))
+    plain = pc.replace_substring_regex(cells, "[. '’]" if decimal == "," else "[, '’]", "")
+    numbers = pc.replace_substring(plain, ",", ".").cast(pa.float64())
+    return _finite(column, numbers.to_numpy(zero_copy_only=False))
+
+
+def refuse_points_that_may_group(column: pd.Series) -> None:
+    """For a table from where 1.234 is a thousand and more, refuse a column that reads well both ways."""
+    cells = filled_cells(column, Reading())
+    if (matching(cells, _WITH_POINT) & matching(cells, _WITH_COMMA))[flags(cells.is_valid())].all():
+        _refuse_as_ambiguous(column, flags(pc.match_substring(cells, ".")))
+
+
+def read_spans(column: pd.Series, reading: Reading) -> Floats:
+    """Lengths of time in the reading's unit, with NaN for empty cells. Text may be like 36:15:00."""
+    spans: Floats
+    if is_timedelta64_dtype(column):
+        spans = column.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan) / SECONDS[reading.unit]
+    elif is_numeric_dtype(column):
+        spans = read_numbers(column, reading)
+    elif (clocked := look_like_spans(cells := filled_cells(column, reading))).any():
+        cause = "is not a duration like the others, which are hours:minutes:seconds. Write them all one way."
+        refuse_cells(column, flags(cells.is_valid()) & ~clocked, cause)
+        parts = pc.extract_regex(cells, r"(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>\d+):(?P<s>.+)").flatten()
+        sizes = [
+            pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(zero_copy_only=False) for part in parts
+        ]
+        spans = np.array([86400, 3600, 60, 1]) @ np.array(sizes) / SECONDS[reading.unit]
+    else:
+        spans = parse_numbers(column, cells, reading.decimal)
+    refuse_cells(column, spans < 0, "is a negative duration. Correct it, or leave the cell empty.")
+    return spans
+
+
+def _refuse_as_ambiguous(column: pd.Series, marked: Bools) -> None:
+    cause = 'may hold decimals or thousands. Name the decimal mark: `decimal = ","` or `decimal = "."`.'
+    refuse_cells(column, marked, cause)
+
+
+def _finite(column: pd.Series, numbers: Floats) -> Floats:
+    refuse_cells(column, np.isinf(numbers), _NOT_A_NUMBER)
+    return numbers

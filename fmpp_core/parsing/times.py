@@ -1,0 +1,124 @@
+"""Columns of times, whether they are typed, written out or numbers."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timedelta64_dtype
+
+from fmpp_core.arrays import Bools, Ints
+from fmpp_core.errors import InputError, require_known
+from fmpp_core.parsing.cells import Reading, filled_cells, flags, refuse_cells
+from fmpp_core.parsing.dates import Dates, settle_day_first, split_dates
+from fmpp_core.parsing.numbers import look_like_numbers, parse_numbers, read_numbers
+from fmpp_core.parsing.serials import DIGITS, EXCEL, NUMBER, NUMERIC_FORMATS, numeric_format, serial_ticks
+from fmpp_core.parsing.units import SECONDS
+from fmpp_core.parsing.zones import to_utc, zone_named
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Instants as `ticks`. Timestamps stay whole microseconds until subtracted, so their gaps are exact."""
+
+    ticks: np.ndarray
+    known: Bools
+    ticks_per_unit: float
+    are_dates: bool
+
+
+def checked(reading: Reading) -> Reading:
+    require_known("unit", reading.unit, SECONDS)
+    if reading.timezone != "UTC":
+        zone_named(reading.timezone)
+    if reading.time_format is not None:
+        check_time_format(reading.time_format)
+    if reading.decimal is not None:
+        require_known("decimal mark", reading.decimal, ".,")
+    return reading
+
+
+def check_time_format(time_format: str) -> str:
+    if "%" not in time_format:
+        require_known("time_format", time_format, NUMERIC_FORMATS)
+        return time_format
+    try:
+        pd.to_datetime(["0"], format=time_format, errors="coerce")
+    except (ValueError, re.error) as error:
+        raise InputError(f"{time_format!r} is no `time_format` ({error}). Write it like %d.%m.%Y.") from None
+    return time_format
+
+
+def read_times(columns: Sequence[pd.Series], reading: Reading) -> list[Times]:
+    """The times in each of one table's columns, which share one order of day and month."""
+    found = [_read(column, reading) for column in columns]
+    day_first = settle_day_first([each for each in found if isinstance(each, Dates)], reading)
+    return [
+        _instants(each.column, each.ticks(day_first), each.known, each.zoned, reading)
+        if isinstance(each, Dates)
+        else each
+        for each in found
+    ]
+
+
+def _read(column: pd.Series, reading: Reading) -> Times | Dates:
+    if is_datetime64_any_dtype(column):
+        return _stamped(column, pd.to_datetime(column, utc=True), column.dt.tz is not None, reading)
+    if is_timedelta64_dtype(column):
+        spans = read_numbers(column.dt.total_seconds(), reading) / SECONDS[reading.unit]
+        return Times(spans, ~np.isnan(spans), 1.0, are_dates=False)
+    if reading.time_format is not None and "%" in reading.time_format:
+        return _by_pattern(column, reading.time_format, reading)
+    if is_numeric_dtype(column):
+        numbers = read_numbers(column, reading)
+    elif times := _all_iso(column, cells := filled_cells(column, reading), reading):
+        return times
+    elif _mostly_numbers(cells):
+        numbers = parse_numbers(column, cells, reading.decimal)
+    else:
+        return split_dates(column, cells)
+    kind, known = numeric_format(column, numbers, reading), ~np.isnan(numbers)
+    if kind == NUMBER:
+        return Times(numbers, known, 1.0, are_dates=False)
+    if kind == DIGITS:
+        return split_dates(column, pa.array(numbers, mask=~known).cast(pa.int64()).cast(pa.string()))
+    return _instants(column, serial_ticks(column, numbers, kind), known, kind != EXCEL, reading)
+
+
+def _all_iso(column: pd.Series, cells: pa.Array, reading: Reading) -> Times | None:
+    """A short cut through Arrow's parser, for ISO 8601 with an offset in every cell or in none."""
+    for zone in (None, "UTC"):
+        with suppress(pa.ArrowInvalid):
+            # Arrow goes on past a fault, so the first cells are tried alone.
+            cells[:100].cast(pa.timestamp("us", zone))
+            ticks = cells.cast(pa.timestamp("us", zone)).cast(pa.int64()).fill_null(0).to_numpy()
+            return _instants(column, ticks, flags(cells.is_valid()), zone is not None, reading)
+    return None
+
+
+def _by_pattern(column: pd.Series, pattern: str, reading: Reading) -> Times:
+    cells = filled_cells(column, reading).to_pandas()
+    # pandas would read the words "now" and "today" as the present moment.
+    stamps = pd.to_datetime(
+        cells.mask(cells.isin(["now", "today"])), format=pattern, utc=True, errors="coerce"
+    )
+    cause = f"is not a time like {pattern!r}. Correct it, or `time_format`."
+    refuse_cells(column, (cells.notna() & stamps.isna()).to_numpy(), cause)
+    return _stamped(column, stamps, "%z" in pattern.lower(), reading)
+
+
+def _stamped(column: pd.Series, stamps: pd.Series, zoned: bool, reading: Reading) -> Times:
+    ticks = stamps.dt.tz_localize(None).to_numpy(dtype="datetime64[us]").view(np.int64)
+    return _instants(column, ticks, stamps.notna().to_numpy(), zoned, reading)
+
+
+def _instants(column: pd.Series, ticks: Ints, known: Bools, zoned: Bools | bool, reading: Reading) -> Times:
+    ticks = to_utc(column, np.where(known, ticks, 0), known & ~np.asarray(zoned), reading)
+    return Times(ticks, known, SECONDS[reading.unit] * 1e6, are_dates=True)
+
+
+def _mostly_numbers(cells: pa.Array) -> bool:
+    return bool(2 * look_like_numbers(cells).sum() > flags(cells.is_valid()).sum())

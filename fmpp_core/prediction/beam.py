@@ -1,0 +1,56 @@
+"""The combinations of markers that a chain enumerates, with their chances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.parsing.labels import UNKNOWN
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Combinations for a block of forecasts: each of the `beginnings` with each class of the marker `last`.
+
+    `beginnings` is (forecasts, kept, markers) and `chances` is (forecasts, kept, classes). Where a beginning
+    has `ended` a closed sequence, the other markers are `UNKNOWN` and the chance is under the first class.
+    `marginals` has each marker's chances as they were before any later pruning.
+    """
+
+    beginnings: Ints
+    chances: Floats
+    last: int
+    ended: Bools
+    marginals: dict[int, Floats]
+
+    def best(self, top: int) -> tuple[Ints, Floats]:
+        """The `top` likeliest, as classes (forecasts, top, markers) and chances."""
+        flat = self._flat
+        top = min(top, flat.shape[1])
+        # Sorted by place first, so that the earlier of equals wins.
+        places = np.sort(np.argpartition(-flat, top - 1, axis=1)[:, :top], axis=1)
+        order = np.argsort(-np.take_along_axis(flat, places, axis=1), axis=1, kind="stable")
+        places = np.take_along_axis(places, order, axis=1)
+        return self._combinations(places), np.take_along_axis(flat, places, axis=1)
+
+    def draw(self, random: np.random.Generator) -> Ints:
+        """One combination per forecast, as (forecasts, markers) classes."""
+        return self._combinations(pick(self._flat, random)[:, None])[:, 0]
+
+    @property
+    def _flat(self) -> Floats:
+        return self.chances.reshape(len(self.chances), -1)
+
+    def _combinations(self, places: Ints) -> Ints:
+        """The classes at these columns of `_flat`."""
+        rows = np.arange(len(places))[:, None]
+        beginning, value = np.divmod(places, self.chances.shape[2])
+        combinations = self.beginnings[rows, beginning]
+        combinations[:, :, self.last] = np.where(self.ended[rows, beginning], UNKNOWN, value)
+        return combinations
+
+
+def pick(chances: Floats, random: np.random.Generator) -> Ints:
+    """One column per row, drawn in proportion to its chance."""
+    totals = np.cumsum(chances, axis=1)
+    return (totals > random.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)

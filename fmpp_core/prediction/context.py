@@ -1,0 +1,97 @@
+"""Where each sequence of a log stands, as a model sees it. Every forecast starts here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fmpp_core.arrays import Floats
+from fmpp_core.errors import InputError
+from fmpp_core.events.log import EventLog
+from fmpp_core.events.truncation import as_of
+from fmpp_core.features.table import FeatureTable
+from fmpp_core.model.fitted import FittedModel
+from fmpp_core.parsing.labels import UNKNOWN, Labels, positions
+from fmpp_core.parsing.units import convert
+from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.task.examples import Task
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """`log` is in the model's unit and spellings, and `unit` is that of the caller.
+
+    `waited` is the time since each sequence's last event, or NaN for a forecast made just after it.
+    """
+
+    model: FittedModel
+    log: EventLog
+    waited: Floats
+    unit: str
+
+    @classmethod
+    def of(cls, model: FittedModel, log: EventLog, at: object = None) -> "Situation":
+        own = {marker.name: marker for marker in log.markers}
+        if missing := [each.name for each in model.classes[:-1] if each.name not in own]:
+            raise InputError(f"The model was fitted with the markers {missing}, which this log lacks.")
+        markers = tuple(
+            _respelled(own[each.name], known_values(model, place))
+            for place, each in enumerate(model.classes[:-1])
+        )
+        past, waited = as_of(replace(log, markers=markers), at)
+        return cls(
+            model, past.in_unit(model.bins.unit), waited * convert(1.0, log.unit, model.bins.unit), log.unit
+        )
+
+    @property
+    def to_unit(self) -> float:
+        """The factor from the model's unit to the caller's."""
+        return convert(1.0, self.model.bins.unit, self.unit)
+
+    @property
+    def ended_after(self) -> Floats:
+        """The length of each last stay that is known to have ended by the time of the forecast; else NaN."""
+        return np.where(np.isnan(self.waited), np.nan, self.log.duration[self.log.last_events])
+
+    def outlook(self) -> Outlook:
+        model, log = self.model, self.log
+        task = Task(log, model.bins, model.time_scale)
+        table = FeatureTable.build(task, model.encoder.family, [model.settings.width], log.last_events)
+        outlook = Outlook.of(model, task, table, np.arange(log.n_sequences))
+        if np.isnan(self.waited).all():
+            return outlook
+        ended = model.bins.assign(self.ended_after)[:, None]
+        still_possible = model.stays.after(self.waited).shares
+        return outlook.given_bins(
+            np.where(ended == UNKNOWN, still_possible, ended == np.arange(len(model.bins.labels)))
+        )
+
+    def news(self) -> list[str]:
+        """What the model cannot use, counted."""
+        log, news = self.log, []
+        for place, marker in enumerate(log.markers):
+            known = set(known_values(self.model, place))
+            if unseen := [code for code, value in enumerate(marker.values) if value not in known]:
+                news.append(
+                    f"values of {marker.name!r} unseen in training: {len(unseen):,}, such as "
+                    f"{marker.values[unseen[0]]!r} (events: {np.isin(marker.codes, unseen).sum():,})"
+                )
+        filled = [np.diff(each.present.indptr) > 0 for each in log.profile.tokens]
+        filled += [~np.isnan(each.values) for each in log.profile.numbers]
+        if filled and (empty := int((~np.any(filled, axis=0)).sum())):
+            news.append(f"sequences with an empty profile: {empty:,}")
+        return news
+
+
+def known_values(model: FittedModel, place: int) -> tuple[str, ...]:
+    """Every value of the marker at `place` that training saw, beginning with its classes."""
+    history, classes = model.encoder.history[place], model.classes[place]
+    return tuple(dict.fromkeys((*classes.values, *classes.pooled, *history.values, *history.pooled)))
+
+
+def _respelled(marker: Labels, known: tuple[str, ...]) -> Labels:
+    places = positions(marker.values, known)
+    values = tuple(
+        value if place == UNKNOWN else known[place]
+        for value, place in zip(marker.values, places, strict=False)
+    )
+    return replace(marker, values=values)

@@ -1,0 +1,155 @@
+"""Simulated futures: events drawn one after another, each becoming history for the next."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.events.log import END, EventLog
+from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions
+from fmpp_core.prediction.context import Situation, known_values
+from fmpp_core.prediction.tables import labels_of, table_of
+
+MOST_STEPS = 200
+# Draws are made together, up to this many events of history at a time.
+_BATCH_EVENTS = 200_000
+_NO_VALUE = "(unknown)"
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """One more event for each of `paths`, numbered draw × sequences + sequence. `classes` is per marker."""
+
+    number: int
+    paths: Ints
+    time: Floats
+    classes: Ints
+    ends: Bools
+
+
+def sample_futures(situation: Situation, steps: int, draws: int, seed: int) -> pd.DataFrame:
+    """The columns `id, simulation, step, time` and the markers. `time` counts from the sequence's start."""
+    log, markers = situation.log, situation.model.classes[:-1]
+    nothing = _Step(
+        0,
+        np.empty(0, dtype=int),
+        np.empty(0),
+        np.empty((0, len(markers) + 1), dtype=int),
+        np.empty(0, dtype=bool),
+    )
+    found = [nothing, *_walk(situation, draws, seed, steps, np.full(log.n_sequences, np.inf))]
+    draw, sequence = np.divmod(np.concatenate([each.paths for each in found]), log.n_sequences)
+    number = np.concatenate([np.full(len(each.paths), each.number) for each in found])
+    classes, order = np.concatenate([each.classes for each in found]), np.lexsort((number, draw, sequence))
+    columns = [
+        ("id", np.array(log.ids, dtype=object)[sequence]),
+        ("simulation", draw + 1),
+        ("step", number),
+        ("time", np.concatenate([each.time for each in found]) * situation.to_unit),
+    ]
+    values = [(each.name, labels_of(each, classes[:, place])) for place, each in enumerate(markers)]
+    return table_of(columns, values).iloc[order].reset_index(drop=True)
+
+
+def expected_counts(situation: Situation, horizon: float, draws: int, seed: int) -> pd.DataFrame:
+    """The columns `marker, value, expected, low, high`: how many sequences hold each value after `horizon`.
+
+    `low` to `high` holds 95% of the simulated counts. A sequence that has ended counts as `END` throughout.
+    """
+    situation = _with_known_values(situation)
+    log, last = situation.log, situation.log.last_events
+    until = log.time[last] + np.nan_to_num(situation.waited) + horizon / situation.to_unit
+    states = np.tile(np.column_stack([marker.codes[last] for marker in log.markers]), (draws, 1))
+    ended, unfinished = np.zeros(len(states), dtype=bool), 0
+    for step in _walk(situation, draws, seed, MOST_STEPS, until):
+        states[step.paths] = step.classes[:, :-1]
+        ended[step.paths] = step.ends
+        unfinished += len(step.paths) * (step.number == MOST_STEPS)
+    if unfinished:
+        warnings.warn(
+            f"Simulated futures stopped short of the horizon after {MOST_STEPS} events: {unfinished:,}.",
+            stacklevel=3,
+        )
+    tables = [
+        _census(replace(marker, codes=codes), ended, draws)
+        for marker, codes in zip(log.markers, states.T, strict=True)
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _census(held: Labels, ended: Bools, draws: int) -> pd.DataFrame:
+    """One marker's counts, commonest first, from the value `held` at the end of each path."""
+    values = tuple(dict.fromkeys((*held.values, END, _NO_VALUE)))
+    codes = np.where(held.codes == UNKNOWN, values.index(_NO_VALUE), held.codes)
+    codes = np.where(ended, values.index(END), codes)
+    counts = np.array([np.bincount(each, minlength=len(values)) for each in codes.reshape(draws, -1)])
+    columns = {
+        "marker": held.name,
+        "value": values,
+        "expected": counts.mean(axis=0),
+        "low": np.quantile(counts, 0.025, axis=0, method="lower"),
+        "high": np.quantile(counts, 0.975, axis=0, method="higher"),
+    }
+    table = pd.DataFrame(columns)
+    return table[table["expected"] > 0].sort_values("expected", ascending=False, kind="stable")
+
+
+def _with_known_values(situation: Situation) -> Situation:
+    """The same, with each marker's values beginning with the model's classes, so a class is a code."""
+    markers = []
+    for place, marker in enumerate(situation.log.markers):
+        values = tuple(dict.fromkeys((*known_values(situation.model, place), *marker.values)))
+        markers.append(Labels(marker.name, values, exact_positions(marker.values, values)[marker.codes]))
+    return replace(situation, log=replace(situation.log, markers=tuple(markers)))
+
+
+def _walk(situation: Situation, draws: int, seed: int, steps: int, until: Floats) -> Iterator[_Step]:
+    """Draw events for each sequence until its time `until`, its end, a final value, or `steps` of them."""
+    model, size, random = situation.model, situation.log.n_sequences, np.random.default_rng(seed)
+    # A closed model draws the end itself, and an ended sequence must be seen to end.
+    finals = () if model.closed else model.finals
+    batch = max(1, _BATCH_EVENTS * size // situation.log.n_events)
+    for first in range(0, draws * size, batch):
+        paths = np.arange(first, min(first + batch, draws * size))
+        log, waited = situation.log.take(paths % size), situation.waited[paths % size]
+        going = np.ones(len(paths), dtype=bool)
+        for number in range(1, steps + 1):
+            current = log.markers[0].codes[log.last_events]
+            going &= exact_positions(log.markers[0].values, finals)[current] == UNKNOWN
+            if not going.any():
+                break
+            paths, waited = paths[going], waited[going]
+            now = _with_known_values(replace(situation, log=log.take(np.flatnonzero(going)), waited=waited))
+            outlook, log = now.outlook(), now.log
+            classes = outlook.draw(random)
+            stays = model.stays.draw(outlook.bins[classes[:, -1]], waited, random)
+            stays = np.where(np.isnan(now.ended_after), stays, now.ended_after)
+            ends = outlook.has_ended(classes)
+            time = log.time[log.last_events] + np.where(ends, 0.0, np.fmax(stays, waited))
+            within = time <= until[paths % size]
+            yield _Step(number, paths[within], time[within], classes[within], ends[within])
+            log = _extended(log, stays, time, classes)
+            going, waited = within & ~ends, np.full(len(paths), np.nan)
+
+
+def _extended(log: EventLog, stays: Floats, time: Floats, classes: Ints) -> EventLog:
+    """`log` with its last stays ended and one more event in each sequence, which has no covariates."""
+    ends, duration = log.offsets[1:], log.duration.copy()
+    duration[ends - 1] = stays
+    events = np.arange(log.n_events)
+    # Each new event copies the first row of covariates, which is then blanked as not yet known.
+    copies, is_old = np.insert(events, ends, 0), np.insert(np.ones_like(events), ends, 0)
+    return replace(
+        log,
+        offsets=log.offsets + np.arange(len(log.offsets)),
+        time=np.insert(log.time, ends, time),
+        duration=np.insert(duration, ends, np.nan),
+        markers=tuple(
+            replace(each, codes=np.insert(each.codes, ends, codes))
+            for each, codes in zip(log.markers, classes.T, strict=False)
+        ),
+        covariates=log.covariates.take(copies).known_by(is_old),
+    )

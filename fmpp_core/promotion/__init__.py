@@ -1,0 +1,1 @@
+"""The champion against a challenger, and drift in the data."""

@@ -1,0 +1,119 @@
+"""What a model was trained on, kept so that a later log's new examples can be told from those it has seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import blake2b
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fmpp_core.arrays import Floats, Ints
+from fmpp_core.evaluation.scores import Scores
+from fmpp_core.parsing.labels import Labels
+from fmpp_core.parsing.spelling import fold
+from fmpp_core.parsing.units import SECONDS
+from fmpp_core.storage import Format
+from fmpp_core.task.examples import Task
+
+PRECEDENT_FORMAT = Format("precedent", version=1)
+Keys = NDArray[np.uint64]
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+@dataclass(frozen=True, eq=False)
+class Precedent:
+    """The `keys` of a model's examples and its stays by bin, and how it fared in its folds.
+
+    `answers` are ascending keys of the held-out examples with their targets, and `losses` their joint
+    log-loss, whose mean was `log_loss`. `design` says how the folds were made.
+    """
+
+    examples: int
+    keys: Keys
+    bin_counts: Ints
+    answers: Keys
+    losses: Floats
+    log_loss: float
+    design: str
+
+    @classmethod
+    def of(cls, task: Task, held_out: Scores, design: str) -> "Precedent":
+        scored = held_out.take(~np.isnan(held_out.loss[:, -1]))
+        losses = joint_losses(scored, len(task.events))
+        answers, first = np.unique(_answer_keys(task)[:, scored.examples], return_index=True)
+        return cls(
+            examples=len(task.events),
+            keys=np.unique(_keys(task)),
+            bin_counts=task.targets[-1].counts(),
+            answers=answers,
+            losses=np.tile(losses, 2)[first],
+            log_loss=float(losses.mean()),
+            design=design,
+        )
+
+    def losses_on(self, task: Task, rows: Ints) -> Floats:
+        """The held-out loss that the model had on each of these examples; NaN where it had another answer."""
+        asked = _answer_keys(task)[:, rows]
+        found = np.append(self.losses, np.nan)[np.searchsorted(self.answers, asked)]
+        by_first, by_second = np.where(np.isin(asked, self.answers), found, np.nan)
+        return np.where(np.isnan(by_first), by_second, by_first)
+
+    def new_examples(self, task: Task) -> Ints:
+        """An example that was open, or was its sequence's end, counts as seen though it has an answer now."""
+        return np.flatnonzero(~np.isin(_keys(task), self.keys).any(axis=0))
+
+
+def joint_losses(scores: Scores, examples: int) -> Floats:
+    """With each unseen value priced as after training on so many `examples`.
+
+    A model's own price falls with its data, so one that had seen almost nothing would score well.
+    """
+    is_unseen = scores.ahead == 1
+    surcharge = np.maximum(np.log(examples + 1) - scores.loss[:, :-1], 0)
+    return scores.loss[:, -1] + np.where(is_unseen, surcharge, 0).sum(axis=1)
+
+
+def _answer_keys(task: Task) -> Keys:
+    return _mixed(_keys(task), _together(task.targets))
+
+
+def _keys(task: Task) -> Keys:
+    """Two hashes of the event that each example follows. They are stored, so they must never change.
+
+    The first outlasts a shift of all dates, and renamed values. The second outlasts the loss of a sequence's
+    early events, and in a dated log new ids too.
+    """
+    log, milliseconds = task.log, 1e3 * SECONDS[task.log.unit]
+    ids, values = _hashed(log.ids)[log.sequence], _together(log.markers)
+    if log.clock is None:
+        stays = _mixed(_mixed(values, ids), _bits(np.nan_to_num(log.duration, nan=-1) * milliseconds))
+        # A long sequence has the same stay many times, and the later ones may be new.
+        second = _mixed(stays, pd.Series(stays).groupby(stays).cumcount().to_numpy(np.uint64))
+    else:
+        second = _mixed(values if log.clock.dated else ~ids, _bits(log.instants * milliseconds))
+    return np.stack([_mixed(ids, _bits(log.time * milliseconds)), second])[:, task.events]
+
+
+def _together(markers: Sequence[Labels]) -> Keys:
+    """A sum, so that the markers' order does not matter."""
+    each = [
+        _hashed([f"{marker.name}\0{fold(value)}" for value in (*marker.values, "")])[marker.codes]
+        for marker in markers
+    ]
+    return np.sum(each, axis=0, dtype=np.uint64)
+
+
+def _hashed(texts: Sequence[str]) -> Keys:
+    digests = b"".join(blake2b(text.encode(errors="replace"), digest_size=8).digest() for text in texts)
+    return np.frombuffer(digests, dtype="<u8")
+
+
+def _bits(times: Floats) -> Keys:
+    # Adding zero turns −0 into 0.
+    return (np.round(times) + 0.0).view(np.uint64)
+
+
+def _mixed(keys: Keys, more: Keys) -> Keys:
+    keys = keys * _ODD
+    return (keys ^ (keys >> np.uint64(32))) * _ODD ^ more

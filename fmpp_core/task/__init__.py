@@ -1,0 +1,1 @@
+"""What is to be forecast: examples, targets, censoring, duration bins and folds."""
