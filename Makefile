@@ -46,7 +46,7 @@ install: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) --constraint requirements.txt uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python $(PINNED) || $(PIP) $(PINNED)
-	$(BIN)/python -c 'import fmpp_pipeline.graph'
+	$(BIN)/python -c 'import fmpp_pipeline.orchestration.jobs'
 	touch $@
 
 # Pins that still fit pyproject.toml are kept.

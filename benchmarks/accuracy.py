@@ -33,7 +33,7 @@ from fmpp_core.task.folds import Folds, deal
 from fmpp_core.task.vocabulary import commonest
 from fmpp_core.training.fitting import fit_model
 from fmpp_core.training.tuning import tune
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_log
 
 RICH = ALL_FAMILIES["rich"]

@@ -16,7 +16,7 @@ from benchmarks.scale import PROJECT, megabytes, walks
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_log
 from fmpp_pipeline.workers.packing import pack
 

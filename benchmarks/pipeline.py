@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from fmpp_core import FactorialPointProcess
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_log
 
 PAPER = ["mpp", "hp", "scp", "mcp"]

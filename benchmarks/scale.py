@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core import EventLog, FactorialPointProcess, SideTable, simulate_careers
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_log
 
 SIZES = {"a": 50, "b": 20, "c": 4}

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from fmpp_pipeline.demo import demo_project
-from fmpp_pipeline.graph import build_definitions
-from fmpp_pipeline.home import DEFAULT_HOME, Home
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.demo import demo_project
+from fmpp_pipeline.config.home import DEFAULT_HOME, Home
+from fmpp_pipeline.config.project import load_project
+from fmpp_pipeline.orchestration.jobs import build_definitions
 
 
 def _path(variable: str) -> Path | None:

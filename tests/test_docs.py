@@ -12,8 +12,8 @@ import pytest
 from typer.main import get_command
 
 from fmpp_pipeline.cli import app
-from fmpp_pipeline.demo import demo_project
-from fmpp_pipeline.home import DEFAULT_HOME, Home
+from fmpp_pipeline.config.demo import demo_project
+from fmpp_pipeline.config.home import DEFAULT_HOME, Home
 from tests.manual.files import shorten, write_files
 from tests.manual.pages import PAGES, ROOT, Block, blocks, quotations, steps
 from tests.manual.terminal import Terminal

@@ -33,3 +33,10 @@ def places_of(name: object, header: Iterable[object]) -> list[int]:
     exact = [place for place, each in enumerate(names) if each == name]
     folded = fold(str(name))
     return exact or [place for place, each in enumerate(names) if fold(str(each)) == folded]
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return "".join(
+        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text
+    )

@@ -6,9 +6,9 @@ import dagster as dg
 
 from fmpp_core.errors import InputError
 from fmpp_core.events.log import EventLog
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents
-from fmpp_pipeline.summary import excess_set_aside, share_set_aside
+from fmpp_pipeline.readers.summary import excess_set_aside, share_set_aside
 
 # Each check's description, and whether it blocks.
 _CHECKS = {

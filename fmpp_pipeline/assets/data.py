@@ -18,13 +18,13 @@ from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.checks import check_results, check_specs
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.stage import Stage, never
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.assets.project_asset import Stage, never
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, build_log, roles_of
 from fmpp_pipeline.readers.sources import naming
-from fmpp_pipeline.summary import bin_counts, describe
+from fmpp_pipeline.readers.summary import bin_counts, describe
+from fmpp_pipeline.tracking.backup import load_spare
 from fmpp_pipeline.tracking.registry import Registry
-from fmpp_pipeline.tracking.spare import load_spare
 from fmpp_pipeline.tracking.tracker import Tracker
 
 

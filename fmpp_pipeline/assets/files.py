@@ -8,10 +8,10 @@ import dagster as dg
 import pandas as pd
 
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.stage import Stage, never
-from fmpp_pipeline.inputs import InputFiles, when_still
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.assets.project_asset import Stage, never
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, read_raw
+from fmpp_pipeline.readers.input_files import InputFiles, when_still
 
 T = TypeVar("T")
 # On runs that a schedule or a sensor started.

@@ -9,9 +9,9 @@ import pandas as pd
 from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.log import EventLog
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.stage import Stage
-from fmpp_pipeline.project import Project
-from fmpp_pipeline.results import Champion
+from fmpp_pipeline.assets.project_asset import Stage
+from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.tracking.results import Champion
 from fmpp_pipeline.tracking.tracker import Tracker
 
 Question = Callable[[FactorialPointProcess, EventLog], pd.DataFrame]

@@ -24,10 +24,11 @@ from fmpp_core.promotion.drift import Finding
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.stage import Check, Stage
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.assets.project_asset import Check, Stage
+from fmpp_pipeline.config.candidates import candidates, model_name
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.report.plots import as_markdown, theta_heat_map
-from fmpp_pipeline.results import Baselines, CrossFit, Evaluation, FitSummary, Tuning, candidates, model_name
+from fmpp_pipeline.tracking.results import Baselines, CrossFit, Evaluation, FitSummary, Tuning
 from fmpp_pipeline.tracking.runs import Run
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers

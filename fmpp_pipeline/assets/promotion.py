@@ -17,17 +17,18 @@ from fmpp_core.promotion.record import Precedent
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
-from fmpp_pipeline.assets.stage import Check, Stage, never
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.assets.project_asset import Check, Stage, never
+from fmpp_pipeline.config.candidates import candidates, model_name
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, roles_of
 from fmpp_pipeline.report.plots import theta_heat_map
-from fmpp_pipeline.report.verdict import compare
-from fmpp_pipeline.results import Baselines, Challenger, Champion, Evaluation, candidates, model_name
+from fmpp_pipeline.report.ranking import compare
+from fmpp_pipeline.serving.package import learn_input, save_package
+from fmpp_pipeline.tracking.backup import keep_spare
 from fmpp_pipeline.tracking.history import BASELINE_LOSS
-from fmpp_pipeline.tracking.package import learn_input, save_package
 from fmpp_pipeline.tracking.registry import DECISION, REASON, Registry, Version
+from fmpp_pipeline.tracking.results import Baselines, Challenger, Champion, Evaluation
 from fmpp_pipeline.tracking.runs import Run
-from fmpp_pipeline.tracking.spare import keep_spare
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from fmpp_core import storage
 from fmpp_core.errors import InputError
-from fmpp_pipeline.home import Home, write_whole
+from fmpp_pipeline.config.home import Home, write_whole
 
 ASSET_FORMAT = storage.Format("asset", version=1)
 

@@ -11,15 +11,16 @@ from fmpp_core.promotion.drift import Finding
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
-from fmpp_pipeline.assets.stage import Check, Stage
-from fmpp_pipeline.home import Home, write_whole
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.assets.project_asset import Check, Stage
+from fmpp_pipeline.config.candidates import candidates
+from fmpp_pipeline.config.home import Home, write_whole
+from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.readers.summary import caveats
 from fmpp_pipeline.report.page import render
+from fmpp_pipeline.report.ranking import Comparison, compare
 from fmpp_pipeline.report.sections import everyday_sections
-from fmpp_pipeline.report.verdict import Comparison, compare
-from fmpp_pipeline.results import Baselines, Challenger, Evaluation, Report, Skipped, candidates
-from fmpp_pipeline.summary import caveats
 from fmpp_pipeline.tracking.history import retrainings
+from fmpp_pipeline.tracking.results import Baselines, Challenger, Evaluation, Report, Skipped
 from fmpp_pipeline.tracking.runs import Run
 from fmpp_pipeline.tracking.tracker import Tracker
 

@@ -15,10 +15,10 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
-from fmpp_pipeline import results
 from fmpp_pipeline.assets.records import ASSET_FORMAT, Record, Records
-from fmpp_pipeline.inputs import InputFiles
 from fmpp_pipeline.readers.events import RawEvents
+from fmpp_pipeline.readers.input_files import InputFiles
+from fmpp_pipeline.tracking import results
 
 # Marks an input that is left out of the record.
 UNRECORDED = "unrecorded"

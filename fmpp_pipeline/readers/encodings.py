@@ -9,16 +9,10 @@ from pathlib import Path
 from typing import IO
 
 from fmpp_core.errors import InputError
+from fmpp_core.parsing.unicode import unicode_form
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.table import Request
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _CODE_PAGES += ["cp932", "cp949", "gb18030", "big5", "euc_jp", "koi8_r", "cp866", "cp850", "mac_roman"]
 # French, German, Spanish, Portuguese, Italian, Swedish, Danish and Norwegian, Dutch.
@@ -32,17 +26,6 @@ _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _SAMPLE_CELLS = 2000
 _CLEAR_LANGUAGE = 0.5
-
-
-def unicode_form(head: bytes) -> str | None:
-    """The encoding that a file's first bytes show: by a byte-order mark, or by the zeros of UTF-16."""
-    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
-        return marked
-    # Latin text in UTF-16 has a zero in nearly every other byte, and hardly any between.
-    even, odd = head[:512:2].count(0), head[1:512:2].count(0)
-    if max(even, odd) > len(head[:512]) / 8 and min(even, odd) * 8 < max(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 @contextmanager

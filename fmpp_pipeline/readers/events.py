@@ -7,7 +7,7 @@ import pandas as pd
 
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.profile import SideTable
-from fmpp_pipeline.project import Project, Source
+from fmpp_pipeline.config.project import Project, Source
 from fmpp_pipeline.readers.sources import naming, read_source
 
 # Where the rows came from is no part of a model, and a URL must not be stored with one.

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from fmpp_core.errors import InputError
-from fmpp_pipeline.readers.encodings import unicode_form
+from fmpp_core.parsing.unicode import unicode_form
 from fmpp_pipeline.readers.limits import open_bytes
 from fmpp_pipeline.readers.table import Request
 

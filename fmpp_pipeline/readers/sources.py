@@ -10,7 +10,7 @@ import pandas as pd
 
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.cells import column_of, text_column
-from fmpp_pipeline.project import Source
+from fmpp_pipeline.config.project import Source
 from fmpp_pipeline.readers.formats import read_file
 from fmpp_pipeline.readers.limits import check_shape
 from fmpp_pipeline.readers.sql import read_query

@@ -11,22 +11,11 @@ import pandas as pd
 
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.spelling import as_text
+from fmpp_pipeline.config.urls import VARIABLE, passwords_in
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.table import Request, as_column, as_frame
 
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
-_PASSWORDS = re.compile(
-    r"://[^:/]*:(.*)@|(?:pass(?:wo?r?d)?|pwd|secret|token|key)(?:=|%3D)([^&;]*)", re.IGNORECASE | re.DOTALL
-)
 _BATCH = 50_000
-
-
-def check_url(url: str) -> str:
-    if any(_VARIABLE.sub("", password) for password in _passwords(url)):
-        raise InputError(
-            "The URL holds a secret. Put it in an environment variable, and write ${NAME} in its place."
-        )
-    return url
 
 
 def read_query(url: str, query: str, folder: Path, request: Request) -> pd.DataFrame:
@@ -46,10 +35,6 @@ def read_query(url: str, query: str, folder: Path, request: Request) -> pd.DataF
     raise InputError(fault)
 
 
-def _passwords(url: str) -> list[str]:
-    return [password for found in _PASSWORDS.findall(url) for password in found if password]
-
-
 def _expand(url: str) -> tuple[str, list[str]]:
     values = []
 
@@ -62,11 +47,11 @@ def _expand(url: str) -> tuple[str, list[str]]:
         before, after = url[: variable.start()], url[variable.end() :]
         return quote(value, safe="") if "?" in before or ("://" in before and "@" in after) else value
 
-    return _VARIABLE.sub(fill, url), values
+    return VARIABLE.sub(fill, url), values
 
 
 def _hidden(message: str, address: str, values: list[str]) -> str:
-    passwords = _passwords(address)
+    passwords = passwords_in(address)
     # A password with a bare @ or / is taken apart by the URL's parser, and its pieces turn up as a host.
     pieces = [piece for each in passwords for piece in re.split(r"[@:/?#&]", each) if len(piece) > 2]
     secrets = {form for each in (address, *values, *passwords, *pieces) for form in (each, unquote(each))}

@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 
 from fmpp_pipeline.report.parts import Number, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import BASELINE_COLOUR, MODEL_COLOUR, panels, styled, to_bytes
-from fmpp_pipeline.results import REJECTED
 from fmpp_pipeline.tracking.history import Retraining
+from fmpp_pipeline.tracking.results import REJECTED
 
 _CHAMPION_COLOUR, _REJECTED_COLOUR = "#d98324", "#b3261e"
 _MOST_ROWS = 10

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fmpp_core.task.examples import Task
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.report.parts import Plot, Section, Text
 
 

@@ -8,13 +8,13 @@ from fmpp_core.evaluation.joint import TOP
 from fmpp_core.evaluation.metrics import COVERAGE, intervals
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
+from fmpp_pipeline.readers.summary import bin_counts, describe
 from fmpp_pipeline.report import figures
 from fmpp_pipeline.report.history import across_retrainings
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import accuracy_plot
+from fmpp_pipeline.report.ranking import Comparison
 from fmpp_pipeline.report.theta import learned
-from fmpp_pipeline.report.verdict import Comparison
-from fmpp_pipeline.summary import bin_counts, describe
 from fmpp_pipeline.tracking.history import Retraining
 
 _MOST_SET_ASIDE = 200

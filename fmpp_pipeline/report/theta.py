@@ -7,7 +7,7 @@ from fmpp_core.events.log import DURATION
 from fmpp_core.model.fitted import FittedModel
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import theta_heat_map
-from fmpp_pipeline.results import Evaluation
+from fmpp_pipeline.tracking.results import Evaluation
 
 _STRONGEST = 12
 _MOST_DROPPED = 500

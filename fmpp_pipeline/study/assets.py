@@ -18,17 +18,18 @@ from fmpp_core.study.variants import VARIANTS, score_variant_fold
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.models import EXAMPLES, evaluate, evaluation_output, scored_inputs
+from fmpp_pipeline.assets.project_asset import Stage, never
 from fmpp_pipeline.assets.report import publish
-from fmpp_pipeline.assets.stage import Stage, never
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.config.candidates import candidates
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.report.page import render
 from fmpp_pipeline.report.parts import Table
+from fmpp_pipeline.report.ranking import compare
 from fmpp_pipeline.report.sections import everyday_sections
-from fmpp_pipeline.report.verdict import compare
-from fmpp_pipeline.results import Baselines, Evaluation, FitSummary, Report, Skipped, Tuning, candidates
 from fmpp_pipeline.study.comparisons import Study
 from fmpp_pipeline.study.plan import Plan
+from fmpp_pipeline.tracking.results import Baselines, Evaluation, FitSummary, Report, Skipped, Tuning
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 

@@ -8,14 +8,15 @@ import numpy as np
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.study.variants import UNPENALISED_ITERATIONS
 from fmpp_core.task.examples import Task
+from fmpp_pipeline.config.candidates import model_name
 from fmpp_pipeline.report import figures
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
+from fmpp_pipeline.report.ranking import Comparison
 from fmpp_pipeline.report.sections import top_k_table
-from fmpp_pipeline.report.verdict import Comparison
-from fmpp_pipeline.results import Evaluation, Skipped, model_name
 from fmpp_pipeline.study.diagnostics import calibration_section, confusion_section
 from fmpp_pipeline.study.plan import PENALTIES, SOLVERS, STRUCTURES, Plan
 from fmpp_pipeline.study.plots import convergence_plot, top_k_plot
+from fmpp_pipeline.tracking.results import Evaluation, Skipped
 
 _SHORT_TRANSITIONS = 2
 _COSTS = {

@@ -3,8 +3,8 @@
 from fmpp_core.evaluation.diagnostics import calibration, confusion
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
-from fmpp_pipeline.results import Evaluation
 from fmpp_pipeline.study.plots import calibration_plot, confusion_plot
+from fmpp_pipeline.tracking.results import Evaluation
 
 _MOST_CONFUSED = 20
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from fmpp_pipeline.project import Project
-from fmpp_pipeline.results import model_name
+from fmpp_pipeline.config.candidates import model_name
+from fmpp_pipeline.config.project import Project
 
 STRUCTURES = ("coupled", "single")
 PENALTIES = ("no_penalty", "lasso", "group_lasso")

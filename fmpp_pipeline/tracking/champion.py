@@ -4,12 +4,12 @@ import warnings
 
 from fmpp_core.errors import InputError, ServiceError
 from fmpp_core.estimator import FactorialPointProcess
-from fmpp_pipeline.faults import explained
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.project import Project
-from fmpp_pipeline.settings import load_settings
+from fmpp_pipeline.config.faults import explained
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.config.settings import load_settings
+from fmpp_pipeline.tracking.backup import load_spare
 from fmpp_pipeline.tracking.registry import Registry
-from fmpp_pipeline.tracking.spare import load_spare
 from fmpp_pipeline.tracking.store import Store, database
 
 

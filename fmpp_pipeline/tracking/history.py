@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from fmpp_pipeline.results import PROMOTED
 from fmpp_pipeline.tracking.registry import BY_HAND, DECISION, REASON, Registry, Version
+from fmpp_pipeline.tracking.results import PROMOTED
 
 _MOST_RETRAININGS = 200
 BASELINE_LOSS, CHAMPION_LOSS = "baseline_log_loss", "promotion/champion_log_loss"

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from fmpp_pipeline.serving.forecaster import Forecaster
-from fmpp_pipeline.tracking.package import open_package
+from fmpp_pipeline.serving.package import open_package
 
 
 def _load_pyfunc(path: str) -> Any:

@@ -11,8 +11,8 @@ from fmpp_core import storage
 from fmpp_core.errors import InputError
 from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.promotion.record import PRECEDENT_FORMAT, Precedent
-from fmpp_pipeline.results import PROMOTED
-from fmpp_pipeline.tracking.package import load_estimator
+from fmpp_pipeline.serving.package import load_estimator
+from fmpp_pipeline.tracking.results import PROMOTED
 from fmpp_pipeline.tracking.store import Store, every_page
 
 ALIAS = "champion"

@@ -14,8 +14,8 @@ from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
-from fmpp_pipeline.results import Challenger
 from fmpp_pipeline.tracking.registry import DECISION, REASON
+from fmpp_pipeline.tracking.results import Challenger
 from fmpp_pipeline.tracking.store import Store
 
 _MOST_HISTORY = 300

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from fmpp_core.errors import InputError
-from fmpp_pipeline.faults import damaged_database
-from fmpp_pipeline.home import Home, mlflow_url, write_whole
-from fmpp_pipeline.settings import load_settings
+from fmpp_pipeline.config.faults import damaged_database
+from fmpp_pipeline.config.home import Home, mlflow_url, write_whole
+from fmpp_pipeline.config.settings import load_settings
 
 # The columns in which MLflow keeps absolute addresses of artifacts.
 _ADDRESSES = (

@@ -8,11 +8,11 @@ import dagster as dg
 
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
-from fmpp_pipeline.home import Home, dagster_url
-from fmpp_pipeline.project import Project
+from fmpp_pipeline.config.home import Home, dagster_url
+from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.tracking.backup import restore_champion
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.runs import Run
-from fmpp_pipeline.tracking.spare import restore_champion
 from fmpp_pipeline.tracking.store import Store
 
 ASSET_TAG, DAGSTER_RUN_TAG = "dagster.asset", "dagster.run_id"

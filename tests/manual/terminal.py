@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from fmpp_pipeline.home import DAGSTER_PORT, MLFLOW_PORT
+from fmpp_pipeline.config.home import DAGSTER_PORT, MLFLOW_PORT
 from tests.pipeline.projects import fmpp
 from tests.pipeline.shortcuts import hurried
 from tests.processes import PATIENCE, answers, free_port

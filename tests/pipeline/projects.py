@@ -15,10 +15,10 @@ import pandas as pd
 
 from fmpp_core import simulate_careers
 from fmpp_pipeline.cli import main
-from fmpp_pipeline.graph import build_definitions
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.instance import open_instance
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import load_project
+from fmpp_pipeline.orchestration.instance import open_instance
+from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.tracking.store import Store
 from tests.pipeline.shortcuts import hurried, kept_engines
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from fmpp_core import EventLog, FactorialPointProcess, InputError, SideTable, simulate_careers
-from fmpp_pipeline.graph import build_definitions
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import load_project
+from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.serving.forecaster import Forecaster
 from tests.pipeline.projects import fmpp
 from tests.pipeline.readers.wards import ROLES, project

@@ -4,7 +4,7 @@ from threading import Thread
 
 import pytest
 
-from fmpp_pipeline import fetch
+from fmpp_pipeline.readers import fetch
 from tests.pipeline.projects import fmpp
 
 # The SHA-256 of "abc", from the standard's own example.

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from fmpp_core import InputError, storage
-from fmpp_pipeline.instance import open_instance
+from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.tracking.runs import Run
 
 

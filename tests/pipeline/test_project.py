@@ -6,7 +6,7 @@ import pytest
 from pydantic import BaseModel
 
 from fmpp_core import InputError
-from fmpp_pipeline.project import Project, load_project
+from fmpp_pipeline.config.project import Project, load_project
 
 ROOT = Path(__file__).parents[2]
 LEAST = 'name = "wards"\n[events]\npath = "log.csv"\nid = "id"\nmarkers = "ward"\ntime = "t"\n'

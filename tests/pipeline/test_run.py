@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from fmpp_core import FactorialPointProcess
-from fmpp_pipeline.demo import demo_project
-from fmpp_pipeline.home import Home
+from fmpp_pipeline.config.demo import demo_project
+from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.readers.events import read_log
 from tests.pipeline.projects import MARKER, VALUE, Workspace, fmpp
 from tests.pipeline.shortcuts import hurried

@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 from mlflow import MlflowClient
 
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.instance import open_instance
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.orchestration.instance import open_instance
 from tests.pipeline.projects import fmpp
 from tests.pipeline.shortcuts import hurried
 from tests.released.interface import json_keys

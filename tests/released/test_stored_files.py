@@ -11,12 +11,12 @@ import pytest
 from fmpp_core import FactorialPointProcess, storage
 from fmpp_core.promotion.record import PRECEDENT_FORMAT, Precedent
 from fmpp_core.task.examples import Task
-from fmpp_pipeline.graph import build_definitions
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import load_project
+from fmpp_pipeline.config.settings import load_settings
+from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.readers.events import read_log, read_raw
-from fmpp_pipeline.settings import load_settings
-from fmpp_pipeline.tracking.spare import load_spare
+from fmpp_pipeline.tracking.backup import load_spare
 
 pytestmark = pytest.mark.parametrize(
     "folder",

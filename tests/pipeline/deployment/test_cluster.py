@@ -18,7 +18,7 @@ from fmpp_core.storage.codec import fingerprint
 from fmpp_core.study.variants import VARIANTS, score_variant_fold
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
-from fmpp_pipeline.terminal import Bars
+from fmpp_pipeline.cli.terminal import Bars
 from fmpp_pipeline.workers import cluster as cluster_module
 from fmpp_pipeline.workers import open_workers
 from fmpp_pipeline.workers.packing import pack, unpack

@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 
 from fmpp_core.errors import InputError
-from fmpp_pipeline.home import Home
-from fmpp_pipeline.instance import open_instance
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.tracking.registry import Registry
 from tests.pipeline.deployment.servers import LOOPBACK, documented
 from tests.pipeline.deployment.services import PASSWORD, Postgres, TrackingServer, postgres_programs

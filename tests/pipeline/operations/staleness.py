@@ -1,8 +1,8 @@
 from dagster._core.definitions.data_version import CachingStaleStatusResolver, StaleStatus
 from dagster._core.loader import LoadingContextForTest
 
-from fmpp_pipeline.graph import build_definitions
-from fmpp_pipeline.instance import open_instance
+from fmpp_pipeline.orchestration.instance import open_instance
+from fmpp_pipeline.orchestration.jobs import build_definitions
 
 
 def stale(workspace):

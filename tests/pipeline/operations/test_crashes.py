@@ -3,7 +3,7 @@ import signal
 
 import dagster as dg
 
-from fmpp_pipeline.instance import open_instance
+from fmpp_pipeline.orchestration.instance import open_instance
 from tests.pipeline.operations.victims import Moment, Victim
 from tests.pipeline.projects import SmallWorkspace
 

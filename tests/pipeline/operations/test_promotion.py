@@ -7,7 +7,7 @@ import pytest
 from lxml import html
 
 from fmpp_core.evaluation import cross_validation
-from fmpp_pipeline.instance import open_instance
+from fmpp_pipeline.orchestration.instance import open_instance
 from tests.pipeline.operations.staleness import stale
 from tests.pipeline.projects import MARKER, Workspace
 

@@ -3,7 +3,7 @@ import sys
 
 import psutil
 
-from fmpp_pipeline.operations import servers
+from fmpp_pipeline.cli import servers
 from tests.processes import is_alive, until
 
 SERVE = """

@@ -6,12 +6,12 @@ import dagster as dg
 import pytest
 from dagster._core.test_utils import create_run_for_test
 
-from fmpp_pipeline import inputs
-from fmpp_pipeline.graph import build_definitions
-from fmpp_pipeline.inputs import being_written, when_still
-from fmpp_pipeline.instance import open_instance
-from fmpp_pipeline.operations import triggers
+from fmpp_pipeline.orchestration import triggers
+from fmpp_pipeline.orchestration.instance import open_instance
+from fmpp_pipeline.orchestration.jobs import build_definitions
+from fmpp_pipeline.readers import input_files
 from fmpp_pipeline.readers.events import read_raw
+from fmpp_pipeline.readers.input_files import being_written, when_still
 from tests.pipeline.operations.staleness import stale
 from tests.pipeline.projects import SmallWorkspace
 
@@ -130,7 +130,7 @@ def test_the_sensor_waits_for_a_file_that_has_just_changed_even_with_an_old_date
 @needs_linux
 def test_a_file_that_a_writer_holds_open_is_not_trained_on(daemon, monkeypatch):
     workspace = daemon.workspace
-    monkeypatch.setattr(inputs, "_BY_HAND_PATIENCE", 0)
+    monkeypatch.setattr(input_files, "_BY_HAND_PATIENCE", 0)
     with (workspace.folder / "jobs.csv").open("a") as stream:
         stream.write("121,Acorn Bank,intern,,arts\n")
         stream.flush()

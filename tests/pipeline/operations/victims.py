@@ -19,7 +19,7 @@ _FORKS.set_forkserver_preload(
         "dagster._core.execution.execute_in_process",
         "dagster._core.storage.sqlite_storage",
         "fmpp_core.features.kernels",
-        "fmpp_pipeline.run",
+        "fmpp_pipeline.orchestration.run",
         "fmpp_pipeline.serving.signature",
         "mlflow.pyfunc",
         "mlflow.store.model_registry.sqlalchemy_store",

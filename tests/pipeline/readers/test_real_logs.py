@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_log
 from tests.pipeline.projects import fmpp
 

@@ -6,9 +6,9 @@ import pytest
 import sqlalchemy
 
 from fmpp_core import InputError
-from fmpp_pipeline.project import load_project
+from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_raw
-from fmpp_pipeline.tracking.package import describe_input
+from fmpp_pipeline.serving.package import describe_input
 from tests.pipeline.projects import fmpp
 from tests.pipeline.readers.wards import CSV, DUMP, FRAME, project, refusal
 

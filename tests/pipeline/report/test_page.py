@@ -10,8 +10,8 @@ from fmpp_core.evaluation.baselines import majority
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import score
 from fmpp_core.task.examples import Task
-from fmpp_pipeline.report.verdict import compare
-from fmpp_pipeline.results import Evaluation
+from fmpp_pipeline.report.ranking import compare
+from fmpp_pipeline.tracking.results import Evaluation
 from tests.logs import halves, noise, noise_log
 from tests.pipeline.projects import MARKER, VALUE
 

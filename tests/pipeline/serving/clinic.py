@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core import FactorialPointProcess
-from fmpp_pipeline.project import Project, load_project
+from fmpp_pipeline.config.project import Project, load_project
 from fmpp_pipeline.readers.events import build_log, read_log, read_raw
-from fmpp_pipeline.tracking.package import save_package
+from fmpp_pipeline.serving.package import save_package
 from tests.hospital import fitted, visits
 
 CUT_OFF = "2024-04-20 00:00"

@@ -13,7 +13,7 @@ import pytest
 from fmpp_core import InputError
 from fmpp_pipeline.readers.events import read_raw
 from fmpp_pipeline.serving import loader
-from fmpp_pipeline.tracking.package import load_estimator, save_package
+from fmpp_pipeline.serving.package import load_estimator, save_package
 from tests.pipeline.serving.clinic import assert_same, clinic_events, diagnoses, rows_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

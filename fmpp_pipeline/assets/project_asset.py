@@ -1,0 +1,120 @@
+"""What every asset's definition shares: its key, inputs, versions, reuse and checks."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial, wraps
+from inspect import isgenerator
+from typing import Any
+
+import dagster as dg
+
+from fmpp_core.promotion.drift import Finding
+from fmpp_pipeline.assets.store import UNRECORDED, AssetStore
+from fmpp_pipeline.assets.versions import code_version
+from fmpp_pipeline.config.project import Project
+
+TRAIN_JOB = "train"
+STUDY_JOB = "study"
+# Tags of Dagster's runs.
+PROJECT_TAG, FORCE_TAG = "fmpp/project", "fmpp/force"
+# Is given the stored value, and by name the arguments of the asset's function.
+Reusable = Callable[..., bool]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A warning about an asset's value, which stops nothing."""
+
+    name: str
+    description: str
+    judge: Callable[[Any], Finding]
+
+
+def always(stored: Any, **inputs: Any) -> bool:
+    return True
+
+
+def never(stored: Any, **inputs: Any) -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The decorator for one of a project's assets.
+
+    `inputs` maps its arguments to upstream assets; a change in the `incidental` ones is no reason to work
+    again. `settings` are the parts of the project that it reads, and go into its code version. With the same
+    code version and inputs, the stored value is handed on if `reusable` agrees. `own_checks` are those that
+    the asset yields itself.
+    """
+
+    project: Project
+    name: str
+    group: str
+    description: str
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    incidental: Mapping[str, str] = field(default_factory=dict)
+    after: Sequence[str] = ()
+    settings: Sequence[Any] = ()
+    reusable: Reusable = always
+    checks: Sequence[Check] = ()
+    own_checks: Sequence[dg.AssetCheckSpec] = ()
+
+    def __call__(self, compute: Callable[..., Any]) -> dg.AssetsDefinition:
+        @wraps(compute)
+        def step(*arguments: Any, **inputs: Any) -> Iterator[Any]:
+            context = dg.AssetExecutionContext.get()
+            result = self._reused(context, inputs) or compute(*arguments, **inputs)
+            for event in result if isgenerator(result) else [result]:
+                if not isinstance(event, dg.Output):
+                    yield event
+                    continue
+                yield _versioned(event, context.resources.io_manager.data_version(context, event.value))
+                yield from (_result(check, event.value) for check in self.checks)
+
+        slug = self.project.slug
+        specs = [
+            dg.AssetCheckSpec(each.name, asset=[slug, self.name], description=each.description)
+            for each in self.checks
+        ]
+        ins = {
+            argument: dg.AssetIn(key=[slug, upstream], metadata={UNRECORDED: argument in self.incidental})
+            for argument, upstream in {**self.inputs, **self.incidental}.items()
+        }
+        return dg.asset(
+            name=self.name,
+            key_prefix=slug,
+            group_name=self.group,
+            description=self.description,
+            code_version=code_version(self.settings),
+            check_specs=[*specs, *self.own_checks],
+            ins=ins,
+            deps=[[slug, upstream] for upstream in self.after],
+        )(step)
+
+    def _reused(self, context: dg.AssetExecutionContext, inputs: Mapping[str, Any]) -> dg.Output[Any] | None:
+        store: AssetStore = context.resources.io_manager
+        if self.reusable is never or context.run.tags.get(FORCE_TAG) == "true":
+            return None
+        if (stored := store.unchanged(context, partial(self.reusable, **inputs))) is None:
+            return None
+        event = context.instance.get_latest_materialization_event(context.asset_key)
+        earlier = event.asset_materialization.metadata if event and event.asset_materialization else {}
+        return dg.Output(stored, metadata={**earlier, "reused": True})
+
+
+def _versioned(output: dg.Output[Any], version: str) -> dg.Output[Any]:
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        return dg.Output(output.value, metadata=output.metadata, data_version=dg.DataVersion(version))
+
+
+def _result(check: Check, value: Any) -> dg.AssetCheckResult:
+    found = check.judge(value)
+    return dg.AssetCheckResult(
+        check_name=check.name,
+        passed=bool(found.passed),
+        severity=dg.AssetCheckSeverity.WARN,
+        # A description would be read as Markdown, and this may quote a user's values.
+        metadata={"found": dg.MetadataValue.text(found.words)},
+    )

@@ -1,0 +1,143 @@
+"""Commands about a user's files."""
+
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fmpp_core.errors import InputError
+from fmpp_pipeline.cli import terminal
+from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
+from fmpp_pipeline.config.home import DEFAULT_HOME
+
+
+def _role(help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar="COLUMN", rich_help_panel="Columns (default: guessed)")
+
+
+def _form(help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="How the file is written (default: as it shows)")
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The file of events, or a quoted pattern of files.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write to this new file.")] = None,
+    name: Annotated[str | None, typer.Option(help="The project's name. Default: the file's.")] = None,
+    unit: Annotated[str | None, typer.Option(help="Of numbers and bins: seconds to years.")] = None,
+    bins: Annotated[str | None, typer.Option(help="Edges of the duration bins, like 1,5.")] = None,
+    closed: Annotated[bool, typer.Option("--closed", help="Every sequence is complete.")] = False,
+    id: Annotated[str | None, _role("Names the sequence.")] = None,
+    markers: Annotated[
+        list[str] | None, _role("To forecast. Repeat it for more.", "--marker", "--markers")
+    ] = None,
+    time: Annotated[str | None, _role('When each event happens; "" for no such column.')] = None,
+    end: Annotated[str | None, _role('When each stay ends; "" for no such column.')] = None,
+    duration: Annotated[str | None, _role("How long each stay lasts.")] = None,
+    text: Annotated[list[str] | None, _role("Free text for the profile.")] = None,
+    categorical: Annotated[list[str] | None, _role("Categories for the profile.")] = None,
+    numeric: Annotated[list[str] | None, _role("Numbers for the profile.")] = None,
+    no_profile: Annotated[bool, _role("Guess no profile columns.", "--no-profile")] = False,
+    timezone: Annotated[str | None, _form("Of dates without an offset, like Europe/Paris.")] = None,
+    day_first: Annotated[bool | None, _form("How to read 01/02/2024.", "--day-first/--month-first")] = None,
+    time_format: Annotated[str | None, _form("number, excel, epoch_seconds, or like %d.%m.%Y.")] = None,
+    decimal: Annotated[str | None, _form("The decimal mark: a point or a comma.")] = None,
+    encoding: Annotated[str | None, _form("The code page, like cp1252.")] = None,
+    separator: Annotated[str | None, _form("The character between cells.")] = None,
+    sheet: Annotated[str | None, _form("The workbook's sheet.")] = None,
+    header_row: Annotated[int | None, _form("The row that names the columns, from 1.")] = None,
+) -> None:
+    """Propose a commented project file for FILE."""
+    from fmpp_pipeline.init.document import write_document
+    from fmpp_pipeline.init.propose import propose
+
+    if output is not None and output.exists():
+        raise InputError(f"{output} exists. Remove it, or choose another --output.")
+    columns = {"id": id, "markers": markers, "time": time, "end": end, "duration": duration}
+    cells = {"timezone": timezone, "day_first": day_first, "time_format": time_format, "decimal": decimal}
+    layout = {"encoding": encoding, "separator": separator, "sheet": sheet, "header_row": header_row}
+    events = {**columns, **cells, **layout, "unit": unit, "closed": closed or None}
+    profile = {"text": text or [], "categorical": categorical or [], "numeric": numeric or []}
+    try:
+        proposal = propose(
+            file,
+            name,
+            {key: value for key, value in events.items() if value is not None},
+            profile if no_profile or any(profile.values()) else None,
+            None if bins is None else _edges(bins),
+        )
+    except InputError as error:
+        # Messages name the project file's settings, and there is no project file yet.
+        named = dict.fromkeys(key for key in re.findall(r"`(\w+)", str(error)) if key in events)
+        flags = ", ".join(f"--{key.replace('_', '-')}" for key in named)
+        flags = flags.replace("--day-first", "--day-first or --month-first")
+        raise InputError(f"{error} With `fmpp init`, use {flags}." if flags else str(error)) from None
+    for line in (*proposal.notes, *(f"Check: {doubt}" for doubt in proposal.doubts)):
+        terminal.say(line)
+    if output is None:
+        # Standard output may be saved anywhere, so only the whole path is sure to be right.
+        sys.stdout.buffer.write(write_document(proposal, file.resolve().as_posix()).encode())
+    else:
+        path = Path(os.path.relpath(file.resolve(), output.resolve().parent))
+        _save(output, write_document(proposal, path.as_posix()).encode())
+        terminal.say(f"Wrote {output}. Look it over, then: fmpp run {output}")
+
+
+def check(
+    project: ProjectFile = None,
+    events: EventsFile = None,
+    home: HomeFolder = DEFAULT_HOME,
+    dump: Annotated[bool, typer.Option("--dump", help="Print the clean events as CSV.")] = False,
+    set_aside: Annotated[
+        Path | None, typer.Option("--set-aside", help="Write every row set aside to this new CSV file.")
+    ] = None,
+) -> None:
+    """Say what was read and what was set aside, without training."""
+    from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+    from fmpp_pipeline.readers.events import read_log
+    from fmpp_pipeline.readers.summary import caveats, describe, excess_set_aside
+
+    loaded = chosen_project(project, events, home)
+    log = read_log(loaded)
+    if set_aside is not None:
+        _save(set_aside, to_spreadsheet_csv(log.set_aside))
+    if dump:
+        for note in caveats(log):
+            terminal.say(note)
+        terminal.print_csv(log.to_frame(), digits=15)
+    else:
+        terminal.print_facts(describe(log))
+    if excess := excess_set_aside(log, loaded.events.max_set_aside):
+        terminal.say(f"Warning: `fmpp run` will stop. {excess}")
+
+
+def fetch(
+    name: Annotated[str, typer.Argument(help="The data set: careers.")],
+    to: Annotated[Path, typer.Option(help="The folder to save it in.")] = Path("data"),
+    url: Annotated[str | None, typer.Option(help="A mirror's address. The checksum stays the same.")] = None,
+) -> None:
+    """Download a public data set, check its SHA-256 and print its path."""
+    from fmpp_pipeline.readers.fetch import DATA_SETS, fetch_data_set
+
+    typer.echo(fetch_data_set(name, to, url))
+    terminal.say(DATA_SETS[name].terms)
+
+
+def _edges(bins: str) -> list[float]:
+    try:
+        return [float(edge) for edge in bins.split(",")]
+    except ValueError:
+        raise InputError(f"--bins is {bins!r}. Write numbers with commas between them, like 1,5.") from None
+
+
+def _save(path: Path, data: bytes) -> None:
+    try:
+        with path.open("xb") as stream:
+            stream.write(data)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}). Choose a new file.") from None
+
+
+COMMANDS = (init, check, fetch)

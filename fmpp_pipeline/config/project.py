@@ -1,0 +1,234 @@
+"""The project file: one TOML file that describes a job. It is validated once, here."""
+
+import hashlib
+import os
+import re
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    model_validator,
+)
+
+from fmpp_core.errors import InputError, require_known
+from fmpp_core.features.families import FAMILIES
+from fmpp_core.parsing.spelling import places_of
+from fmpp_core.parsing.times import check_time_format
+from fmpp_core.parsing.units import SECONDS
+from fmpp_core.parsing.zones import zone_named
+from fmpp_core.solvers import SOLVERS
+from fmpp_core.task.durations import check_bins
+from fmpp_pipeline.config.documents import Section, read_document, validated
+from fmpp_pipeline.config.urls import check_url
+
+FORMAT_VERSION = 1
+
+
+def _folder(context: Any) -> Path:
+    return Path(context["folder"]) if context else Path.cwd()
+
+
+def _beside_project(path: Path, info: ValidationInfo) -> Path:
+    # Path.expanduser would raise for a file whose name merely starts with ~.
+    return (_folder(info.context) / os.path.expanduser(path)).resolve()  # noqa: PTH111
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, UnicodeError):
+        raise InputError(f'There is no encoding {name!r}. Name it like "cp1252" or "shift_jis".') from None
+    return name
+
+
+def _one_of(kind: str, known: Any) -> AfterValidator:
+    def check(name: str) -> str:
+        require_known(kind, name, known)
+        return name
+
+    return AfterValidator(check)
+
+
+_listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_distinct = AfterValidator(lambda names: list(dict.fromkeys(names)))
+File = Annotated[Path, AfterValidator(_beside_project)]
+# TOML has dates and numbers of its own. The log reads them as text, like its cells.
+Instant = Annotated[
+    str, BeforeValidator(lambda value: str(value) if isinstance(value, date | int | float) else value)
+]
+Names = Annotated[list[str], _listed]
+Zone = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]
+
+
+class Source(Section):
+    """Where a table comes from: `path` with the settings of its format, or `url` with `query`."""
+
+    path: File | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    sheet: str | None = None
+    header_row: int | None = Field(default=None, ge=1, le=100_000)
+    url: Annotated[str, AfterValidator(check_url)] | None = Field(default=None, repr=False)
+    query: str | None = None
+    _folder: Path = PrivateAttr()
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._folder = _folder(context)
+
+    @model_validator(mode="after")
+    def _is_one_source(self) -> Self:
+        if (self.path is None) == (self.url is None) or (self.url is None) != (self.query is None):
+            raise ValueError("Give either `path`, for files, or `url` and `query`, for a database.")
+        return self
+
+    @property
+    def folder(self) -> Path:
+        """The project file's folder."""
+        return self._folder
+
+    @property
+    def origin(self) -> str:
+        """The source as messages name it. It never includes the URL."""
+        return str(self.path or f"The query {' '.join(str(self.query).split())[:60]!r}")
+
+
+class Events(Source):
+    id: str
+    markers: Names = Field(min_length=1)
+    time: str | None = None
+    end: str | None = None
+    duration: str | None = None
+    unit: Annotated[str, _one_of("unit", SECONDS)] = "days"
+    closed: bool = False
+    observed_until: Instant | None = None
+    fill: dict[str, str] = Field(default={})
+    timezone: Zone = "UTC"
+    day_first: bool | None = None
+    time_format: Annotated[str, AfterValidator(check_time_format)] | None = None
+    decimal: Literal[".", ","] | None = None
+    merge_spellings: bool = True
+    max_set_aside: float = Field(default=0.1, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _has_a_clock(self) -> Self:
+        if self.time is None and (self.duration is None or self.end is not None):
+            raise ValueError(
+                "Name the column of times with `time`, or that of durations with `duration` alone."
+            )
+        return self
+
+
+class Duration(Section):
+    bins: list[float] | None = None
+    representatives: list[float] | None = None
+
+    @model_validator(mode="after")
+    def _are_bins(self) -> Self:
+        check_bins(self.bins, self.representatives)
+        return self
+
+
+class Columns(Section):
+    text: Names = Field(default=[])
+    categorical: Names = Field(default=[])
+    numeric: Names = Field(default=[])
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.text, *self.categorical, *self.numeric]
+
+
+class Table(Source, Columns):
+    id: str
+    codes: Names = Field(default=[])
+    name: str | None = Field(default=None, min_length=1)
+
+    @property
+    def label(self) -> str:
+        """What its columns are prefixed with: `name`, or else the file's name without its format."""
+        stem = Path(self.path.name.removesuffix(".gz")).stem if self.path else ""
+        return self.name or stem.strip("*?_- ") or "table"
+
+
+class Profile(Columns):
+    tables: list[Table] = Field(default=[])
+
+
+class Model(Section):
+    families: Annotated[list[Annotated[str, _one_of("family", FAMILIES)]], _listed, _distinct] = Field(
+        default=list(FAMILIES), min_length=1
+    )
+    solvers: Annotated[list[Annotated[str, _one_of("solver", SOLVERS)]], _listed, _distinct] = Field(
+        default=["lr", "admm"], min_length=1
+    )
+
+
+class Evaluation(Section):
+    folds: int = Field(default=10, ge=2)
+    split: Literal["sequence", "time"] = "sequence"
+    seed: int = Field(default=0, ge=0)
+
+
+class Forecast(Section):
+    at: Instant | None = None
+    top: int = Field(default=3, ge=1)
+    coverage: float = Field(default=0.9, gt=0, lt=1)
+    steps: int = Field(default=3, ge=1)
+    horizon: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+
+
+class Retrain(Section):
+    cron: str | None = None
+    timezone: Zone = "UTC"
+    watch: bool = True
+    settle_seconds: float = Field(default=15, ge=0, le=86_400)
+    keep: int | None = Field(default=None, ge=1)
+
+
+class Project(Section):
+    version: int = FORMAT_VERSION
+    name: str = Field(min_length=1, max_length=200)
+    events: Events
+    duration: Duration = Duration()
+    profile: Profile = Profile()
+    covariates: Columns = Columns()
+    model: Model = Model()
+    evaluation: Evaluation = Evaluation()
+    forecast: Forecast = Forecast()
+    retrain: Retrain = Retrain()
+
+    @model_validator(mode="after")
+    def _profile_hides_no_answer(self) -> Self:
+        for name in (self.events.duration, self.events.end):
+            if name is not None and places_of(name, [*self.profile.names, *self.covariates.names]):
+                raise ValueError(
+                    f"{name!r} gives away how long a stay lasts, so it cannot be in the profile or "
+                    "covariates."
+                )
+        return self
+
+    @property
+    def sources(self) -> list[Source]:
+        return [self.events, *self.profile.tables]
+
+    @property
+    def slug(self) -> str:
+        """The name as folders, Dagster and MLflow take it. Two names never share one."""
+        if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", self.name):
+            return self.name
+        plain = "_".join(re.findall(r"[A-Za-z0-9]+", self.name))[:48] or "project"
+        return f"{plain}_{hashlib.sha256(self.name.encode()).hexdigest()[:8]}"
+
+
+def load_project(path: Path, events: Path | None = None) -> Project:
+    """Read a project file. `events` replaces the file of events that it names."""
+    data = read_document(path, "project file", FORMAT_VERSION)
+    if events is not None and isinstance(data.get("events"), dict):
+        data["events"].update(path=events.resolve(), url=None, query=None)
+    return validated(Project, data, path.resolve().parent, str(path))

@@ -1,0 +1,61 @@
+"""Guessing which column names the sequence."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from fmpp_core.errors import InputError
+from fmpp_pipeline.init import keywords
+from fmpp_pipeline.init.columns import Column, Kind, either
+
+
+class _Name(IntEnum):
+    """How much a column's name sounds like that of a sequence's id."""
+
+    TIME = -1
+    PLAIN = 0
+    ID = 1
+    CASE = 2
+    XES_CASE = 3
+
+
+def guess_id(columns: Sequence[Column], doubts: list[str]) -> str:
+    """Of the columns whose values repeat, the best named; of those, the one with the most values."""
+    fitting = [
+        each
+        for each in columns
+        if each.kind in (Kind.NUMBERS, Kind.LABELS) and not each.fractional and each.filled >= 0.5
+    ]
+    repeating = [each for each in fitting if each.distinct <= 0.9 * each.filled * len(each.codes)]
+    if not (candidates := repeating or [each for each in fitting if _name(each) >= _Name.ID]):
+        raise InputError("No column repeats as a sequence's id does. Name it with --id.")
+    best, *others = sorted(candidates, key=_merit, reverse=True)
+    rivals = [each.name for each in others if _name(each) == _name(best) and each.distinct > 1]
+    if _name(best) < _Name.ID:
+        doubts.append(f"No column is named like an id. {best.name!r} was chosen by its values (--id).")
+    elif rivals:
+        doubts.append(f"The id could also be {either(rivals)}. {best.name!r} was chosen (--id).")
+    return best.name
+
+
+def _name(column: Column) -> _Name:
+    own = column.words
+    if own == ["case", "concept", "name"]:
+        return _Name.XES_CASE
+    if not own or column.says(keywords.EVENT_DETAIL):
+        return _Name.PLAIN
+    ends_in_id = own[-1] in keywords.ID
+    if own[0] in keywords.CASE and len(own) == 1 + ends_in_id:
+        return _Name.CASE
+    if ends_in_id or (len(own) == 1 and own[0] in keywords.OWNER):
+        return _Name.ID
+    return _Name.TIME if column.says(keywords.TIME | keywords.DURATION | keywords.UNITS) else _Name.PLAIN
+
+
+def _merit(column: Column) -> tuple[bool, _Name, bool, int]:
+    name = _name(column)
+    named = name >= _Name.ID
+    # Exports often list a sequence's rows together.
+    together = bool(np.count_nonzero(np.diff(column.codes)) < 1.1 * column.distinct)
+    return named or column.distinct > 1, name, together and not named, column.distinct

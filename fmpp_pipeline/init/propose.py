@@ -1,0 +1,157 @@
+"""A project for a file: the user's choices, with guesses for the rest. It is tried before it is offered."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fmpp_core.arrays import Floats
+from fmpp_core.errors import InputError
+from fmpp_core.events.log import EventLog
+from fmpp_core.events.screening import reasons_to_set_aside
+from fmpp_core.events.timeline import Timeline, read_timeline
+from fmpp_core.parsing.cells import Reading, column_of, find_column
+from fmpp_core.parsing.labels import Labels, read_labels
+from fmpp_core.parsing.times import checked
+from fmpp_core.parsing.units import natural_unit
+from fmpp_pipeline.config.documents import validated
+from fmpp_pipeline.config.project import Evaluation, Project, Source
+from fmpp_pipeline.init.columns import Column, Kind, survey
+from fmpp_pipeline.init.id_column import guess_id
+from fmpp_pipeline.init.roles import Roles, sort_columns
+from fmpp_pipeline.init.time_columns import guess_clock, unit_in_name
+from fmpp_pipeline.readers.events import read_log
+from fmpp_pipeline.readers.sources import naming, read_source
+from fmpp_pipeline.readers.summary import caveats, enough_for, share_set_aside
+
+_CLOCK = ("time", "end", "duration")
+_READING = ("timezone", "day_first", "time_format", "decimal")
+_ORIGIN = "fmpp init"
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """`tables` are those of the project file. `doubts` are what could not be decided."""
+
+    tables: dict[str, Any]
+    log: EventLog
+    roles: Roles
+    doubts: list[str]
+    notes: list[str]
+
+
+def propose(
+    path: Path,
+    name: str | None,
+    events: dict[str, Any],
+    profile: dict[str, list[str]] | None,
+    bins: list[float] | None,
+) -> Proposal:
+    """`events`, `profile` and `bins` hold what the user chose."""
+    events = {"path": str(path.resolve()), **events}
+    source = validated(
+        Source, {key: events[key] for key in Source.model_fields if key in events}, Path(), _ORIGIN
+    )
+    notes: list[str] = []
+    doubts: list[str] = []
+    frame = read_source(source, notes)
+    with naming(source.origin):
+        if frame.empty:
+            raise InputError("There are no events: the table has no rows.")
+        roles = _guess_events(frame, events, profile or {}, doubts)
+    tables: dict[str, Any] = {
+        "name": name or _name_of(path),
+        "events": events,
+        "profile": roles.profile if profile is None else profile,
+        "duration": {"bins": bins},
+    }
+    project = validated(Project, tables, Path(), _ORIGIN)
+    log = read_log(project)
+    tables["duration"]["bins"] = bins or _round_quartiles(log.duration)
+    if (share := share_set_aside(log)) > project.events.max_set_aside:
+        events["max_set_aside"] = enough_for(share)
+        doubts.append(
+            f"{share:.0%} of the rows are set aside. `max_set_aside` allows it; check that it should."
+        )
+    if (usable := int((np.diff(log.offsets) > 1 - log.closed).sum())) < Evaluation().folds:
+        tables["evaluation"] = {"folds": max(2, usable)}
+        doubts.append(f"Sequences to learn from: {usable}. That is too few to train well; check the id.")
+    return Proposal(tables, log, roles, doubts, list(dict.fromkeys([*notes, *caveats(log)])))
+
+
+def _guess_events(
+    frame: pd.DataFrame, events: dict[str, Any], profile: dict[str, list[str]], doubts: list[str]
+) -> Roles:
+    """Complete `events`, and sort the columns that it does not name."""
+    columns = {name: survey(frame[name]) for name in frame.columns}
+
+    def unused() -> list[Column]:
+        named = [events[key] for key in ("id", *_CLOCK) if events.get(key)]
+        named += [*events.get("markers", []), *(name for names in profile.values() for name in names)]
+        taken = {frame.columns[place] for name in named for place in find_column(name, frame.columns)}
+        return [each for name, each in columns.items() if name not in taken]
+
+    if "id" not in events:
+        events["id"] = guess_id(unused(), doubts)
+    sequence = read_labels(column_of(frame, events["id"]), events["id"])
+    events.update(guess_clock(unused(), sequence.codes, events, doubts))
+    for key in [key for key in _CLOCK if events.get(key) == ""]:
+        del events[key]
+    line = _guess_unit(frame, sequence, events, doubts)
+    roles = sort_columns(unused(), line)
+    if "markers" in events:
+        roles.other_markers[:0] = roles.markers
+    elif roles.markers:
+        events["markers"] = roles.markers
+    else:
+        raise InputError(
+            f"No column of categories changes within a sequence of {events['id']!r}. Name what to forecast "
+            "with --marker, or another id with --id."
+        )
+    return roles
+
+
+def _guess_unit(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], doubts: list[str]) -> Timeline:
+    """Complete `events` with a unit, and return the timeline that was read to choose it."""
+    clock = survey(column_of(frame, events.get("duration") or events["time"]))
+    named = unit_in_name(clock) if clock.kind is Kind.NUMBERS else None
+    settings = {key: events[key] for key in _READING if key in events}
+    reading = Reading(events.get("unit") or named or "days", **settings)
+    line = _timeline(frame, sequence, events, reading)
+    if "unit" in events:
+        return line
+    events["unit"] = reading.unit
+    if clock.kind is not Kind.NUMBERS or (line.dated and "duration" not in events):
+        # The cells carry their own unit, so any will do: take the one that suits the typical stay.
+        positive = line.duration[line.duration > 0]
+        events["unit"] = natural_unit(float(np.median(positive)), reading.unit) if len(positive) else "days"
+    elif named is None:
+        doubts.append(f"The file does not say what unit {clock.name!r} is in. Days are assumed (--unit).")
+    return line
+
+
+def _timeline(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], reading: Reading) -> Timeline:
+    kept = np.flatnonzero(reasons_to_set_aside(sequence, []) == "")
+    time, end, duration = (events.get(key) for key in _CLOCK)
+    line = read_timeline(frame.iloc[kept], sequence.codes[kept], time, end, duration, checked(reading))
+    if not len(line.rows):
+        raise InputError(f"There are no events: every row has an empty {events['id']!r} or {time!r}.")
+    return replace(line, rows=kept[line.rows])
+
+
+def _round_quartiles(durations: Floats) -> list[float]:
+    """The quartiles of the stays that take any time, to one significant digit where that keeps them apart."""
+    if not len(positive := durations[durations > 0]):
+        return []
+    quartiles = np.quantile(positive, [0.25, 0.5, 0.75])
+    rounded = [{float(f"{each:.{digits}g}") for each in quartiles} for digits in (1, 2)]
+    # Stays that take no time get a bin of their own once they are a fifth of all.
+    instant = [0.0] if (durations == 0).sum() >= len(positive) / 4 else []
+    return [*instant, *sorted(edge for edge in max(rounded, key=len) if edge < positive.max())]
+
+
+def _name_of(path: Path) -> str:
+    stem = path.name.split(".")[0].strip("*?_- ")
+    return (stem or path.resolve().parent.name or "project")[:200]

@@ -1,0 +1,88 @@
+"""Guessing which columns say when events happen and how long stays last."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fmpp_core.arrays import Ints
+from fmpp_core.errors import InputError
+from fmpp_pipeline.init import keywords
+from fmpp_pipeline.init.columns import Column, Kind, either, share_changing
+
+
+def guess_clock(
+    columns: Sequence[Column], sequence: Ints, given: dict[str, Any], doubts: list[str]
+) -> dict[str, str]:
+    """Those of `time`, `end` and `duration` that the table seems to have and that are not `given`."""
+    lengths = _lengths(columns)
+    dates = [each for each in columns if each.kind is Kind.DATES]
+    timelike = [
+        each for each in _numbers(columns) if each.says(keywords.TIME | keywords.END) and each not in lengths
+    ]
+    # A date that stays the same through a sequence, like its end date, is no time of an event.
+    times = _changing(dates, sequence) or _changing(timelike, sequence)
+    lengths = _changing(lengths, sequence) or lengths
+    if not (times or lengths or "time" in given or "duration" in given):
+        times = dates or timelike
+
+    found = {}
+    if times and "time" not in given:
+        found["time"] = max(times, key=_start_merit).name
+    elif not (given.get("time") or given.get("duration")):
+        return {"duration": _only_duration(lengths, doubts)}
+    others = [each for each in times if each.name != found.get("time")]
+    if "end" not in given and "duration" not in given:
+        if ends := [each for each in others if each.says(keywords.COMPLETION)]:
+            found["end"] = ends[0].name
+        elif lengths:
+            doubts.append(
+                f"Stays last until the next event, unless {lengths[0].name!r} says how long (--duration)."
+            )
+    if "time" in found and (rivals := [each.name for each in others if each.name != found.get("end")]):
+        doubts.append(
+            f"The time could also be {either(rivals)}. {found['time']!r} was chosen (--time, --end)."
+        )
+    return found
+
+
+def unit_in_name(column: Column) -> str | None:
+    return next((unit for unit, spellings in keywords.OF_UNIT.items() if column.says(spellings)), None)
+
+
+def _numbers(columns: Sequence[Column]) -> list[Column]:
+    return [each for each in columns if each.kind is Kind.NUMBERS]
+
+
+def _lengths(columns: Sequence[Column]) -> list[Column]:
+    """The columns that may be durations, likeliest first."""
+    spans = [each for each in columns if each.kind is Kind.SPANS]
+    named = [each for each in _numbers(columns) if each.says(keywords.DURATION)]
+    counts = [
+        each for each in _numbers(columns) if each.says(keywords.UNITS) and not each.says(keywords.NO_LENGTH)
+    ]
+    return list(dict.fromkeys([*spans, *named, *counts]))
+
+
+def _only_duration(lengths: Sequence[Column], doubts: list[str]) -> str:
+    """The duration of a table that has no times."""
+    if not lengths:
+        raise InputError(
+            "No column holds dates, or is named like a time or a duration. "
+            "Name one with --time or --duration."
+        )
+    if rivals := [each.name for each in lengths[1:]]:
+        doubts.append(f"The duration could also be {either(rivals)} (--duration).")
+    return lengths[0].name
+
+
+def _changing(columns: Sequence[Column], sequence: Ints) -> list[Column]:
+    return [each for each in columns if share_changing(each.codes, sequence) > 0.1]
+
+
+def _start_merit(column: Column) -> tuple[bool, bool, bool, float, int]:
+    return (
+        not column.says(keywords.COMPLETION),
+        column.says(keywords.START),
+        column.says(keywords.TIME),
+        round(column.filled, 1),
+        column.distinct,
+    )

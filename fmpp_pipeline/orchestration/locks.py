@@ -1,0 +1,86 @@
+"""One run of a project at a time, and the clearing up after runs that died."""
+
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dagster as dg
+from filelock import BaseFileLock, Timeout
+
+from fmpp_pipeline.assets.project_asset import PROJECT_TAG
+from fmpp_pipeline.config.home import Home
+
+_STATUS = dg.DagsterRunStatus
+_UNDER_WAY = (_STATUS.STARTING, _STATUS.STARTED, _STATUS.CANCELING)
+# A run takes its lock within seconds of being launched.
+_LAUNCH_SECONDS = 300
+# Runs' locks are held until the process ends: Dagster records an outcome after its resources have closed.
+_held: list[BaseFileLock] = []
+
+
+@contextmanager
+def project_turn(home: Home, slug: str) -> Iterator[None]:
+    """Wait until nothing else changes the project. The system frees the lock of a process that is killed."""
+    lock = home.lock(f"project-{slug}")
+    if not _acquired(lock):
+        sys.stderr.write("Waiting for another run of this project to end.\n")
+        lock.acquire()
+    try:
+        # Drafts begin with a dot, and only a killed writer leaves one.
+        for folder in (home.project(slug), home.project(slug) / "assets"):
+            for draft in folder.glob(".*"):
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def announce_run(home: Home, run_id: str) -> None:
+    """Show, for as long as this process lives, that the run does."""
+    with home.lock("runs"):
+        _held.append(home.lock(f"run-{run_id}"))
+        _held[-1].acquire()
+
+
+def fail_dead_runs(home: Home, instance: dg.DagsterInstance, slug: str) -> None:
+    """Dagster would count a killed run as running for ever, and start no other from its queue."""
+    with home.lock("runs"):
+        for path in (home.root / "locks").glob("run-*.lock"):
+            if _acquired(lock := home.lock(path.stem)):
+                run = instance.get_run_by_id(path.stem.removeprefix("run-"))
+                if run is not None and not run.is_finished:
+                    instance.report_run_failed(run, "Its process ended before the run did.")
+                lock.release()
+                path.unlink(missing_ok=True)
+        for record in instance.get_run_records(dg.RunsFilter(statuses=list(_UNDER_WAY))):
+            run = record.dagster_run
+            is_late = time.time() - record.update_timestamp.timestamp() > _LAUNCH_SECONDS
+            is_locked = (home.root / "locks" / f"run-{run.run_id}.lock").exists()
+            if is_late and not is_locked and is_of_project(run, slug) and _is_idle(home, slug):
+                instance.report_run_failed(run, "Its process ended before the run began.")
+
+
+def run_in_flight(instance: dg.DagsterInstance, slug: str) -> dg.DagsterRun | None:
+    runs = instance.get_runs(dg.RunsFilter(statuses=[_STATUS.QUEUED, *_UNDER_WAY]))
+    return next((run for run in runs if is_of_project(run, slug)), None)
+
+
+def is_of_project(run: dg.DagsterRun, slug: str) -> bool:
+    """A run of assets picked in the UI has none of a job's tags."""
+    return run.tags.get(PROJECT_TAG) == slug or {key.path[0] for key in run.asset_selection or ()} == {slug}
+
+
+def _is_idle(home: Home, slug: str) -> bool:
+    if is_free := _acquired(lock := home.lock(f"project-{slug}")):
+        lock.release()
+    return is_free
+
+
+def _acquired(lock: BaseFileLock) -> bool:
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        return False
+    return True

@@ -1,0 +1,64 @@
+"""Dagster's resources for one project: its lock, MLflow, retention, the assets' store and the workers."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+import dagster as dg
+
+from fmpp_pipeline.assets.records import Records
+from fmpp_pipeline.assets.store import AssetStore
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.config.settings import load_settings
+from fmpp_pipeline.orchestration.locks import announce_run, fail_dead_runs, project_turn
+from fmpp_pipeline.orchestration.progress import ProgressListener
+from fmpp_pipeline.orchestration.retention import prune
+from fmpp_pipeline.tracking.tracker import Tracker
+from fmpp_pipeline.workers import Workers, open_workers
+
+
+def project_resources(project: Project, home: Home, listener: ProgressListener | None) -> dict[str, Any]:
+    """Every asset needs the store, and through it the turn, however its run was started."""
+
+    @dg.resource(description="The project's lock, which lets one run at a time change it.")
+    def turn(context: dg.InitResourceContext) -> Iterator[None]:
+        if context.run is None or context.instance is None:
+            yield None
+            return
+        announce_run(home, context.run.run_id)
+        fail_dead_runs(home, context.instance, project.slug)
+        with project_turn(home, project.slug):
+            yield None
+
+    @dg.resource(description="The project's MLflow experiment and registry.", required_resource_keys={"turn"})
+    def tracker() -> Iterator[Tracker]:
+        with closing(Tracker(home, project)) as opened:
+            yield opened
+
+    @dg.resource(description="Removes what `retrain.keep` leaves over.", required_resource_keys={"tracker"})
+    def retention(context: dg.InitResourceContext) -> Iterator[None]:
+        def clear() -> None:
+            if project.retrain.keep and context.run and context.instance and context.log:
+                registry = context.resources.tracker.registry
+                context.log.info(prune(registry, context.instance, project.retrain.keep, context.run.run_id))
+
+        # Before the run as well, which may need the room, and after it also if it failed.
+        clear()
+        yield None
+        clear()
+
+    @dg.io_manager(
+        description="The assets' values, in the home.", required_resource_keys={"tracker", "retention"}
+    )
+    def store(context: dg.InitResourceContext) -> AssetStore:
+        stored = listener.stored if listener else lambda name: None
+        return AssetStore(Records(home, project.slug), context.resources.tracker.are_finished, stored)
+
+    @dg.resource(description="Runs the folds: on the home's Dask cluster, or else on the local cores.")
+    def workers() -> Iterator[Workers]:
+        progress = listener.folds if listener else lambda label, done, total: None
+        with open_workers(load_settings(home).dask_scheduler, progress) as opened:
+            yield opened
+
+    return {"turn": turn, "tracker": tracker, "retention": retention, "io_manager": store, "workers": workers}

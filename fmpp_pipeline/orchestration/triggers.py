@@ -1,0 +1,170 @@
+"""What starts the job `train` by itself: the project's schedule, and the sensor on its files."""
+
+import json
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+
+import dagster as dg
+
+from fmpp_core.errors import InputError
+from fmpp_core.storage.codec import fingerprint
+from fmpp_pipeline.assets.files import TRIGGER_TAG, files_metadata
+from fmpp_pipeline.assets.project_asset import TRAIN_JOB
+from fmpp_pipeline.assets.records import Records
+from fmpp_pipeline.assets.versions import version_tags
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.orchestration.locks import fail_dead_runs, run_in_flight
+from fmpp_pipeline.readers.input_files import InputFiles, being_written, stamps
+
+_LOOK_SECONDS = 10
+# The waits before each further try, while the training on changed files keeps failing. The last repeats.
+_RETRY_SECONDS = (60, 600, 3600, 6 * 3600)
+_UNCHANGED = "The data, the settings and fmpp are as they were at the last training."
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """The sensor's cursor. `is_due` until the pipeline has been through these `files`.
+
+    `tries` were made under the `code` of that time. `next_try` is None until the last is seen to have ended.
+    """
+
+    stamps: str
+    files: str
+    is_due: bool
+    code: str = ""
+    tries: int = 0
+    next_try: float | None = 0.0
+    version: int = 1
+
+    @classmethod
+    def read(cls, cursor: str | None) -> "_Seen | None":
+        """A cursor that a user or a newer fmpp wrote counts as none."""
+        with suppress(ValueError, TypeError):
+            if (seen := cls(**json.loads(cursor or ""))).version == 1:
+                return seen
+        return None
+
+    def after_idling(self, code: str) -> "_Seen":
+        """No run is in flight, so any try has ended. Mended settings are tried at once."""
+        if code != self.code:
+            return replace(self, code=code, tries=0, next_try=0.0)
+        if self.next_try is None:
+            return replace(
+                self, next_try=time.time() + _RETRY_SECONDS[min(self.tries, len(_RETRY_SECONDS)) - 1]
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class Triggers:
+    """`code_versions` are those of the job's assets, by name."""
+
+    project: Project
+    home: Home
+    code_versions: Mapping[str, str | None]
+
+    def schedules(self) -> list[dg.ScheduleDefinition]:
+        retrain = self.project.retrain
+        if retrain.cron is None:
+            return []
+        try:
+            schedule = dg.ScheduleDefinition(
+                name=f"retrain_{self._name}",
+                description="Retrains, unless nothing has changed.",
+                job_name=TRAIN_JOB,
+                cron_schedule=retrain.cron,
+                execution_timezone=retrain.timezone,
+                execution_fn=self._on_schedule,
+                default_status=dg.DefaultScheduleStatus.RUNNING,
+            )
+        except dg.DagsterInvalidDefinitionError:
+            raise InputError(
+                f'`retrain.cron` is {retrain.cron!r}, which is no schedule. Write it like "0 3 * * *".'
+            ) from None
+        return [schedule]
+
+    def sensors(self) -> list[dg.SensorDefinition]:
+        if not any(source.path for source in self.project.sources):
+            return []
+        sensor = dg.SensorDefinition(
+            name=f"watch_{self._name}",
+            description="Retrains once changed input files have settled.",
+            job_name=TRAIN_JOB,
+            evaluation_fn=self._on_look,
+            minimum_interval_seconds=_LOOK_SECONDS,
+            default_status=dg.DefaultSensorStatus.RUNNING,
+        )
+        return [sensor]
+
+    def _on_schedule(self, context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        if reason := self._busy(context.instance):
+            return dg.SkipReason(reason)
+        # Only a run can tell whether a database has changed, or wait for a file to be finished.
+        can_tell = all(source.path for source in self.project.sources) and not self._unsettled()
+        if can_tell and self._is_trained_on(fingerprint(InputFiles.of(self.project)), self.code_versions):
+            return dg.SkipReason(_UNCHANGED)
+        return dg.RunRequest(tags={TRIGGER_TAG: "schedule"})
+
+    def _on_look(self, context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        if reason := self._busy(context.instance) or self._unsettled():
+            return dg.SensorResult(skip_reason=reason)
+        seen, news = self._look(_Seen.read(context.cursor))
+        seen = seen.after_idling(fingerprint(list(self.code_versions.values())))
+        # By whatever code: a run may have loaded newer settings than this sensor has.
+        if seen.is_due and self._is_trained_on(seen.files, dict.fromkeys(self.code_versions)):
+            seen = replace(seen, is_due=False)
+        if reason := self._reason_to_wait(seen):
+            return dg.SensorResult(skip_reason=reason, cursor=json.dumps(asdict(seen)), asset_events=news)
+        seen = replace(seen, tries=seen.tries + 1, next_try=None)
+        request = dg.RunRequest(tags={TRIGGER_TAG: "sensor"})
+        return dg.SensorResult([request], cursor=json.dumps(asdict(seen)), asset_events=news)
+
+    def _look(self, seen: _Seen | None) -> tuple[_Seen, list[dg.AssetMaterialization]]:
+        """The files now. A change is told to Dagster, which then shows `raw_events` as stale."""
+        stamp = fingerprint(stamps(self.project))
+        if seen is not None and seen.stamps == stamp:
+            return seen, []
+        files = InputFiles.of(self.project)
+        now = fingerprint(files)
+        # The first training is the user's to start: at the first look, only files that were read can differ.
+        before = seen.files if seen else self._records.files_read()
+        if before in (None, now):
+            return replace(seen, stamps=stamp) if seen else _Seen(stamp, now, is_due=False), []
+        change = dg.AssetMaterialization(
+            [self.project.slug, "input_files"],
+            metadata=files_metadata(files),
+            tags=version_tags(now, self.code_versions["input_files"]),
+        )
+        return _Seen(stamp, now, is_due=bool(files.files)), [change]
+
+    def _reason_to_wait(self, seen: _Seen) -> str | None:
+        if not seen.is_due:
+            return "The files have not changed."
+        if not self.project.retrain.watch:
+            return "The files have changed, but `retrain.watch` is off."
+        if (left := (seen.next_try or 0) - time.time()) > 0:
+            return f"Training on these files failed; its run says why. The next try is in {left:.0f} seconds."
+        return None
+
+    def _busy(self, instance: dg.DagsterInstance) -> str | None:
+        fail_dead_runs(self.home, instance, self.project.slug)
+        run = run_in_flight(instance, self.project.slug)
+        return f"Run {run.run_id[:8]} of this project has not ended." if run else None
+
+    def _unsettled(self) -> str | None:
+        return being_written(self.project, self.project.retrain.settle_seconds, editors_too=True)
+
+    def _is_trained_on(self, files: str, code_versions: Mapping[str, str | None]) -> bool:
+        return self._records.files_read() == files and self._records.are_current(code_versions)
+
+    @property
+    def _records(self) -> Records:
+        return Records(self.home, self.project.slug)
+
+    @property
+    def _name(self) -> str:
+        return self.project.slug.replace("-", "_")

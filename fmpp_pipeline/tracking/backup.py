@@ -1,0 +1,71 @@
+"""The home's own copy of the champion's package and precedent, for when the registry cannot give them."""
+
+import shutil
+import tempfile
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from fmpp_core.errors import InputError
+from fmpp_core.estimator import FactorialPointProcess
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.serving.package import load_estimator
+from fmpp_pipeline.tracking.registry import PACKAGE, PRECEDENT, Registry, Version
+
+
+@dataclass(frozen=True)
+class Spare:
+    """Its folder is called `<version>-<run id>`, and holds what that run's artifacts hold."""
+
+    folder: Path
+    version: int
+    run_id: str
+    estimator: FactorialPointProcess
+
+
+def load_spare(home: Home, slug: str, of: Version | None = None) -> Spare | None:
+    """The spare if it is whole, and if it is a copy `of` that version."""
+    for folder in sorted(_root(home, slug).glob("*-*"), key=lambda each: each.stat().st_mtime)[-1:]:
+        number, _, run_id = folder.name.partition("-")
+        if number.isdecimal() and (of is None or of.run_id == run_id):
+            with suppress(InputError):
+                return Spare(folder, int(number), run_id, load_estimator(folder / PACKAGE))
+    return None
+
+
+def keep_spare(registry: Registry, champion: Version) -> None:
+    home = registry.store.home
+    if load_spare(home, registry.name, champion) is not None:
+        return
+    (root := _root(home, registry.name)).mkdir(parents=True, exist_ok=True)
+    folder = root / f"{champion.number}-{champion.run_id}"
+    with tempfile.TemporaryDirectory(prefix=".champion.", dir=root.parent) as scratch:
+        (draft := Path(scratch) / "draft").mkdir()
+        for part in (PACKAGE, PRECEDENT) if registry.precedent(champion) else (PACKAGE,):
+            with registry.fetched(champion, part) as source:
+                shutil.copytree(source, draft / part)
+        shutil.rmtree(folder, ignore_errors=True)
+        draft.rename(folder)
+    for other in root.iterdir():
+        if other != folder:
+            shutil.rmtree(other, ignore_errors=True)
+
+
+def restore_champion(registry: Registry) -> None:
+    """Put back what is damaged in the registry's champion, if the spare has it whole."""
+    if (champion := registry.champion()) is None:
+        return
+    try:
+        registry.load(champion)
+    except InputError:
+        if spare := load_spare(registry.store.home, registry.name, champion):
+            registry.store.artifacts_of(champion.run_id).log_artifacts(str(spare.folder))
+            warnings.warn(
+                f"Version {champion.number} was damaged. It was restored from the home's copy.",
+                stacklevel=2,
+            )
+
+
+def _root(home: Home, slug: str) -> Path:
+    return home.project(slug) / "champion"

@@ -1,0 +1,186 @@
+"""What the modelling assets hand to each other, and the summary that `fmpp run` prints."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from fmpp_core.arrays import Floats
+from fmpp_core.evaluation.metrics import Metrics
+from fmpp_core.evaluation.scores import Scores
+from fmpp_core.events.log import JOINT
+from fmpp_core.model.fitted import FittedModel, Settings
+from fmpp_core.promotion.comparison import Contest
+from fmpp_core.promotion.drift import Drift
+
+PROMOTED, REJECTED = "promoted", "rejected"
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings chosen inside each training fold, and last those chosen inside all the data."""
+
+    settings: tuple[Settings, ...]
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class CrossFit:
+    """A model fitted without each fold, and one fitted on all the data."""
+
+    folds: tuple[FittedModel, ...]
+    whole: FittedModel
+    seconds: float
+    run_id: str
+
+
+@dataclass(frozen=True, eq=False)
+class FitSummary:
+    """The size and cost of a fit, as means over the folds. `history` is the first fold's convergence."""
+
+    parameters: float
+    non_zero: float
+    columns: float
+    columns_kept: float
+    iterations: float
+    seconds: float
+    stopped_short: int
+    history: Floats
+
+    @classmethod
+    def of(cls, folds: Sequence[Sequence[FittedModel]]) -> "FitSummary":
+        """From each fold's fits, of which a structure may have several."""
+        fits = [fit for fold in folds for fit in fold]
+        return cls(
+            parameters=sum(fit.coef.size for fit in fits) / len(folds),
+            non_zero=sum(int(np.count_nonzero(fit.coef)) for fit in fits) / len(folds),
+            columns=sum(fit.coef.shape[1] for fit in fits) / len(folds),
+            columns_kept=sum(int(fit.coef.any(axis=0).sum()) for fit in fits) / len(folds),
+            iterations=sum(fit.convergence.n_iter for fit in fits) / len(folds),
+            seconds=sum(fit.convergence.seconds for fit in fits) / len(folds),
+            stopped_short=sum(not fit.convergence.converged for fit in fits),
+            history=fits[0].convergence.history,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Held-out results. Baselines have no `fits`, and only a candidate for champion has a `model`."""
+
+    name: str
+    scores: Scores
+    metrics: Metrics
+    seconds: float
+    run_id: str
+    fits: FitSummary | None = None
+    model: FittedModel | None = None
+
+    @property
+    def costs(self) -> dict[str, float]:
+        if self.fits is None:
+            return {"seconds": self.seconds}
+        sizes = ("parameters", "non_zero", "columns_kept", "iterations")
+        return {"seconds": self.seconds, **{name: getattr(self.fits, name) for name in sizes}}
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A comparison of the study that could not be made."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Baselines:
+    evaluations: tuple[Evaluation, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The comparison's outcome. `champion` is the best model, and `gain` its lead over every baseline."""
+
+    path: str
+    verdict: str
+    champion: str
+    sequences: int
+    events: int
+    examples: int
+    metrics: dict[str, Metrics]
+    costs: dict[str, dict[str, float]]
+    notes: tuple[str, ...]
+    skipped: tuple[Skipped, ...] = ()
+    gain: float = math.nan
+    run_id: str = ""
+    page_fingerprint: str = ""
+
+    def as_json(self) -> dict[str, Any]:
+        models = {name: {**asdict(each), **self.costs[name]} for name, each in self.metrics.items()}
+        keys = ("sequences", "events", "examples", "champion", "verdict")
+        return {
+            **{key: getattr(self, key) for key in keys},
+            "report": self.path,
+            "skipped": {each.name: each.reason for each in self.skipped},
+            "models": _without_nan(models),
+        }
+
+
+@dataclass(frozen=True)
+class Challenger:
+    """A registered version, and how it fared against the `incumbent` version.
+
+    `package_input` is the fingerprint of how its package reads a request.
+    """
+
+    model: str
+    version: int
+    run_id: str
+    incumbent: int | None
+    contest: Contest
+    drift: Drift
+    package_input: str
+
+    @property
+    def decision(self) -> str:
+        return PROMOTED if self.contest.promote else REJECTED
+
+    @property
+    def figures(self) -> dict[str, float]:
+        if (losses := self.contest.losses) is None:
+            return {}
+        return {
+            "examples": losses.examples,
+            "champion_log_loss": losses.champion.mean,
+            "challenger_log_loss": losses.challenger.mean,
+            "difference_low": losses.excess.low,
+            "difference_high": losses.excess.high,
+        }
+
+
+@dataclass(frozen=True)
+class Champion:
+    model: str
+    version: int
+    run_id: str
+
+
+def run_ids(value: object) -> list[str]:
+    """The MLflow runs that an asset's value needs. A registered version's run goes with the version."""
+    parts = value.evaluations if isinstance(value, Baselines) else [value]
+    tracked = CrossFit | Evaluation | Report
+    return [each.run_id for each in parts if isinstance(each, tracked)]
+
+
+def best_of(evaluations: Sequence[Evaluation]) -> Evaluation:
+    return min(evaluations, key=lambda each: each.metrics.log_loss[JOINT])
+
+
+def _without_nan(value: Any) -> Any:
+    """JSON has no NaN: a figure that could not be measured is null."""
+    if isinstance(value, dict):
+        return {key: _without_nan(each) for key, each in value.items()}
+    if isinstance(value, tuple):
+        return [_without_nan(each) for each in value]
+    return value if math.isfinite(value) else None
