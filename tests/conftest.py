@@ -10,16 +10,18 @@ settings.load_profile("fmpp")
 
 # A long file that started last would keep one worker busy while the other has nothing left to do.
 LONGEST_FIRST = [
-    "tests/pipeline/operations/test_crashes.py",
+    "tests/pipeline/orchestration/test_crashes.py",
     "tests/installed/",
     "tests/pipeline/test_real_logs.py",
-    "tests/pipeline/deployment/",
-    "tests/pipeline/operations/test_ui.py",
+    "tests/pipeline/workers/",
+    "tests/pipeline/tracking/test_services.py",
+    "tests/released/test_home.py",
+    "tests/pipeline/cli/test_ui.py",
     "tests/test_docs.py",
     "tests/pipeline/study/",
     "tests/pipeline/",
-    "tests/core/neural/",
-    "tests/core/succession/",
+    "tests/core/study/neural/",
+    "tests/core/promotion/",
 ]
 
 

@@ -12,8 +12,8 @@ from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.readers import input_files
 from fmpp_pipeline.readers.events import read_raw
 from fmpp_pipeline.readers.input_files import being_written, when_still
-from tests.pipeline.operations.staleness import stale
 from tests.pipeline.projects import SmallWorkspace
+from tests.pipeline.staleness import stale
 
 CRON = '[retrain]\ncron = "30 2 * * *"\ntimezone = "Europe/Paris"'
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows open files")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psycopg2
 
-from tests.pipeline.deployment.servers import LOOPBACK, Server, documented
+from tests.pipeline.servers import LOOPBACK, Server, documented
 from tests.processes import answers, free_port, until
 
 # Its signs must survive SQL, a shell and an address.

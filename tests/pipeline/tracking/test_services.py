@@ -11,9 +11,9 @@ from fmpp_core.errors import InputError
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.tracking.registry import Registry
-from tests.pipeline.deployment.servers import LOOPBACK, documented
-from tests.pipeline.deployment.services import PASSWORD, Postgres, TrackingServer, postgres_programs
 from tests.pipeline.projects import SmallWorkspace
+from tests.pipeline.servers import LOOPBACK, documented
+from tests.pipeline.tracking.services import PASSWORD, Postgres, TrackingServer, postgres_programs
 from tests.processes import free_port
 
 

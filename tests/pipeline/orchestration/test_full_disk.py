@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.pipeline.operations.victims import Victim
 from tests.pipeline.projects import SmallWorkspace
+from tests.pipeline.subprocesses import Victim
 
 PRIVATELY = ["unshare", "--map-root-user", "--mount"]
 # Too little for anything, for Dagster's records, and for the assets.

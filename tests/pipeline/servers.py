@@ -12,7 +12,7 @@ import psutil
 
 from tests.processes import until
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[2]
 LOOPBACK = "127.0.0.1"
 
 

@@ -9,8 +9,8 @@ from urllib.request import ProxyHandler, Request, build_opener
 import psutil
 import pytest
 
-from tests.pipeline.operations.victims import Moment, Victim
 from tests.pipeline.projects import fmpp
+from tests.pipeline.subprocesses import Moment, Victim
 from tests.processes import PATIENCE, free_port, is_alive, until
 
 RUNS = "{ runsOrError { ... on Runs { results { status tags { key value } } } } }"

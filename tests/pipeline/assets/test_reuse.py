@@ -2,7 +2,7 @@ from collections import Counter
 
 import pandas as pd
 
-from tests.pipeline.operations.staleness import stale
+from tests.pipeline.staleness import stale
 
 
 def runs_by_name(workspace):

@@ -12,7 +12,7 @@ from fmpp_pipeline.tracking.runs import Run
 
 def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
     monkeypatch.setenv("FMPP_HOME", str(tmp_path))
-    (location,) = yaml.safe_load((Path(__file__).parents[2] / "workspace.yaml").read_text())["load_from"]
+    (location,) = yaml.safe_load((Path(__file__).parents[3] / "workspace.yaml").read_text())["load_from"]
     defs = runpy.run_module(location["python_module"])["defs"]
     graph = defs.resolve_asset_graph()
     keys = defs.resolve_job_def("train").asset_layer.executable_asset_keys

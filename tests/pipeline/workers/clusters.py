@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from distributed import Client
 
-from tests.pipeline.deployment.servers import LOOPBACK, ROOT, Server, documented
+from tests.pipeline.servers import LOOPBACK, ROOT, Server, documented
 from tests.processes import PATIENCE, answers, free_port, until
 
 

@@ -24,10 +24,10 @@ from fmpp_pipeline.workers import open_workers
 from fmpp_pipeline.workers.packing import pack, unpack
 from fmpp_pipeline.workers.versions import differences, versions
 from tests.logs import noise, noise_log
-from tests.pipeline.deployment import probes
-from tests.pipeline.deployment.clusters import Cluster, Meter
-from tests.pipeline.deployment.servers import LOOPBACK, ROOT, documented
 from tests.pipeline.projects import Workspace
+from tests.pipeline.servers import LOOPBACK, ROOT, documented
+from tests.pipeline.workers import probes
+from tests.pipeline.workers.clusters import Cluster, Meter
 from tests.processes import PATIENCE, free_port, until
 
 VALUES = np.arange(1001)

@@ -4,8 +4,8 @@ import signal
 import dagster as dg
 
 from fmpp_pipeline.orchestration.instance import open_instance
-from tests.pipeline.operations.victims import Moment, Victim
 from tests.pipeline.projects import SmallWorkspace
+from tests.pipeline.subprocesses import Moment, Victim
 
 CLIENT = "mlflow:MlflowClient"
 

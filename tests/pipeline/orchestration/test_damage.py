@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from fmpp_core import InputError
-from tests.pipeline.operations.victims import Victim
+from tests.pipeline.subprocesses import Victim
 
 
 def truncate(path):

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from fmpp_core import InputError
 from fmpp_pipeline.config.project import Project, load_project
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 LEAST = 'name = "wards"\n[events]\npath = "log.csv"\nid = "id"\nmarkers = "ward"\ntime = "t"\n'
 
 

@@ -8,8 +8,8 @@ from lxml import html
 
 from fmpp_core.evaluation import cross_validation
 from fmpp_pipeline.orchestration.instance import open_instance
-from tests.pipeline.operations.staleness import stale
 from tests.pipeline.projects import MARKER, Workspace
+from tests.pipeline.staleness import stale
 
 
 def slower_with_a_newcomer(events):
