@@ -6,7 +6,7 @@ PINNED := --no-deps -r requirements.txt -e .
 # Compiling every library takes minutes, so Python is left to cache the modules that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo ui test lint bench install pins
+.PHONY: demo ui test test-quick lint bench install pins
 
 demo: install
 	$(BIN)/fmpp run
@@ -17,6 +17,10 @@ ui: install
 # One worker more than CI has cores, since several tests mostly wait for their servers.
 test: .venv/warm
 	$(BIN)/pytest --numprocesses 3
+
+# For use between commits. It leaves out the tests that tests/conftest.py lists as slow.
+test-quick: .venv/warm
+	$(BIN)/pytest --numprocesses 2 --quiet -m "not slow"
 
 # Otherwise each worker would compile the same modules and kernels at once. The tests report any errors.
 .venv/warm: .venv/installed

@@ -25,12 +25,12 @@ from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.rich import PARTS, rich_columns
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import Forecast, MarkerForecast
-from fmpp_core.task.classes import class_codes, learn_classes
+from fmpp_core.task.classes import class_codes, fit_classes
 from fmpp_core.task.examples import Task
-from fmpp_core.task.folds import Folds, deal
-from fmpp_core.task.vocabulary import commonest
+from fmpp_core.task.folds import Folds, assign_folds
+from fmpp_core.task.vocabulary import most_frequent
 from fmpp_core.training.fitting import fit_model
 from fmpp_core.training.tuning import tune
 from fmpp_pipeline.config.project import load_project
@@ -45,7 +45,7 @@ TREE_COLUMNS = 500
 def parts(task: Task, folds: Folds) -> Iterator[str]:
     """Leave out one part at a time. All of it happens inside the first fold's training data."""
     rows = folds.train(0)
-    fifth = deal(task.log.n_sequences, 5, seed=1)[task.sequences[rows]]
+    fifth = assign_folds(task.log.n_sequences, 5, seed=1)[task.sequences[rows]]
     splits = [(rows[fifth != k], rows[fifth == k]) for k in range(min(5, -(-ENOUGH * 5 // len(rows))))]
     tuned = tune(task, FeatureTable.build(task, "rich"), splits[0][0], seed=0)
 
@@ -56,7 +56,7 @@ def parts(task: Task, folds: Folds) -> Iterator[str]:
             models = [fit_model(task, table, train, settings, "lr", tol=5e-3) for train, _ in splits]
         return Scores.pool(
             [
-                score(task, Outlook.of(model, task, table, test), train, test)
+                score(task, PredictiveDistribution.of(model, task, table, test), train, test)
                 for model, (train, test) in zip(models, splits, strict=True)
             ]
         )
@@ -79,11 +79,11 @@ def parts(task: Task, folds: Folds) -> Iterator[str]:
 
 def trees(task: Task, table: FeatureTable, train: Ints, test: Ints) -> Forecast:
     """One classifier per marker, stopped early on a seventh of the training sequences."""
-    encoder, matrix = Encoder.learn(task, table, train, 1.0)
-    kept = commonest(np.bincount(matrix.indices, minlength=matrix.shape[1]), 1, TREE_COLUMNS)
-    seen, asked = matrix[:, kept].toarray(), encoder.encode(task, table, test)[:, kept].toarray()
-    classes, forecast = learn_classes(task, train), []
-    stops = deal(task.log.n_sequences, 7, seed=1)[task.sequences[train]] == 0
+    encoder, matrix = Encoder.fit(task, table, train, 1.0)
+    kept = most_frequent(np.bincount(matrix.indices, minlength=matrix.shape[1]), 1, TREE_COLUMNS)
+    seen, asked = matrix[:, kept].toarray(), encoder.transform(task, table, test)[:, kept].toarray()
+    classes, forecast = fit_classes(task, train), []
+    stops = assign_folds(task.log.n_sequences, 7, seed=1)[task.sequences[train]] == 0
     for vocabulary, truth in zip(classes, class_codes(task, train, classes).T, strict=True):
         fitted = ~stops & (truth != UNKNOWN)
         checked = stops & np.isin(truth, truth[fitted])
@@ -97,9 +97,11 @@ def trees(task: Task, table: FeatureTable, train: Ints, test: Ints) -> Forecast:
             n_iter_no_change=5,
             random_state=0,
         ).fit(seen[fitted], truth[fitted], X_val=seen[checked], y_val=truth[checked])
-        chances = np.full((len(test), len(vocabulary.values)), 1 / (len(train) + 1))
-        chances[:, boosted.classes_] = boosted.predict_proba(asked)
-        forecast.append(MarkerForecast(vocabulary, np.log(chances / chances.sum(axis=1, keepdims=True))))
+        probabilities = np.full((len(test), len(vocabulary.values)), 1 / (len(train) + 1))
+        probabilities[:, boosted.classes_] = boosted.predict_proba(asked)
+        forecast.append(
+            MarkerForecast(vocabulary, np.log(probabilities / probabilities.sum(axis=1, keepdims=True)))
+        )
     return tuple(forecast)
 
 
@@ -110,7 +112,9 @@ def rivals(task: Task, folds: Folds) -> Iterator[str]:
         table, found = FeatureTable.build(task, "rich"), []
         for fold in range(folds.count):
             model = fit_model(task, table, folds.train(fold), tune(task, table, folds.train(fold), 0), "lr")
-            found.append(score_fold(task, Outlook.of(model, task, table, folds.test(fold)), folds, fold))
+            found.append(
+                score_fold(task, PredictiveDistribution.of(model, task, table, folds.test(fold)), folds, fold)
+            )
         return Scores.pool(found)
 
     yield line("rich", ours := rich(task))

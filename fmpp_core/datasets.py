@@ -50,12 +50,14 @@ def simulate_careers(people: int = 1000, seed: int = 0) -> SimulatedCareers:
         history["company"][everyone, company] += 1
         history["position"][everyone, position] += 1
         features = np.hstack([np.eye(len(DEGREES))[degree], *history.values()])
-        chances = {name: softmax(features @ theta.loc[name].to_numpy().T, axis=1) for name in _MARKERS}
-        drawn = {name: random.multinomial(1, each).argmax(axis=1) for name, each in chances.items()}
+        probabilities = {name: softmax(features @ theta.loc[name].to_numpy().T, axis=1) for name in _MARKERS}
+        drawn = {name: random.multinomial(1, each).argmax(axis=1) for name, each in probabilities.items()}
         days = random.integers(edges[drawn["duration"]], edges[drawn["duration"] + 1]) + 1
         moves_on = job + 1 < n_jobs
         hits.append(
-            pd.DataFrame({name: chances[name].argmax(axis=1) == drawn[name] for name in _MARKERS})[moves_on]
+            pd.DataFrame({name: probabilities[name].argmax(axis=1) == drawn[name] for name in _MARKERS})[
+                moves_on
+            ]
         )
         columns = {
             "person": everyone + 1,

@@ -12,14 +12,14 @@ class ServiceError(RuntimeError):
     """A server, a cluster or a disk failed. The message names it, the cause and the remedy."""
 
 
-def suggest(name: object, known: Iterable[object], most: int = 20) -> str:
+def suggest(name: object, known: Iterable[object], max_size: int = 20) -> str:
     """A sentence that offers the known name nearest to `name`, or else lists the known names."""
     names = [str(each) for each in known]
     folded = {each.casefold(): each for each in names}
     if near := get_close_matches(str(name).casefold(), folded, n=1):
         return f"Did you mean {folded[near[0]]!r}?"
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return f"Choose from {', '.join(map(repr, names[:most]))}{rest}."
+    rest = f" and {len(names) - max_size} more" if len(names) > max_size else ""
+    return f"Choose from {', '.join(map(repr, names[:max_size]))}{rest}."
 
 
 def require_known(kind: str, name: object, known: Iterable[object]) -> None:

@@ -18,11 +18,11 @@ from fmpp_core.errors import InputError, require_known
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import FittedModel, Settings
+from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.model.saved import MODEL_FORMAT, Parameters, SavedModel
 from fmpp_core.parsing.spelling import as_text
 from fmpp_core.prediction import explanation, sampling, tables
-from fmpp_core.prediction.context import Situation
+from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.examples import Task
 from fmpp_core.training.fitting import fit_model
@@ -79,10 +79,10 @@ class FactorialPointProcess(BaseEstimator):
         self._check_parameters()
         task = Task.define(_require_log(log), self.bins)
         threads = effective_n_jobs(self.n_jobs)
-        settings = self._tune(task, threads)
-        table = FeatureTable.build(task, self.family, [settings.width])
+        hyperparameters = self._tune(task, threads)
+        table = FeatureTable.build(task, self.family, [hyperparameters.width])
         rows = np.arange(log.n_examples)
-        return self._adopt(fit_model(task, table, rows, settings, self.solver, self.tol, threads))
+        return self._set_model(fit_model(task, table, rows, hyperparameters, self.solver, self.tol, threads))
 
     def predict(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
         """Each sequence's `top` values per marker, as the columns `id, marker, rank, value, probability`.
@@ -91,21 +91,21 @@ class FactorialPointProcess(BaseEstimator):
         log's `observed_until`, it is made at that time: later events are ignored, and the current stay is
         known to have lasted until then.
         """
-        return tables.top_values(self._situation(log, at), _at_least_one("top", top))
+        return tables.top_values(self._context(log, at), _at_least_one("top", top))
 
     def predict_set(self, log: EventLog, coverage: float = 0.9, *, at: object = None) -> pd.DataFrame:
         """Like `predict`, with the fewest values per marker whose probabilities add up to `coverage`."""
         if not 0 < coverage < 1:
             raise InputError(f"`coverage` must be between 0 and 1, like 0.9; got {coverage}.")
-        return tables.top_values(self._situation(log, at), len(self.coef_), coverage)
+        return tables.top_values(self._context(log, at), len(self.coef_), coverage)
 
     def predict_joint(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
         """The `top` combinations, as the columns `id, rank, probability` and one per marker."""
-        return tables.top_combinations(self._situation(log, at), _at_least_one("top", top))
+        return tables.top_combinations(self._context(log, at), _at_least_one("top", top))
 
     def predict_duration(self, log: EventLog, *, at: object = None) -> pd.DataFrame:
         """The current stay in the log's unit, as the columns `id, elapsed, expected, remaining`."""
-        return tables.expected_durations(self._situation(log, at))
+        return tables.expected_durations(self._context(log, at))
 
     def explain(self, log: EventLog, id: object = None, *, at: object = None) -> pd.DataFrame:
         """Each feature's share in the score of each marker's first choice, for the sequence `id` or for all.
@@ -115,14 +115,14 @@ class FactorialPointProcess(BaseEstimator):
         if id is not None:
             require_known("sequence", as_text(id), _require_log(log).ids)
             log = log.take([log.ids.index(as_text(id))])
-        return explanation.explain(self._situation(log, at))
+        return explanation.explain(self._context(log, at))
 
     def simulate(
         self, log: EventLog, steps: int = 3, *, draws: int = 1, seed: int = 0, at: object = None
     ) -> pd.DataFrame:
         """`draws` futures of up to `steps` events, as `id, simulation, step, time` and the markers."""
         return sampling.sample_futures(
-            self._situation(log, at), _at_least_one("steps", steps), _at_least_one("draws", draws), seed
+            self._context(log, at), _at_least_one("steps", steps), _at_least_one("draws", draws), seed
         )
 
     def expected_counts(
@@ -131,9 +131,7 @@ class FactorialPointProcess(BaseEstimator):
         """How many sequences hold each value after `horizon`: `marker, value, expected, low, high`."""
         if not 0 <= horizon < np.inf:
             raise InputError(f"`horizon` must be 0 or more; got {horizon}.")
-        return sampling.expected_counts(
-            self._situation(log, at), horizon, _at_least_one("draws", draws), seed
-        )
+        return sampling.expected_counts(self._context(log, at), horizon, _at_least_one("draws", draws), seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as a folder of JSON and npz. A model already there is replaced whole."""
@@ -141,40 +139,39 @@ class FactorialPointProcess(BaseEstimator):
             **self.get_params(),
             "bins": None if self.bins is None else tuple(map(float, self.bins)),
         }
-        storage.save(SavedModel(Parameters(**parameters), self._fitted()), Path(path), MODEL_FORMAT)
+        storage.save(SavedModel(Parameters(**parameters), model_of(self)), Path(path), MODEL_FORMAT)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FactorialPointProcess":
         saved = storage.load(SavedModel, Path(path), MODEL_FORMAT)
         bins = saved.parameters.bins
-        return cls(**{**vars(saved.parameters), "bins": None if bins is None else list(bins)})._adopt(
+        return cls(**{**vars(saved.parameters), "bins": None if bins is None else list(bins)})._set_model(
             saved.model
         )
 
     @property
     def theta_(self) -> pd.DataFrame:
-        return self._fitted().theta()
+        return model_of(self).theta()
 
-    def _adopt(self, model: FittedModel) -> "FactorialPointProcess":
+    def _set_model(self, model: FittedModel) -> "FactorialPointProcess":
         self._model = model
         self.coef_: Floats = model.coef
         self.intercept_: Floats = model.intercept
-        self.lam_, self.alpha_, self.width_ = model.settings.lam, model.settings.alpha, model.settings.width
+        self.lam_, self.alpha_, self.width_ = (
+            model.hyperparameters.lam,
+            model.hyperparameters.alpha,
+            model.hyperparameters.width,
+        )
         self.bins_ = list(model.bins.edges)
         self.objective_, self.duality_gap_ = model.convergence.objective, model.convergence.duality_gap
         self.n_iter_ = model.convergence.n_iter
         return self
 
-    def _fitted(self) -> FittedModel:
-        if not hasattr(self, "_model"):
-            raise NotFittedError("This FactorialPointProcess is not fitted yet. Call `fit` or `load` first.")
-        return self._model
-
-    def _situation(self, log: EventLog, at: object) -> Situation:
-        situation = Situation.of(self._fitted(), _require_log(log), at)
-        if news := situation.news():
-            warnings.warn(f"Some forecasts have less to go on; {'; '.join(news)}.", stacklevel=3)
-        return situation
+    def _context(self, log: EventLog, at: object) -> ForecastContext:
+        context = ForecastContext.of(model_of(self), _require_log(log), at)
+        if found := context.warnings():
+            warnings.warn(f"Some forecasts have less to go on; {'; '.join(found)}.", stacklevel=3)
+        return context
 
     def _check_parameters(self) -> None:
         require_known("family", self.family, FAMILIES)
@@ -189,13 +186,28 @@ class FactorialPointProcess(BaseEstimator):
             if value is not None and not 0 < value < np.inf:
                 raise InputError(f"`{name}` must be positive; got {value}.")
 
-    def _tune(self, task: Task, threads: int) -> Settings:
+    def _tune(self, task: Task, threads: int) -> Hyperparameters:
         # Tuning looks at a sample, so a large log's features are built in full at one width only.
         sampled = np.unique(task.sequences[sample_of(task.sequences, self.random_state)])
         sample = replace(task, log=task.log.take(sampled))
         table = FeatureTable.build(sample, self.family, None if self.width is None else [float(self.width)])
         rows = np.arange(len(sample.events))
         return tune(sample, table, rows, self.random_state, self.lam, self.alpha, len(task.events), threads)
+
+
+def estimator_for(model: FittedModel, random_state: int) -> FactorialPointProcess:
+    """An estimator around a model that was fitted elsewhere, such as on a cluster."""
+    estimator = FactorialPointProcess(
+        model.encoder.family, model.solver, bins=list(model.bins.edges), random_state=random_state
+    )
+    return estimator._set_model(model)
+
+
+def model_of(estimator: FactorialPointProcess) -> FittedModel:
+    """All that the estimator has learned."""
+    if not hasattr(estimator, "_model"):
+        raise NotFittedError("This FactorialPointProcess is not fitted yet. Call `fit` or `load` first.")
+    return estimator._model
 
 
 def _require_log(log: object) -> EventLog:

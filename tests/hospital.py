@@ -9,7 +9,7 @@ WARDS = ("icu", "general", "home")
 EDGES = [2.0, 6.0]
 # A stay is uniform within its bin.
 LIMITS = np.array([0.0, *EDGES, 12.0])
-BIN_CHANCES = {"icu": np.array([0.5, 0.3, 0.2]), "general": np.array([0.15, 0.35, 0.5])}
+BIN_PROBABILITIES = {"icu": np.array([0.5, 0.3, 0.2]), "general": np.array([0.15, 0.35, 0.5])}
 # By ward and then bin: where a patient goes depends on how long the stay was.
 MOVES = {
     "icu": np.array([[0.1, 0.8, 0.1], [0.2, 0.6, 0.2], [0.7, 0.1, 0.2]]),
@@ -17,14 +17,14 @@ MOVES = {
 }
 
 
-def _pick(chances, random):
-    return int(np.searchsorted(np.cumsum(chances), random.random()))
+def _pick(probabilities, random):
+    return int(np.searchsorted(np.cumsum(probabilities), random.random()))
 
 
 def stay(ward, random, longer_than=0.0):
     """A stay's length, and the next ward."""
     while True:
-        place = _pick(BIN_CHANCES[ward], random)
+        place = _pick(BIN_PROBABILITIES[ward], random)
         if (length := random.uniform(*LIMITS[place : place + 2])) > longer_than:
             return length, WARDS[_pick(MOVES[ward][place], random)]
 
@@ -56,7 +56,7 @@ def just_admitted(**roles):
     return ward_log(pd.DataFrame({"id": WARDS[:2], "time": 0.0, "ward": WARDS[:2]}), **roles)
 
 
-def chances_of(table, id, marker, values):
+def probabilities_of(table, id, marker, values):
     """From a table of forecasts, the probabilities of `values`."""
     own = table[(table["id"] == id) & (table["marker"] == marker)]
     return own.set_index("value")["probability"].reindex(list(values), fill_value=0.0).to_numpy()

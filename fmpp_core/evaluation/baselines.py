@@ -7,9 +7,9 @@ import numpy as np
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import Forecast, MarkerForecast
-from fmpp_core.task.classes import class_codes, learn_classes
+from fmpp_core.task.classes import class_codes, fit_classes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import Vocabulary
 from fmpp_core.training.fitting import fit_model
@@ -65,7 +65,7 @@ def plain_lr(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
     """Tuned softmax regression on the profile and the current event, with no history."""
     table = FeatureTable.build(task, "plain")
     model = fit_model(task, table, train, tune(task, table, train, seed), "lr")
-    return Outlook.of(model, task, table, test).marginals()
+    return PredictiveDistribution.of(model, task, table, test).marginals()
 
 
 Baseline = Callable[[Task, Ints, Ints, int], Forecast]
@@ -79,7 +79,7 @@ BASELINES: dict[str, Baseline] = {
 
 def _markers(task: Task, train: Ints) -> Iterator[tuple[Vocabulary, Ints, Floats]]:
     """Each marker's classes, its targets in training, and each class's share of them."""
-    classes = learn_classes(task, train)
+    classes = fit_classes(task, train)
     for vocabulary, truth in zip(classes, class_codes(task, train, classes).T, strict=True):
         counts = np.maximum(np.bincount(truth[truth != UNKNOWN], minlength=len(vocabulary.values)), 1)
         yield vocabulary, truth, counts / counts.sum()

@@ -3,40 +3,48 @@
 from fmpp_core.evaluation.baselines import Baseline
 from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import FittedModel, Settings
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.model.fitted import FittedModel, Hyperparameters
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_core.training.fitting import fit_model
 from fmpp_core.training.tuning import tune
 
 
-def tune_fold(fold: int, task: Task, folds: Folds, table: FeatureTable, *, seed: int) -> Settings:
+def tune_fold(fold: int, task: Task, folds: Folds, table: FeatureTable, *, seed: int) -> Hyperparameters:
     return tune(folds.known(task, fold), table, folds.train(fold), seed)
 
 
 def fit_fold(
-    fold: int, task: Task, folds: Folds, table: FeatureTable, *, settings: tuple[Settings, ...], solver: str
+    fold: int,
+    task: Task,
+    folds: Folds,
+    table: FeatureTable,
+    *,
+    hyperparameters: tuple[Hyperparameters, ...],
+    solver: str,
 ) -> FittedModel:
-    return fit_model(folds.known(task, fold), table, folds.train(fold), settings[fold], solver)
+    return fit_model(folds.known(task, fold), table, folds.train(fold), hyperparameters[fold], solver)
 
 
 def score_model_fold(
     fold: int, task: Task, folds: Folds, table: FeatureTable, models: tuple[FittedModel, ...]
 ) -> Scores:
-    return score_fold(task, Outlook.of(models[fold], task, table, folds.test(fold)), folds, fold)
+    return score_fold(
+        task, PredictiveDistribution.of(models[fold], task, table, folds.test(fold)), folds, fold
+    )
 
 
 def score_family_fold(
     fold: int, task: Task, folds: Folds, table: FeatureTable, *, solver: str, seed: int
 ) -> Scores:
     """Tune, fit and score in one go."""
-    settings = tune_fold(fold, task, folds, table, seed=seed)
-    model = fit_model(folds.known(task, fold), table, folds.train(fold), settings, solver)
-    return score_fold(task, Outlook.of(model, task, table, folds.test(fold)), folds, fold)
+    hyperparameters = tune_fold(fold, task, folds, table, seed=seed)
+    model = fit_model(folds.known(task, fold), table, folds.train(fold), hyperparameters, solver)
+    return score_fold(task, PredictiveDistribution.of(model, task, table, folds.test(fold)), folds, fold)
 
 
-def score_baseline_fold(fold: int, task: Task, folds: Folds, *, learn: Baseline, seed: int) -> Scores:
+def score_baseline_fold(fold: int, task: Task, folds: Folds, *, baseline: Baseline, seed: int) -> Scores:
     return score_fold(
-        task, learn(folds.known(task, fold), folds.train(fold), folds.test(fold), seed), folds, fold
+        task, baseline(folds.known(task, fold), folds.train(fold), folds.test(fold), seed), folds, fold
     )

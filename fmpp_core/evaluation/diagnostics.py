@@ -9,7 +9,7 @@ from fmpp_core.arrays import Floats, Ints
 from fmpp_core.evaluation.metrics import Interval, intervals
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.parsing.labels import UNKNOWN, Labels
-from fmpp_core.task.vocabulary import commonest
+from fmpp_core.task.vocabulary import most_frequent
 
 _BINS = 10
 
@@ -41,11 +41,11 @@ def calibration(scores: Scores, marker: int) -> Calibration:
     )
 
 
-def confusion(scores: Scores, marker: int, target: Labels, most: int) -> pd.DataFrame:
-    """Counts of true values (rows) by first choice. Past the `most` commonest values, the rest are one."""
+def confusion(scores: Scores, marker: int, target: Labels, max_size: int) -> pd.DataFrame:
+    """Counts of true values (rows) by first choice. All but the `max_size` commonest are pooled."""
     truth = target.codes[scores.examples]
     truth, choice = truth[truth != UNKNOWN], scores.choice[truth != UNKNOWN, marker]
-    kept = commonest(np.bincount(truth, minlength=len(target.values)), least=1, most=most)
+    kept = most_frequent(np.bincount(truth, minlength=len(target.values)), min_count=1, max_size=max_size)
     place = np.full(len(target.values) + 1, len(kept))
     place[kept] = np.arange(len(kept))
     counts = np.zeros((len(kept) + 1,) * 2, dtype=int)

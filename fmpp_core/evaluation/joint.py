@@ -7,8 +7,8 @@ import numpy as np
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.prediction.beam import Paths
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.beam import Beam
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import JointForecast, MarkerForecast
 
 TOP = 5
@@ -25,17 +25,17 @@ def independent_rank(
 ) -> Ints:
     """Each of the best combinations extends one of the best of the markers before, so `TOP` are enough."""
     n = len(known)
-    merit, right = np.zeros((n, 1)), np.ones((n, 1), dtype=bool)
+    score, right = np.zeros((n, 1)), np.ones((n, 1), dtype=bool)
     for marker, chosen, hit, counts in zip(forecast, best, is_truth, known.T, strict=True):
         # An unknown marker offers one choice, which is right.
         only = np.arange(chosen.shape[1]) == 0
         own = np.where(
-            counts[:, None], np.take_along_axis(marker.merit, chosen, axis=1), np.where(only, 0, -np.inf)
+            counts[:, None], np.take_along_axis(marker.score, chosen, axis=1), np.where(only, 0, -np.inf)
         )
-        merit = (merit[:, :, None] + own[:, None, :]).reshape(n, -1)
+        score = (score[:, :, None] + own[:, None, :]).reshape(n, -1)
         right = (right[:, :, None] & np.where(counts[:, None], hit, only)[:, None, :]).reshape(n, -1)
-        order = np.argsort(-merit, axis=1, kind="stable")[:, :TOP]
-        merit, right = np.take_along_axis(merit, order, axis=1), np.take_along_axis(right, order, axis=1)
+        order = np.argsort(-score, axis=1, kind="stable")[:, :TOP]
+        score, right = np.take_along_axis(score, order, axis=1), np.take_along_axis(right, order, axis=1)
     return place_of(right)
 
 
@@ -47,70 +47,73 @@ def coupled_rank_and_loss(joint: JointForecast, answers: Ints, unseen_loss: Floa
         rows = np.flatnonzero((known == pattern).all(axis=1))
         offered, asked = joint.combinations[:, pattern], answers[rows][:, pattern]
         _, group = np.unique(np.vstack([offered, asked]), axis=0, return_inverse=True)
-        chances = np.zeros((group.max() + 1, len(rows)))
-        np.add.at(chances, group[: len(offered)], np.exp(joint.log_probabilities[rows].T))
+        probabilities = np.zeros((group.max() + 1, len(rows)))
+        np.add.at(probabilities, group[: len(offered)], np.exp(joint.log_probabilities[rows].T))
         truth = group[len(offered) :]
-        own = chances[truth, np.arange(len(rows))]
-        earlier = np.arange(len(chances))[:, None] < truth
-        place = 1 + ((chances > own) | ((chances == own) & earlier)).sum(axis=0)
+        own = probabilities[truth, np.arange(len(rows))]
+        earlier = np.arange(len(probabilities))[:, None] < truth
+        place = 1 + ((probabilities > own) | ((probabilities == own) & earlier)).sum(axis=0)
         rank[rows[own > 0]] = np.minimum(place, TOP + 1)[own > 0]
         loss[rows[own > 0]] = -np.log(own[own > 0])
     return rank, loss
 
 
 def chain_rank_and_loss(
-    outlook: Outlook, truth: Ints, known: Bools, unseen_loss: float
+    distribution: PredictiveDistribution, truth: Ints, known: Bools, unseen_loss: float
 ) -> tuple[Ints, Floats]:
     """`truth` is in the model's classes. A value that is no class is summed out, and costs `unseen_loss`."""
-    outlook = _without_ties(outlook)
-    chance = _chance_of(outlook, truth, known)
+    distribution = _without_ties(distribution)
+    probability = _probability_of(distribution, truth, known)
     rank, unseen = np.full(len(truth), TOP + 1), (known & (truth == UNKNOWN)).sum(axis=1)
     scored = np.flatnonzero(known.any(axis=1) & (unseen == 0))
-    for rows, paths in outlook.take(scored).paths():
+    for rows, beam in distribution.take(scored).beams():
         rows = scored[rows]
-        rank[rows] = np.minimum(1 + _count_likelier(paths, chance[rows], known[rows]), TOP + 1)
-    return rank, -np.log(np.maximum(chance, 1e-300)) + unseen * unseen_loss
+        rank[rows] = np.minimum(1 + _count_likelier(beam, probability[rows], known[rows]), TOP + 1)
+    return rank, -np.log(np.maximum(probability, 1e-300)) + unseen * unseen_loss
 
 
-def _without_ties(outlook: Outlook) -> Outlook:
+def _without_ties(distribution: PredictiveDistribution) -> PredictiveDistribution:
     """A tie must not count as a hit for every value in it, so earlier classes get the slightest lead."""
     # Each marker has its own step, or one marker's lead could cancel another's.
     tilt = [
-        np.arange(len(each.values)) * _TILT * 1.3**place for place, each in enumerate(outlook.model.classes)
+        np.arange(len(each.values)) * _TILT * 1.3**place
+        for place, each in enumerate(distribution.model.classes)
     ]
-    return replace(outlook, scores=outlook.scores - np.concatenate(tilt))
+    return replace(distribution, scores=distribution.scores - np.concatenate(tilt))
 
 
-def _chance_of(outlook: Outlook, truth: Ints, known: Bools) -> Floats:
+def _probability_of(distribution: PredictiveDistribution, truth: Ints, known: Bools) -> Floats:
     """A whole truth's chance is a product along the chain. A partial one's is a sum over its completions."""
-    chance = np.ones(len(truth))
-    whole = (truth != UNKNOWN).all(axis=1) | outlook.has_ended(truth)
-    for link, place in enumerate(outlook.order):
+    probability = np.ones(len(truth))
+    whole = (truth != UNKNOWN).all(axis=1) | distribution.has_ended(truth)
+    for link, place in enumerate(distribution.order):
         rows = np.flatnonzero(whole & (truth[:, place] != UNKNOWN))
-        chance[rows] *= outlook.chances(link, rows, truth[rows])[np.arange(len(rows)), truth[rows, place]]
+        probability[rows] *= distribution.probabilities(link, rows, truth[rows])[
+            np.arange(len(rows)), truth[rows, place]
+        ]
     partial = np.flatnonzero(~whole & known.any(axis=1))
-    for block, paths in outlook.take(partial).paths(fixed=truth[partial]):
+    for block, beam in distribution.take(partial).beams(fixed=truth[partial]):
         # A sequence that ends has no other markers, so it explains no truth but its own.
-        chance[partial[block]] = (paths.chances.sum(axis=2) * ~paths.ended).sum(axis=1)
-    return chance
+        probability[partial[block]] = (beam.probabilities.sum(axis=2) * ~beam.ended).sum(axis=1)
+    return probability
 
 
-def _count_likelier(paths: Paths, chance: Floats, known: Bools) -> Ints:
-    """How many combinations of each forecast's known markers are likelier than `chance`."""
+def _count_likelier(beam: Beam, probability: Floats, known: Bools) -> Ints:
+    """How many combinations of each forecast's known markers are likelier than `probability`."""
     # Above rounding, so that the truth is not its own rival, and below the tilt.
-    limit = chance * (1 + _TILT / 100)
-    count = (paths.chances > limit[:, None, None]).sum(axis=(1, 2))
+    limit = probability * (1 + _TILT / 100)
+    count = (beam.probabilities > limit[:, None, None]).sum(axis=(1, 2))
     for pattern in np.unique(known[~known.all(axis=1)], axis=0):
         rows = np.flatnonzero((known == pattern).all(axis=1))
         # An end is a value of the first marker alone, so it is no rival where that marker is unknown.
-        chances = paths.chances[rows] * (pattern[0] | ~paths.ended[rows, :, None])
-        chances = chances if pattern[paths.last] else chances.sum(axis=2, keepdims=True)
+        probabilities = beam.probabilities[rows] * (pattern[0] | ~beam.ended[rows, :, None])
+        probabilities = probabilities if pattern[beam.last] else probabilities.sum(axis=2, keepdims=True)
         # Beginnings of one forecast that agree on its known markers get one key, and are added up.
-        key = np.repeat(np.arange(len(rows)), chances.shape[1])
-        for codes in paths.beginnings[rows].reshape(len(key), -1).T[pattern]:
+        key = np.repeat(np.arange(len(rows)), probabilities.shape[1])
+        for codes in beam.prefixes[rows].reshape(len(key), -1).T[pattern]:
             key = np.unique(key * (codes.max() + 2) + codes + 1, return_inverse=True)[1]
-        merged, owner = np.zeros((key.max() + 1, chances.shape[2])), np.zeros(key.max() + 1, dtype=int)
-        np.add.at(merged, key, chances.reshape(len(key), -1))
-        owner[key] = np.repeat(np.arange(len(rows)), chances.shape[1])
+        merged, owner = np.zeros((key.max() + 1, probabilities.shape[2])), np.zeros(key.max() + 1, dtype=int)
+        np.add.at(merged, key, probabilities.reshape(len(key), -1))
+        owner[key] = np.repeat(np.arange(len(rows)), probabilities.shape[1])
         count[rows] = np.bincount(owner, (merged > limit[rows][owner, None]).sum(axis=1), len(rows))
     return count

@@ -12,7 +12,7 @@ from fmpp_core.evaluation.scores import Scores
 COVERAGE = 0.9
 _RESAMPLES = 1000
 # More sequences than this are resampled in fixed groups, which bounds the cost and keeps the variance.
-_MOST_GROUPS = 5000
+_MAX_GROUPS = 5000
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def intervals(values: Floats, sequences: Ints) -> list[Interval]:
     Whole sequences are resampled, because a sequence's examples are not independent. To compare two models,
     pass the differences of their scores: the pairing removes the noise that they share.
     """
-    group = np.unique(sequences, return_inverse=True)[1] % _MOST_GROUPS
+    group = np.unique(sequences, return_inverse=True)[1] % _MAX_GROUPS
     totals = np.zeros((group.max(initial=0) + 1, 2, values.shape[1]))
     np.add.at(totals, group, np.stack([np.nan_to_num(values), ~np.isnan(values)], axis=1))
     draws = np.tensordot(_resamples(len(totals)), totals, 1)

@@ -1,7 +1,7 @@
 """How a forecast fared on each example. Every model and baseline is scored here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,13 +15,14 @@ from fmpp_core.evaluation.joint import (
 )
 from fmpp_core.events.log import JOINT
 from fmpp_core.parsing.labels import UNKNOWN, positions
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import Forecast, JointForecast, MarkerForecast
+from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.classes import class_codes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 
-_ARRAYS = ("examples", "sequences", "rank", "loss", "duration_error", "choice", "confidence", "ahead")
+_ARRAYS = ("examples", "sequences", "rank", "loss", "duration_error", "choice", "confidence", "mass_above")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Scores:
     representative of the likeliest bin, or the model's own number, minus the true duration.
 
     `choice` and `confidence` are (examples, markers): the first choice, as a code of the task's target, and
-    its probability. `ahead` is the probability of all the values likelier than the truth.
+    its probability. `mass_above` is the probability of all the values likelier than the truth.
     """
 
     names: tuple[str, ...]
@@ -43,7 +44,7 @@ class Scores:
     duration_error: Floats
     choice: Ints
     confidence: Floats
-    ahead: Floats
+    mass_above: Floats = field(metadata={STORED_AS: "ahead"})
 
     @classmethod
     def pool(cls, parts: Sequence["Scores"]) -> "Scores":
@@ -60,23 +61,24 @@ class Scores:
 
     def covered(self, coverage: float) -> Floats:
         """By marker: 1 where the smallest set of values with that much probability holds the truth."""
-        return np.where(np.isnan(self.ahead), np.nan, self.ahead < coverage)
+        return np.where(np.isnan(self.mass_above), np.nan, self.mass_above < coverage)
 
 
 def score(
     task: Task,
-    forecast: Forecast | Outlook,
+    forecast: Forecast | PredictiveDistribution,
     train: Ints,
     test: Ints,
     joint: JointForecast | None = None,
-    taught: Task | None = None,
+    training_task: Task | None = None,
 ) -> Scores:
-    """Score a forecast of the examples `test`, by a model that learned from the examples `train` of `taught`.
+    """Score a forecast of the examples `test`, by a model that was fitted on the examples `train`.
 
-    Without a chain or `joint`, the markers are independent. `taught` differs from `task` in a backtest.
+    Without a chain or `joint`, the markers are independent. In a backtest, `training_task` is the task as
+    it was known in training.
     """
-    chained = forecast if isinstance(forecast, Outlook) and forecast.model.chain else None
-    forecast = forecast.marginals() if isinstance(forecast, Outlook) else forecast
+    chained = forecast if isinstance(forecast, PredictiveDistribution) and forecast.model.chain else None
+    forecast = forecast.marginals() if isinstance(forecast, PredictiveDistribution) else forecast
     answers = np.column_stack([target.codes[test] for target in task.targets])
     known, unseen_loss = answers != UNKNOWN, np.log(len(train) + 1)
     truth = _truth(task, forecast, test)
@@ -97,7 +99,7 @@ def score(
     else:
         joint_rank, joint_loss = independent_rank(forecast, best, is_truth, known), loss.sum(axis=1)
     rank = np.column_stack([*map(place_of, is_truth), joint_rank])
-    ahead = np.column_stack(list(map(_chance_ahead, forecast, logs.T)))
+    mass_above = np.column_stack(list(map(_probability_ahead, forecast, logs.T)))
     scored = np.column_stack([known, known.any(axis=1)])
 
     firsts = list(zip(forecast, task.targets, (chosen[:, 0] for chosen in best), strict=True))
@@ -105,19 +107,21 @@ def score(
         [positions(marker.classes.values, target.values)[first] for marker, target, first in firsts]
     )
     confidence = np.column_stack([marker.log_probabilities[rows, first] for marker, _, first in firsts])
-    amount = forecast[-1].amount
-    if amount is None:
-        amount = np.append(task.bins.represent((taught or task).durations[train]), np.nan)[choice[:, -1]]
+    point_estimate = forecast[-1].point_estimate
+    if point_estimate is None:
+        point_estimate = np.append(task.bins.represent((training_task or task).durations[train]), np.nan)[
+            choice[:, -1]
+        ]
     return Scores(
         names=(*(target.name for target in task.targets), JOINT),
         examples=test,
         sequences=task.sequences[test],
         rank=np.where(scored, rank, np.nan),
         loss=np.where(scored, np.column_stack([loss, joint_loss]), np.nan),
-        duration_error=amount - task.durations[test],
+        duration_error=point_estimate - task.durations[test],
         choice=choice,
         confidence=np.exp(confidence),
-        ahead=np.where(known, np.where(truth == UNKNOWN, 1.0, ahead), np.nan),
+        mass_above=np.where(known, np.where(truth == UNKNOWN, 1.0, mass_above), np.nan),
     )
 
 
@@ -131,12 +135,16 @@ def _truth(task: Task, forecast: Forecast, test: Ints) -> Ints:
     return truth
 
 
-def _chance_ahead(marker: MarkerForecast, truth_logs: Floats) -> Floats:
+def _probability_ahead(marker: MarkerForecast, truth_logs: Floats) -> Floats:
     logs = marker.log_probabilities
     return (np.exp(logs) * (logs > truth_logs[:, None])).sum(axis=1)
 
 
 def score_fold(
-    task: Task, forecast: Forecast | Outlook, folds: Folds, fold: int, joint: JointForecast | None = None
+    task: Task,
+    forecast: Forecast | PredictiveDistribution,
+    folds: Folds,
+    fold: int,
+    joint: JointForecast | None = None,
 ) -> Scores:
     return score(task, forecast, folds.train(fold), folds.test(fold), joint, folds.known(task, fold))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
-from fmpp_core.parsing.cells import Reading
+from fmpp_core.parsing.cells import ParseOptions
 from fmpp_core.parsing.times import read_times
 from fmpp_core.parsing.units import SECONDS
 
@@ -29,14 +29,14 @@ class Clock:
         return pd.DatetimeIndex(milliseconds, tz="UTC").tz_convert(self.timezone)
 
 
-def read_instant(name: str, value: object, dated: bool, reading: Reading) -> float:
+def read_instant(name: str, value: object, dated: bool, options: ParseOptions) -> float:
     """The setting `name` as a time on a clock: a date if the log's times are dates, and else a number."""
     try:
         if not dated:
             found = float(str(value))
         else:
             (times,) = read_times(
-                [pd.Series([str(value)], name=name)], Reading(reading.unit, reading.timezone)
+                [pd.Series([str(value)], name=name)], ParseOptions(options.unit, options.timezone)
             )
             found = (
                 times.ticks[0] / times.ticks_per_unit if times.are_dates and times.known[0] else float("nan")
@@ -45,7 +45,7 @@ def read_instant(name: str, value: object, dated: bool, reading: Reading) -> flo
         found = float("nan")
     if not abs(found) < float("inf"):
         kind = (
-            "dates. Write it like 2024-03-31 14:05" if dated else f"numbers. Give a number of {reading.unit}"
+            "dates. Write it like 2024-03-31 14:05" if dated else f"numbers. Give a number of {options.unit}"
         )
         raise InputError(f"`{name}` is {str(value)!r}, and the log's times are {kind}.")
     return float(found)

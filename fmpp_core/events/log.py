@@ -18,10 +18,10 @@ from fmpp_core.events.screening import (
     refuse_ids_as_markers,
 )
 from fmpp_core.events.timeline import Timeline, read_timeline
-from fmpp_core.parsing.cells import Reading, column_of, is_same_column
+from fmpp_core.parsing.cells import ParseOptions, column_of, is_same_column
 from fmpp_core.parsing.labels import Labels, filled, merged, read_labels
 from fmpp_core.parsing.spelling import as_text
-from fmpp_core.parsing.times import checked
+from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import SECONDS, convert
 
 END = "(end)"
@@ -95,7 +95,7 @@ class EventLog:
         """
         markers, fill = as_names(markers), fill or {}
         _check_roles(id, markers, end, duration, fill)
-        reading = checked(Reading(unit, timezone, day_first, time_format, decimal))
+        options = validate_options(ParseOptions(unit, timezone, day_first, time_format, decimal))
         if frame.empty:
             raise InputError("There are no events: the table has no rows.")
         sequence = read_labels(column_of(frame, id), id)
@@ -104,20 +104,20 @@ class EventLog:
         refuse_ids_as_markers(labels)
         reasons = reasons_to_set_aside(sequence, labels)
         kept = np.flatnonzero(reasons == "")
-        line = read_timeline(frame.iloc[kept], sequence.codes[kept], time, end, duration, reading)
+        line = read_timeline(frame.iloc[kept], sequence.codes[kept], time, end, duration, options)
         rows = kept[line.rows]
         if not len(rows):
             lacking = " or ".join(repr(name) for name in (id, time) if name is not None)
             raise InputError(f"There are no events: every row has an empty {lacking}. Check these columns.")
         reasons[np.delete(kept, line.rows)] = f"empty {time}"
 
-        clean = _clean_markers([each.take(rows) for each in labels], fill, merge_spellings, closed, reading)
+        clean = _clean_markers([each.take(rows) for each in labels], fill, merge_spellings, closed, options)
         ids = sequence.take(rows).values
         own = SideTable(frame.iloc[rows], id, text=text, categorical=categorical, numeric=numeric)
-        profile = read_profile([own, *tables], ids, reading, merge_spellings)
+        profile = read_profile([own, *tables], ids, options, merge_spellings)
         fixed = [*as_names(text), *as_names(categorical), *as_names(numeric)]
         for stay in (name for name in (end, duration) if name is not None):
-            _guard_against_leak(frame, stay, per_event, [*markers, *fixed], reading)
+            _guard_against_leak(frame, stay, per_event, [*markers, *fixed], options)
         unused = reasons != ""
         return cls(
             ids=ids,
@@ -129,11 +129,11 @@ class EventLog:
             unit=unit,
             closed=closed,
             set_aside=pd.DataFrame({"row": frame.index[unused].to_flat_index(), "reason": reasons[unused]}),
-            notes=tuple(reading.notes),
+            notes=tuple(options.notes),
             n_duplicates=count_duplicates(line, clean, time is not None, (end, duration) != (None, None)),
             n_overlaps=count_overlaps(line),
-            covariates=read_covariates(SideTable(own.frame, id, **per_event), reading, merge_spellings),
-            clock=_clock(line, observed_until, closed, reading),
+            covariates=read_covariates(SideTable(own.frame, id, **per_event), options, merge_spellings),
+            clock=_clock(line, observed_until, closed, options),
         )
 
     @property
@@ -215,32 +215,32 @@ class EventLog:
         return f"EventLog({self.n_sequences} sequences, {self.n_events} events, markers={names})"
 
 
-def _clock(line: Timeline, observed_until: object, closed: bool, reading: Reading) -> Clock | None:
+def _clock(line: Timeline, observed_until: object, closed: bool, options: ParseOptions) -> Clock | None:
     if observed_until is None:
-        return None if line.starts is None else Clock(line.starts, line.dated, reading.timezone)
+        return None if line.starts is None else Clock(line.starts, line.dated, options.timezone)
     if line.starts is None or closed:
         raise InputError(
             "`observed_until` needs a `time` column, and a log that is not `closed`. Remove one."
         )
-    until = read_instant("observed_until", observed_until, line.dated, reading)
+    until = read_instant("observed_until", observed_until, line.dated, options)
     if late := int((line.starts + line.time[line.last_events] > until + ROUNDING * abs(until)).sum()):
         raise InputError(
             f"`observed_until` is {str(observed_until)!r}, but {late:,} sequences have later events. Set it "
             "to when the log was exported."
         )
-    return Clock(line.starts, line.dated, reading.timezone, until)
+    return Clock(line.starts, line.dated, options.timezone, until)
 
 
 def _clean_markers(
-    markers: list[Labels], fill: Mapping[str, str], merge: bool, closed: bool, reading: Reading
+    markers: list[Labels], fill: Mapping[str, str], merge: bool, closed: bool, options: ParseOptions
 ) -> tuple[Labels, ...]:
     """With empty cells filled, spellings merged, and names that results can use."""
     markers = [filled(each, as_text(fill.get(each.name, ""))) for each in markers]
     if merge:
-        markers = [merged(each, reading.notes) for each in markers]
+        markers = [merged(each, options.notes) for each in markers]
     if closed and END in markers[0].values:
         raise InputError(f"{markers[0].name!r} has the value {END!r}, which `closed` adds itself. Rename it.")
-    reading.notes.extend(
+    options.notes.extend(
         f"The marker {each.name!r} is shown as {_shown(each.name)!r}, because results use that name."
         for each in markers
         if each.name in _RESERVED
@@ -255,14 +255,18 @@ def _covariate_columns(covariates: Mapping[str, Sequence[str]]) -> dict[str, Any
 
 
 def _guard_against_leak(
-    frame: pd.DataFrame, stay: str, covariates: Mapping[str, list[str]], others: list[str], reading: Reading
+    frame: pd.DataFrame,
+    stay: str,
+    covariates: Mapping[str, list[str]],
+    others: list[str],
+    options: ParseOptions,
 ) -> None:
     """The column `stay` says how long stays last, which is a target. `others` are markers and the profile."""
     cause = f"{stay!r} gives away how long a stay lasts"
     if any(is_same_column(frame, stay, name) for names in covariates.values() for name in names):
         raise InputError(f"{cause}, so it cannot be a covariate.")
     if any(is_same_column(frame, stay, name) for name in others):
-        reading.notes.append(f"{cause}. As a marker or in the profile, it flatters the scores of duration.")
+        options.notes.append(f"{cause}. As a marker or in the profile, it flatters the scores of duration.")
 
 
 def _shown(marker: str) -> str:

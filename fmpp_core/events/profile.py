@@ -10,10 +10,10 @@ from scipy.sparse import csr_array, diags_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.parsing.cells import Reading, column_of, some_rows
+from fmpp_core.parsing.cells import ParseOptions, column_of, some_rows
 from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions, merged, read_labels
 from fmpp_core.parsing.numbers import read_numbers
-from fmpp_core.parsing.spelling import fold
+from fmpp_core.parsing.spelling import spelling_key
 
 _WORD = re.compile(r"\w\w+")
 _KINDS = ("text", "categorical", "codes", "numeric")
@@ -91,13 +91,15 @@ class Profile:
         )
 
 
-def read_covariates(table: SideTable, reading: Reading, merge: bool) -> Profile:
+def read_covariates(table: SideTable, options: ParseOptions, merge: bool) -> Profile:
     """What is known at each event, held as a profile whose every row is a sequence of its own."""
     rows = np.arange(len(table.frame))
-    return _join(list(_read_fields(table, rows, 0 * rows, len(rows), set(), reading, merge)))
+    return _join(list(_read_fields(table, rows, 0 * rows, len(rows), set(), options, merge)))
 
 
-def read_profile(tables: Sequence[SideTable], ids: Sequence[str], reading: Reading, merge: bool) -> Profile:
+def read_profile(
+    tables: Sequence[SideTable], ids: Sequence[str], options: ParseOptions, merge: bool
+) -> Profile:
     """The profile of the sequences `ids`. Except for codes, a sequence takes its first non-empty value.
 
     The first table is that of the events, in their order.
@@ -111,14 +113,14 @@ def read_profile(tables: Sequence[SideTable], ids: Sequence[str], reading: Readi
             own = read_labels(column_of(table.frame, table.id), table.id)
             owner = exact_positions(own.values, ids)[own.codes]
             if len(unused := table.frame.index[owner == UNKNOWN]):
-                reading.notes.append(
+                options.notes.append(
                     f"Rows of the profile table {table.name or table.id!r} whose id has no events: "
                     f"{len(unused):,} of {len(owner):,} {some_rows(unused)}."
                 )
             before = (
                 np.arange(len(owner)) - np.searchsorted(owner, owner) if table is tables[0] else 0 * owner
             )
-            fields += _read_fields(table, owner, before, len(ids), taken, reading, merge)
+            fields += _read_fields(table, owner, before, len(ids), taken, options, merge)
         except InputError as error:
             raise InputError(f"Profile table {table.name!r}: {error}" if table.name else str(error)) from None
     return _join(fields)
@@ -132,7 +134,13 @@ def _join(fields: Sequence[Tokens | Numbers]) -> Profile:
 
 
 def _read_fields(
-    table: SideTable, owner: Ints, before: Ints, size: int, taken: set[str], reading: Reading, merge: bool
+    table: SideTable,
+    owner: Ints,
+    before: Ints,
+    size: int,
+    taken: set[str],
+    options: ParseOptions,
+    merge: bool,
 ) -> Iterator[Tokens | Numbers]:
     """Row r of the table belongs to the sequence `owner[r]`, and comes after `before[r]` of its events."""
     for kind in _KINDS:
@@ -140,10 +148,10 @@ def _read_fields(
             column = column_of(table.frame, name)
             label = _unused(f"{table.name}.{name}" if table.name else str(name), taken)
             if kind == "numeric":
-                yield _numbers(read_numbers(column, reading), label, owner, before, size)
+                yield _numbers(read_numbers(column, options), label, owner, before, size)
             else:
                 cells = read_labels(column, label)
-                cells = merged(cells, reading.notes) if merge and kind == "categorical" else cells
+                cells = merged(cells, options.notes) if merge and kind == "categorical" else cells
                 yield _tokens(cells, kind, owner, before, size)
 
 
@@ -184,7 +192,9 @@ def _tokens(cells: Labels, kind: str, owner: Ints, before: Ints, size: int) -> T
     source = _sources(rows, owner, before, size)
     cells, owner = cells.take(rows), owner[rows]
     if kind == "text":
-        words = pd.Series([_WORD.findall(fold(text)) for text in cells.as_text()], index=owner, dtype=object)
+        words = pd.Series(
+            [_WORD.findall(spelling_key(text)) for text in cells.as_text()], index=owner, dtype=object
+        )
         words = words.explode().dropna()
         cells, owner = read_labels(words, cells.name), words.index.to_numpy(dtype=int)
     present = csr_array((np.ones(len(owner)), (owner, cells.codes)), shape=(size, len(cells.values)))

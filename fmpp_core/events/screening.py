@@ -10,7 +10,7 @@ from fmpp_core.arrays import Bools
 from fmpp_core.errors import InputError
 from fmpp_core.events.timeline import Timeline
 from fmpp_core.parsing.labels import UNKNOWN, Labels
-from fmpp_core.parsing.spelling import fold
+from fmpp_core.parsing.spelling import spelling_key
 
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 _ROWS_TO_SPOT_AN_ID = 1000
@@ -58,7 +58,7 @@ def count_overlaps(line: Timeline) -> int:
 
 def _own_name(labels: Labels) -> Bools:
     """Whether each row's label is the name of its column."""
-    name = fold(labels.name)
-    spelled = [len(value) == len(labels.name) and fold(value) == name for value in labels.values]
+    name = spelling_key(labels.name)
+    spelled = [len(value) == len(labels.name) and spelling_key(value) == name for value in labels.values]
     found: Bools = np.array([*spelled, False])[labels.codes]
     return found

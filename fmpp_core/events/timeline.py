@@ -7,7 +7,7 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.parsing.cells import Reading, column_of, refuse_cells
+from fmpp_core.parsing.cells import ParseOptions, column_of, refuse_cells
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.numbers import read_spans
 from fmpp_core.parsing.times import Times, read_times
@@ -41,42 +41,47 @@ def read_timeline(
     time: str | None,
     end: str | None,
     duration: str | None,
-    reading: Reading,
+    options: ParseOptions,
 ) -> Timeline:
     """`sequence` numbers each row's sequence."""
     if time is not None:
-        return _from_times(frame, sequence, time, end, duration, reading)
+        return _from_times(frame, sequence, time, end, duration, options)
     if duration is not None:
-        return _from_durations(frame, sequence, duration, reading)
+        return _from_durations(frame, sequence, duration, options)
     raise InputError("Name the column of times with `time`, or that of durations with `duration`.")
 
 
-def _from_durations(frame: pd.DataFrame, sequence: Ints, duration: str, reading: Reading) -> Timeline:
+def _from_durations(frame: pd.DataFrame, sequence: Ints, duration: str, options: ParseOptions) -> Timeline:
     """Rows are in order, and times are the running sum. An unknown duration does not move the clock."""
     rows = np.argsort(sequence, kind="stable")
     offsets = _offsets(sequence[rows])
-    spans = read_spans(column_of(frame, duration), reading)[rows]
+    spans = read_spans(column_of(frame, duration), options)[rows]
     if gaps := int(np.isnan(np.delete(spans, offsets[1:] - 1)).sum()):
-        reading.notes.append(f"Stays with a successor but no duration: {gaps:,}. They do not move the clock.")
+        options.notes.append(f"Stays with a successor but no duration: {gaps:,}. They do not move the clock.")
     steps = np.roll(np.nan_to_num(spans), 1)
     steps[offsets[:-1]] = 0.0
     return Timeline(rows, offsets, pd.Series(steps).groupby(sequence[rows]).cumsum().to_numpy(), spans)
 
 
 def _from_times(
-    frame: pd.DataFrame, sequence: Ints, time: str, end: str | None, duration: str | None, reading: Reading
+    frame: pd.DataFrame,
+    sequence: Ints,
+    time: str,
+    end: str | None,
+    duration: str | None,
+    options: ParseOptions,
 ) -> Timeline:
     """A stay lasts its `duration`, or until its `end`, or else until the next event."""
-    starts, *ends = read_times([column_of(frame, name) for name in (time, end) if name is not None], reading)
+    starts, *ends = read_times([column_of(frame, name) for name in (time, end) if name is not None], options)
     rows = np.flatnonzero(starts.known)
     # The sort is stable: events at one instant keep their order in the table.
     rows = rows[np.lexsort((starts.ticks[rows], sequence[rows]))]
     offsets = _offsets(sequence[rows])
     ticks = starts.ticks[rows]
     if duration is not None:
-        spans = read_spans(column_of(frame, duration), reading)[rows]
+        spans = read_spans(column_of(frame, duration), options)[rows]
     elif end is not None:
-        spans = _until(column_of(frame, end), time, starts, ends[0], reading)[rows]
+        spans = _until(column_of(frame, end), time, starts, ends[0], options)[rows]
     else:
         spans = (np.roll(ticks, -1) - ticks) / starts.ticks_per_unit
         spans[offsets[1:] - 1] = np.nan
@@ -91,7 +96,7 @@ def _from_times(
     )
 
 
-def _until(column: pd.Series, time: str, starts: Times, ends: Times, reading: Reading) -> Floats:
+def _until(column: pd.Series, time: str, starts: Times, ends: Times, options: ParseOptions) -> Floats:
     known = starts.known & ends.known
     if known.any() and ends.are_dates != starts.are_dates:
         raise InputError(
@@ -99,7 +104,7 @@ def _until(column: pd.Series, time: str, starts: Times, ends: Times, reading: Re
             "Use one kind, or say what the numbers are with `time_format`."
         )
     if ends.are_dates and (never := known & stand_for_never(ends.ticks)).any():
-        reading.notes.append(f"Stays that end in the year 9999, read as not yet ended: {never.sum():,}.")
+        options.notes.append(f"Stays that end in the year 9999, read as not yet ended: {never.sum():,}.")
         known &= ~never
     cause = f"is before the row's {time!r}, which makes a negative duration. Correct it, or leave it empty."
     refuse_cells(column, known & (ends.ticks < starts.ticks), cause)

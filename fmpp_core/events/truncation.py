@@ -8,7 +8,7 @@ from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
 from fmpp_core.events.clock import ROUNDING, read_instant
 from fmpp_core.events.log import EventLog
-from fmpp_core.parsing.cells import Reading
+from fmpp_core.parsing.cells import ParseOptions
 
 
 def as_of(log: EventLog, at: object) -> tuple[EventLog, Floats]:
@@ -19,8 +19,8 @@ def as_of(log: EventLog, at: object) -> tuple[EventLog, Floats]:
     """
     clock = log.clock
     if at is not None:
-        reading = Reading(log.unit, clock.timezone if clock else "UTC")
-        now = read_instant("at", at, clock is not None and clock.dated, reading)
+        options = ParseOptions(log.unit, clock.timezone if clock else "UTC")
+        now = read_instant("at", at, clock is not None and clock.dated, options)
     elif clock is not None and clock.observed_until is not None:
         now = clock.observed_until
     else:

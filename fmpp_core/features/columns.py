@@ -1,6 +1,6 @@
 """Columns that are told apart by name, so that any log's columns can be matched to a model's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +10,17 @@ from fmpp_core.arrays import Floats, Ints
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 
 
+@dataclass(frozen=True)
+class Feature:
+    """A column of Θ. `block` is the kind of feature, and `source` the part of the data that it describes."""
+
+    name: str
+    block: str
+    source: str
+
+
 @dataclass(frozen=True, eq=False)
-class Block:
+class ColumnBlock:
     """Some columns, as entries. Column j may speak of the value `values[j]` of the marker `subject`.
 
     Such columns with equal `groups` can share one weight for that value coming next. `source` says in words
@@ -38,9 +47,12 @@ class NamedColumns:
     values: Ints
     groups: Ints
     sources: tuple[str, ...] = ()
+    blocks: tuple[str, ...] = ()
 
     @classmethod
-    def join(cls, blocks: Sequence[Block], n_rows: int) -> "NamedColumns":
+    def join(cls, parts: Mapping[str, Sequence[ColumnBlock]], n_rows: int) -> "NamedColumns":
+        """`parts` has the columns under the name of their block."""
+        blocks = [block for own in parts.values() for block in own]
         sizes = [len(block.names) for block in blocks]
         firsts = np.cumsum([0, *sizes])
         rows = np.concatenate([block.rows for block in blocks], dtype=np.int32)
@@ -57,22 +69,25 @@ class NamedColumns:
             groups[own] = block.groups * len(blocks) + place
         names = tuple(name for block in blocks for name in block.names)
         sources = tuple(block.source for block in blocks for _ in block.names)
-        return cls(names, matrix, subjects, values, groups, sources)
+        labels = tuple(name for name, own in parts.items() for block in own for _ in block.names)
+        return cls(names, matrix, subjects, values, groups, sources, labels)
 
     def take(self, rows: Ints) -> "NamedColumns":
         return replace(self, matrix=self.matrix[rows])
 
 
 @dataclass(frozen=True, eq=False)
-class Ties:
+class SharedWeights:
     """Column j speaks of the class `rows[j]`, or of none. That entry of Θ shares the weight `groups[j]`."""
 
     rows: Ints
     groups: Ints
 
-    def beside(self, other: "Ties") -> "Ties":
+    def beside(self, other: "SharedWeights") -> "SharedWeights":
         """These columns and then the other's, with no group in common."""
-        return Ties(np.append(self.rows, other.rows), np.append(2 * self.groups, 2 * other.groups + 1))
+        return SharedWeights(
+            np.append(self.rows, other.rows), np.append(2 * self.groups, 2 * other.groups + 1)
+        )
 
 
 def history_of(marker: str) -> str:
@@ -80,7 +95,7 @@ def history_of(marker: str) -> str:
     return f"history of {marker}"
 
 
-def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> Block:
+def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> ColumnBlock:
     """One column per combination of the factors' values that occurs. A `subject` is that of the first."""
     key = np.zeros(len(factors[0].codes), dtype=np.int64)
     for factor in reversed(factors):
@@ -93,10 +108,10 @@ def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> Block:
     ]
     groups, values = np.divmod(keys, max(len(factors[0].values), 1))
     names = [" & ".join(parts) for parts in zip(*words, strict=True)]
-    return Block(names, source, rows, columns, np.ones(len(rows)), subject, values, groups)
+    return ColumnBlock(names, source, rows, columns, np.ones(len(rows)), subject, values, groups)
 
 
-def graded(name: str, grades: Floats, words: Callable[[float], str]) -> Labels:
+def discretised(name: str, grades: Floats, words: Callable[[float], str]) -> Labels:
     """A factor with one value per distinct grade, and unknown for NaN."""
     known = ~np.isnan(grades)
     distinct, places = np.unique(grades[known], return_inverse=True)

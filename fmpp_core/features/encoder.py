@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.features.columns import NamedColumns, Ties, history_of, move_columns
+from fmpp_core.features.columns import Feature, NamedColumns, SharedWeights, history_of, move_columns
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.parsing.labels import UNKNOWN, exact_positions
 from fmpp_core.task.examples import Task
-from fmpp_core.task.vocabulary import LEAST_EXAMPLES, MOST_COLUMNS, Vocabulary, commonest
+from fmpp_core.task.vocabulary import MAX_COLUMNS, MIN_EXAMPLES, Vocabulary, most_frequent
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +34,18 @@ class Encoder:
     extras: tuple[str, ...] = ()
     covariates: ProfileEncoder | None = None
     extra_sources: tuple[str, ...] = ()
+    extra_blocks: tuple[str, ...] = ()
 
     @classmethod
-    def learn(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> tuple["Encoder", csr_array]:
+    def fit(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> tuple["Encoder", csr_array]:
         """The encoder of the training examples `rows`, and their matrix."""
         table = table.take(rows, width)
-        profile = ProfileEncoder.learn(task.log.profile, np.unique(table.sequences))
-        history = tuple(
-            Vocabulary.learn(marker, task.events[rows], task.most_values) for marker in task.markers
-        )
+        profile = ProfileEncoder.fit(task.log.profile, np.unique(table.sequences))
+        history = tuple(Vocabulary.fit(marker, task.events[rows], task.max_values) for marker in task.markers)
         draft = cls(table.family, width, profile, history, np.empty(0), np.empty(0))
         if table.extras is not None:
-            extras, sources = _common_extras(table.extras)
-            covariates = ProfileEncoder.learn(task.log.covariates, table.events)
-            draft = replace(draft, extras=extras, extra_sources=sources, covariates=covariates)
+            covariates = ProfileEncoder.fit(task.log.covariates, table.events)
+            draft = replace(_with_common_extras(draft, table.extras), covariates=covariates)
         matrix = draft._unscaled(task, table)
 
         sizes = np.abs(matrix.data)
@@ -62,28 +61,28 @@ class Encoder:
         return replace(draft, limits=limits, scales=scales), matrix
 
     @property
-    def names(self) -> list[str]:
-        family = ALL_FAMILIES[self.family]
-        profile = self.profile.names
+    def features(self) -> list[Feature]:
+        family, profile = ALL_FAMILIES[self.family], self.profile.names
         if family.clock is not None:
             profile = [family.clock_words, *(f"{name} × {family.clock_words}" for name in profile[1:])]
         history = [
-            f"{family.history_words} {each.name} = {value}" for each in self.history for value in each.values
+            Feature(f"{family.history_words} {each.name} = {value}", "history", history_of(each.name))
+            for each in self.history
+            for value in each.values
         ]
-        return [*profile, *history, *self.extras, *self._covariate_names]
+        # Older saved models have only the names of their extras.
+        blocks = self.extra_blocks or repeat("other")
+        sources = self.extra_sources or repeat("history and the clock")
+        return [
+            *(Feature(name, "profile", "the profile") for name in profile),
+            *history,
+            *map(Feature, self.extras, blocks, sources),
+            *(Feature(name, "covariates", "covariates") for name in self._covariate_names),
+        ]
 
     @property
-    def sources(self) -> list[str]:
-        """Where each column comes from, in words."""
-        history = [history_of(each.name) for each in self.history for _ in each.values]
-        # Models saved before the sources were recorded have only the names.
-        extras = self.extra_sources or ["history and the clock"] * len(self.extras)
-        return [
-            *["the profile"] * len(self.profile.names),
-            *history,
-            *extras,
-            *["covariates"] * len(self._covariate_names),
-        ]
+    def names(self) -> list[str]:
+        return [each.name for each in self.features]
 
     def current(self, task: Task, events: Ints) -> Ints:
         """The markers' values at `events`, as (events, markers) places in `history`."""
@@ -92,7 +91,7 @@ class Encoder:
             codes[:, place] = own.places(marker)[marker.codes[events]]
         return codes
 
-    def ties(self, task: Task, table: FeatureTable, place: int, classes: Vocabulary) -> Ties:
+    def ties(self, task: Task, table: FeatureTable, place: int, classes: Vocabulary) -> SharedWeights:
         """The columns about a value of the marker at `place`, each tied to that value's class."""
         rows, groups = np.full(len(self.scales), UNKNOWN), np.zeros(len(self.scales), dtype=np.int64)
         first = len(self.profile.names) + sum(len(each.values) for each in self.history[:place])
@@ -106,16 +105,16 @@ class Encoder:
             columns = columns[about] + len(self.scales) - len(self._covariate_names) - len(self.extras)
             rows[columns] = exact_positions(marker.values, classes.values)[extras.values[about]]
             groups[columns] = extras.groups[about] + 1
-        return Ties(rows, groups)
+        return SharedWeights(rows, groups)
 
-    def encode(self, task: Task, table: FeatureTable, rows: Ints) -> csr_array:
+    def transform(self, task: Task, table: FeatureTable, rows: Ints) -> csr_array:
         matrix = self._unscaled(task, table.take(rows, self.width))
         limits = self.limits[matrix.indices]
         matrix.data = np.clip(matrix.data, -limits, limits) / self.scales[matrix.indices]
         return matrix
 
     def _unscaled(self, task: Task, table: FeatureTable) -> csr_array:
-        profile = self.profile.encode(task.log.profile, task.log.n_sequences)[table.sequences]
+        profile = self.profile.transform(task.log.profile, task.log.n_sequences)[table.sequences]
         profile.data *= np.repeat(table.modulation, np.diff(profile.indptr))
         profile.eliminate_zeros()
         places, first = [], 0
@@ -130,7 +129,7 @@ class Encoder:
             )
         if self._covariate_names and self.covariates is not None:
             blocks.append(
-                self.covariates.encode(task.log.covariates.take(table.events), len(table.events))[:, 1:]
+                self.covariates.transform(task.log.covariates.take(table.events), len(table.events))[:, 1:]
             )
         return hstack(blocks, format="csr")
 
@@ -146,11 +145,14 @@ class Encoder:
         return np.array([self._extra_place.get(name, UNKNOWN) for name in extras.names], dtype=np.int32)
 
 
-def _common_extras(extras: NamedColumns) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The names and the sources of the columns worth keeping. Columns that share a name become one."""
+def _with_common_extras(encoder: Encoder, extras: NamedColumns) -> Encoder:
+    """With the extra columns that are worth keeping. Columns that share a name become one."""
     uses = np.bincount(extras.matrix.indices, minlength=len(extras.names))
-    kept = {extras.names[place]: place for place in commonest(uses, LEAST_EXAMPLES, MOST_COLUMNS)}
-    return tuple(kept), tuple(extras.sources[place] for place in kept.values()) if extras.sources else ()
+    kept = {extras.names[place]: place for place in most_frequent(uses, MIN_EXAMPLES, MAX_COLUMNS)}
+    sources, blocks = (
+        tuple(own[place] for place in kept.values()) if own else () for own in (extras.sources, extras.blocks)
+    )
+    return replace(encoder, extras=tuple(kept), extra_sources=sources, extra_blocks=blocks)
 
 
 def _typical_sizes(sizes: Floats, columns: Ints, n_columns: int) -> Floats:

@@ -11,11 +11,11 @@ from fmpp_core.errors import InputError
 from fmpp_core.events.profile import Numbers, Profile, Tokens
 from fmpp_core.features.columns import move_columns
 from fmpp_core.parsing.labels import UNKNOWN, positions
-from fmpp_core.task.vocabulary import commonest
+from fmpp_core.task.vocabulary import most_frequent
 
 # A token that one sequence has can only memorise that sequence.
-_LEAST_SEQUENCES = 2
-_MOST_TOKENS = 20_000
+_MIN_SEQUENCES = 2
+_MAX_TOKENS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,9 @@ class TokenEncoder:
     weights: Floats
 
     @classmethod
-    def learn(cls, field: Tokens, sequences: Ints) -> "TokenEncoder":
+    def fit(cls, field: Tokens, sequences: Ints) -> "TokenEncoder":
         counts = field.present[sequences].sum(axis=0)
-        kept = commonest(counts, _LEAST_SEQUENCES, _MOST_TOKENS)
+        kept = most_frequent(counts, _MIN_SEQUENCES, _MAX_TOKENS)
         rarity = 1 + np.log((1 + len(sequences)) / (1 + counts[kept]))
         weights = rarity if field.kind == "text" else np.ones(len(kept))
         return cls(field.name, field.kind, tuple(field.tokens[code] for code in kept), weights)
@@ -39,7 +39,7 @@ class TokenEncoder:
     def _place(self) -> dict[str, int]:
         return {token: place for place, token in enumerate(self.tokens)}
 
-    def encode(self, field: Tokens) -> csr_array:
+    def transform(self, field: Tokens) -> csr_array:
         if self.kind == "categorical":
             places = positions(field.tokens, self.tokens)[:-1]
         else:
@@ -60,13 +60,13 @@ class NumberEncoder:
     spread: float
 
     @classmethod
-    def learn(cls, field: Numbers, sequences: Ints) -> "NumberEncoder":
+    def fit(cls, field: Numbers, sequences: Ints) -> "NumberEncoder":
         known = field.values[sequences][~np.isnan(field.values[sequences])]
         if not len(known) or known.min() == known.max():
             return cls(field.name, float(known[0]) if len(known) else 0.0, 1.0)
         return cls(field.name, float(known.mean()), float(known.std()))
 
-    def encode(self, field: Numbers) -> csr_array:
+    def transform(self, field: Numbers) -> csr_array:
         return csr_array(np.nan_to_num((field.values - self.mean) / self.spread)[:, None])
 
 
@@ -78,10 +78,10 @@ class ProfileEncoder:
     numbers: tuple[NumberEncoder, ...]
 
     @classmethod
-    def learn(cls, profile: Profile, sequences: Ints) -> "ProfileEncoder":
+    def fit(cls, profile: Profile, sequences: Ints) -> "ProfileEncoder":
         return cls(
-            tuple(TokenEncoder.learn(field, sequences) for field in profile.tokens),
-            tuple(NumberEncoder.learn(field, sequences) for field in profile.numbers),
+            tuple(TokenEncoder.fit(field, sequences) for field in profile.tokens),
+            tuple(NumberEncoder.fit(field, sequences) for field in profile.numbers),
         )
 
     @property
@@ -93,7 +93,7 @@ class ProfileEncoder:
         ]
         return ["constant", *tokens, *(each.name for each in self.numbers)]
 
-    def encode(self, profile: Profile, n_sequences: int) -> csr_array:
+    def transform(self, profile: Profile, n_sequences: int) -> csr_array:
         tokens = {field.name: field for field in profile.tokens}
         numbers = {field.name: field for field in profile.numbers}
         missing = [each.name for each in self.tokens if each.name not in tokens]
@@ -102,7 +102,7 @@ class ProfileEncoder:
             raise InputError(f"The model was fitted with the columns {missing}, which this log lacks.")
         blocks = [
             csr_array(np.ones((n_sequences, 1))),
-            *(each.encode(tokens[each.name]) for each in self.tokens),
-            *(each.encode(numbers[each.name]) for each in self.numbers),
+            *(each.transform(tokens[each.name]) for each in self.tokens),
+            *(each.transform(numbers[each.name]) for each in self.numbers),
         ]
         return hstack(blocks, format="csr")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.features.columns import Block, NamedColumns, graded, history_of, indicators
+from fmpp_core.features.columns import ColumnBlock, NamedColumns, discretised, history_of, indicators
 from fmpp_core.features.history import counts, exponential_sums
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.parsing.units import roughly
@@ -28,7 +28,7 @@ _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday",
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class Prefixes:
     """The events just after which features are wanted."""
 
     task: Task
@@ -67,38 +67,42 @@ class Moments:
         scale, unit = self.task.time_scale, self.task.log.unit
         steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) + _NUDGE)
         grades = np.where(spans <= _INSTANT * scale, -np.inf, steps)
-        return graded(
+        return discretised(
             name,
             grades,
             lambda step: f"about {roughly(1.4 * 2**step * scale, unit)}" if step > -np.inf else "none",
         )
 
-    def by_marker(self, word: str, sums: csr_array, weigh: Callable[[Floats], Floats]) -> Iterator[Block]:
+    def by_marker(
+        self, word: str, sums: csr_array, weigh: Callable[[Floats], Floats]
+    ) -> Iterator[ColumnBlock]:
         """History sums, reweighed, as one block per marker."""
         rows, data, first = np.repeat(np.arange(sums.shape[0]), np.diff(sums.indptr)), weigh(sums.data), 0
         for place, marker in enumerate(self.task.markers):
             own = (data >= _FAINTEST) & (sums.indices >= first) & (sums.indices < first + len(marker.values))
             names = [f"{word} {marker.name} = {value}" for value in marker.values]
             entries = (rows[own], sums.indices[own] - first, data[own])
-            yield Block(names, self.source(place), *entries, subject=place, values=np.arange(len(names)))
+            yield ColumnBlock(
+                names, self.source(place), *entries, subject=place, values=np.arange(len(names))
+            )
             first += len(names)
 
 
-def _kernels(at: Moments) -> Iterator[Block]:
+def _kernels(at: Prefixes) -> Iterator[ColumnBlock]:
     for word, width in _WIDTHS.items():
         yield from at.by_marker(
             word, exponential_sums(at.task, at.events, width), lambda sums: np.log2(1 + sums)
         )
 
 
-def _last_events(at: Moments) -> Iterator[Block]:
+def _last_events(at: Prefixes) -> Iterator[ColumnBlock]:
     for place in at.places:
         for lag in (1, 2):
             yield indicators(at.value(place, lag), source=at.source(place), subject=place)
     yield indicators(at.last_stay, source=at.source(at.duration_place))
 
 
-def _seen(at: Moments) -> Iterator[Block]:
+def _seen(at: Prefixes) -> Iterator[ColumnBlock]:
     totals = counts(at.task, at.events, np.inf)
     yield from at.by_marker("ever", totals, np.sign)
     yield from at.by_marker("log count of", totals, np.log)
@@ -107,20 +111,22 @@ def _seen(at: Moments) -> Iterator[Block]:
     )
 
 
-def _clock(at: Moments) -> Iterator[Block]:
+def _clock(at: Prefixes) -> Iterator[ColumnBlock]:
     elapsed = at.task.log.time[at.events]
     gaps = np.where(at.position > 0, elapsed - at.task.log.time[at.events - 1], np.nan)
     # Two steps to each doubling, and each named by the least count in it.
     steps = np.floor(2 * np.log2(at.position + 1) + _NUDGE)
-    so_far = graded("events so far", steps, lambda step: f"about {np.ceil(2 ** (step / 2) - _NUDGE):.0f}")
+    so_far = discretised(
+        "events so far", steps, lambda step: f"about {np.ceil(2 ** (step / 2) - _NUDGE):.0f}"
+    )
     for factor in (at.span("time elapsed", elapsed), at.span("last gap", gaps), so_far):
         yield indicators(factor, source=_CLOCK)
     rows, only_column = np.arange(len(at.events)), np.zeros(len(at.events), dtype=int)
-    yield Block(["log time elapsed"], _CLOCK, rows, only_column, np.log1p(elapsed / at.task.time_scale))
-    yield Block(["log events so far"], _CLOCK, rows, only_column, np.log1p(at.position))
+    yield ColumnBlock(["log time elapsed"], _CLOCK, rows, only_column, np.log1p(elapsed / at.task.time_scale))
+    yield ColumnBlock(["log events so far"], _CLOCK, rows, only_column, np.log1p(at.position))
 
 
-def _pairs(at: Moments) -> Iterator[Block]:
+def _pairs(at: Prefixes) -> Iterator[ColumnBlock]:
     now, before = ([at.value(place, lag) for place in at.places] for lag in (0, 1))
     for place in at.places:
         yield indicators(now[place], before[place], source=at.source(place))
@@ -134,7 +140,7 @@ def _pairs(at: Moments) -> Iterator[Block]:
         yield indicators(now[place], as_before, source=at.source(place, other), subject=place)
 
 
-def _calendar(at: Moments) -> Iterator[Block]:
+def _calendar(at: Prefixes) -> Iterator[ColumnBlock]:
     log = at.task.log
     if log.clock is not None and log.clock.dated:
         local = log.clock.local(log.instants[at.events], log.unit)
@@ -145,7 +151,7 @@ def _calendar(at: Moments) -> Iterator[Block]:
         yield indicators(weekday, quarter, source=_CLOCK)
 
 
-PARTS: dict[str, Callable[[Moments], Iterator[Block]]] = {
+PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
     "kernels": _kernels,
     "last events": _last_events,
     "values seen": _seen,
@@ -156,7 +162,7 @@ PARTS: dict[str, Callable[[Moments], Iterator[Block]]] = {
 
 
 def rich_columns(task: Task, events: Ints, without: Collection[str] = ()) -> NamedColumns:
-    at = Moments(task, events)
+    at = Prefixes(task, events)
     return NamedColumns.join(
-        [block for name, part in PARTS.items() if name not in without for block in part(at)], len(events)
+        {name: list(part(at)) for name, part in PARTS.items() if name not in without}, len(events)
     )

@@ -13,9 +13,9 @@ import numpy as np
 
 from fmpp_core.arrays import Ints
 from fmpp_core.events.log import DURATION
-from fmpp_core.features.columns import Ties
+from fmpp_core.features.columns import Feature, SharedWeights
 from fmpp_core.parsing.labels import UNKNOWN, positions
-from fmpp_core.task.vocabulary import LEAST_EXAMPLES, MOST_COLUMNS, Vocabulary, commonest
+from fmpp_core.task.vocabulary import MAX_COLUMNS, MIN_EXAMPLES, Vocabulary, most_frequent
 
 _BASE = 1 << 16
 _VALUE, _REPEAT = 0, 1
@@ -50,7 +50,7 @@ class Chain:
     keys: tuple[Ints, ...] = ()
 
     @classmethod
-    def learn(
+    def fit(
         cls,
         classes: Sequence[Vocabulary],
         history: Sequence[Vocabulary],
@@ -61,7 +61,7 @@ class Chain:
         draft, keys = cls(tuple(classes), tuple(history), tuple(order)), []
         for link in range(len(order)):
             distinct, counts = np.unique(draft._keys(link, given, current), return_counts=True)
-            keys.append(distinct[commonest(counts * (distinct != UNKNOWN), LEAST_EXAMPLES, MOST_COLUMNS)])
+            keys.append(distinct[most_frequent(counts * (distinct != UNKNOWN), MIN_EXAMPLES, MAX_COLUMNS)])
         return cls(draft.classes, draft.history, draft.order, tuple(keys))
 
     def span(self, link: int) -> slice:
@@ -75,28 +75,27 @@ class Chain:
         places = np.searchsorted(keys, wanted)
         return np.where(keys[places] == wanted, places, UNKNOWN)
 
-    def ties(self, link: int) -> Ties:
+    def ties(self, link: int) -> SharedWeights:
         """Columns that differ only in the current value share a weight for that value's return."""
         place, key = self.order[link], _Key.unpack(self.keys[link])
         groups = self.keys[link] // _BASE
         if self._is_duration(place):
-            return Ties(np.full(len(groups), UNKNOWN), groups)
+            return SharedWeights(np.full(len(groups), UNKNOWN), groups)
         # One weight per value of another marker would be too many to share anything.
         few = (key.kind == _REPEAT) | self._is_duration(key.earlier)
-        return Ties(np.where(few, self._same[place][key.paired - 1], UNKNOWN), groups)
+        return SharedWeights(np.where(few, self._same[place][key.paired - 1], UNKNOWN), groups)
 
     @property
-    def names(self) -> list[str]:
+    def features(self) -> list[Feature]:
         return [
-            self._name(place, int(key))
+            Feature(
+                self._name(place, key),
+                "chain",
+                f"the forecast of {self.classes[_Key.unpack(key).earlier].name}",
+            )
             for place, keys in zip(self.order, self.keys, strict=True)
-            for key in keys
+            for key in keys.tolist()
         ]
-
-    @property
-    def sources(self) -> list[str]:
-        """The earlier target that each column speaks of."""
-        return [self.classes[place].name for keys in self.keys for place in _Key.unpack(keys).earlier]
 
     @cached_property
     def _same(self) -> list[Ints]:

@@ -1,20 +1,22 @@
 """A fitted model: all that a forecast needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Floats
+from fmpp_core.features.columns import Feature
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.model.chain import Chain
-from fmpp_core.model.kaplan_meier import StayLengths
+from fmpp_core.model.kaplan_meier import KaplanMeier
+from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.durations import DurationBins
 from fmpp_core.task.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
-class Settings:
+class Hyperparameters:
     """What tuning chooses. `width` is in time scales: 1/w for `hp`, σ for `mcp`.
 
     A chain's own are those of its first marker, and `links` has every link's, in the chain's order.
@@ -24,7 +26,7 @@ class Settings:
     alpha: float
     width: float
     shared: bool = False
-    links: tuple["Settings", ...] = ()
+    links: tuple["Hyperparameters", ...] = ()
 
     @property
     def flat(self) -> dict[str, float]:
@@ -52,12 +54,12 @@ class Convergence:
 class FittedModel:
     """`coef` is Θ: one row per class of each marker; the encoder's columns, and then the chain's.
 
-    With `hazards`, a duration's row is the log-odds of ending in that bin. `finals` are the first marker's
-    values that ended sequences in training and never had a successor.
+    With `hazards`, a duration's row is the log-odds of ending in that bin. `absorbing_states` are the
+    first marker's values that ended sequences in training and never had a successor.
     """
 
     solver: str
-    settings: Settings
+    hyperparameters: Hyperparameters = field(metadata={STORED_AS: "settings"})
     bins: DurationBins
     time_scale: float
     encoder: Encoder
@@ -68,20 +70,16 @@ class FittedModel:
     chain: Chain | None
     hazards: bool
     closed: bool
-    stays: StayLengths
-    finals: tuple[str, ...]
+    stays: KaplanMeier
+    absorbing_states: tuple[str, ...] = field(metadata={STORED_AS: "finals"})
+
+    @property
+    def features(self) -> list[Feature]:
+        return [*self.encoder.features, *(self.chain.features if self.chain else ())]
 
     @property
     def feature_names(self) -> list[str]:
-        return [*self.encoder.names, *(self.chain.names if self.chain else ())]
-
-    @property
-    def sources(self) -> list[str]:
-        """Where each column comes from, in words."""
-        return [
-            *self.encoder.sources,
-            *(f"the forecast of {name}" for name in (self.chain.sources if self.chain else ())),
-        ]
+        return [each.name for each in self.features]
 
     def rows_of(self, place: int) -> slice:
         """The rows of Θ for the marker at `place`."""

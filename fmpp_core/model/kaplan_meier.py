@@ -13,7 +13,7 @@ from fmpp_core.task.examples import Task
 _POINTS = 100
 
 
-class Outlasting(NamedTuple):
+class ConditionalSurvival(NamedTuple):
     """Both are (stays, bins): the share of the bin's lengths that are still possible, and their mean."""
 
     shares: Floats
@@ -21,16 +21,16 @@ class Outlasting(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StayLengths:
+class KaplanMeier:
     """`points` is (bins, 100), ascending. `edges` has each bin's upper end."""
 
     points: Floats
     edges: Floats
 
     @classmethod
-    def learn(cls, task: Task, rows: Ints) -> "StayLengths":
+    def fit(cls, task: Task, rows: Ints) -> "KaplanMeier":
         """By Kaplan and Meier's estimate, so open stays count. What outlasts them all goes to the longest."""
-        ended, waiting = task.stays[rows], task.windows[rows][task.is_open[rows]]
+        ended, waiting = task.stays[rows], task.follow_up[rows][task.is_censored[rows]]
         times = np.concatenate([ended[~np.isnan(ended)], waiting])
         order = np.argsort(times, kind="stable")
         times, ends = times[order], order < len(times) - len(waiting)
@@ -49,46 +49,46 @@ class StayLengths:
                 points.append(low + shares * (min(high, 2 * low + task.time_scale) - low))
         return cls(np.array(points), edges[1:])
 
-    def after(self, waited: Floats) -> Outlasting:
-        """What is left of each bin for stays that outlast `waited`.
+    def after(self, elapsed: Floats) -> ConditionalSurvival:
+        """What is left of each bin for stays that outlast `elapsed`.
 
         NaN means a stay that has just begun, which may yet have no length at all.
         """
-        shares, means = np.empty((2, len(waited), len(self.points)))
-        passed = _passed(waited)
+        shares, means = np.empty((2, len(elapsed), len(self.points)))
+        passed = _passed(elapsed)
         for place, points in enumerate(self.points):
             first = np.searchsorted(points, passed, side="right")
             tails = np.append(np.cumsum(points[::-1])[::-1], 0.0)
             left = len(points) - first
             means[:, place] = np.where(
-                left > 0, tails[first] / np.maximum(left, 1), self._beyond(place, waited)
+                left > 0, tails[first] / np.maximum(left, 1), self._beyond(place, elapsed)
             )
             # A bin is ruled out only once its end has passed, whatever training saw of it.
             shares[:, place] = np.where(passed < self.edges[place], np.maximum(left, 0.5) / len(points), 0.0)
-        return Outlasting(shares, means)
+        return ConditionalSurvival(shares, means)
 
-    def draw(self, bins: Ints, waited: Floats, random: np.random.Generator) -> Floats:
-        """One length from each of `bins`, longer than `waited` unless that is NaN."""
+    def draw(self, bins: Ints, elapsed: Floats, random: np.random.Generator) -> Floats:
+        """One length from each of `bins`, longer than `elapsed` unless that is NaN."""
         lengths = np.empty(len(bins))
         for place, points in enumerate(self.points):
             own = bins == place
-            first = np.searchsorted(points, _passed(waited[own]), side="right")
+            first = np.searchsorted(points, _passed(elapsed[own]), side="right")
             chosen = random.integers(np.minimum(first, len(points) - 1), len(points))
-            lengths[own] = np.where(first < len(points), points[chosen], self._beyond(place, waited[own]))
+            lengths[own] = np.where(first < len(points), points[chosen], self._beyond(place, elapsed[own]))
         return lengths
 
-    def _beyond(self, place: int, waited: Floats) -> Floats:
+    def _beyond(self, place: int, elapsed: Floats) -> Floats:
         """Past all that training saw: halfway to the bin's end, or in the last bin, its mean excess again."""
         if place < len(self.points) - 1:
-            return (waited + self.edges[place]) / 2
+            return (elapsed + self.edges[place]) / 2
         excess = self.points[place].mean() - (self.edges[place - 1] if place else 0.0)
         # Where no stay ever took any time, the wait itself is the only scale.
-        return waited + (excess if excess > 0 else waited)
+        return elapsed + (excess if excess > 0 else elapsed)
 
 
-def _passed(waited: Floats) -> Floats:
+def _passed(elapsed: Floats) -> Floats:
     # A wait that equals a length has passed it, even if rounding leaves it just short.
-    return np.where(np.isnan(waited), -np.inf, waited * SLACK)
+    return np.where(np.isnan(elapsed), -np.inf, elapsed * SLACK)
 
 
 def _block_means(values: Floats, cumulative: Floats) -> Floats:

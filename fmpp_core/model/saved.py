@@ -7,9 +7,9 @@ keeps older files readable. Any other change needs a new version, and a migratio
 from dataclasses import dataclass
 
 from fmpp_core.model.fitted import FittedModel
-from fmpp_core.storage import Format
+from fmpp_core.storage import StorageFormat
 
-MODEL_FORMAT = Format("model", version=1)
+MODEL_FORMAT = StorageFormat("model", version=1)
 
 
 @dataclass(frozen=True)

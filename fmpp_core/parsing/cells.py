@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fmpp_core.arrays import Bools
 from fmpp_core.errors import InputError, suggest
-from fmpp_core.parsing.spelling import PADDING, as_text, fold, places_of
+from fmpp_core.parsing.spelling import PADDING, as_text, places_of, spelling_key
 
 TEXT = pd.StringDtype("pyarrow")
 # How R, SQL, pandas and spreadsheets write "no value". Only numbers and times are read this way.
@@ -18,7 +18,7 @@ _NO_VALUE = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ParseOptions:
     """The settings by which cells become numbers and times. `notes` gathers what a user should hear."""
 
     unit: str = "days"
@@ -48,7 +48,9 @@ def column_of(frame: pd.DataFrame, name: str) -> pd.Series:
 
 def is_same_column(frame: pd.DataFrame, name: str, other: str) -> bool:
     """Whether two names are spellings that lead to the same cells."""
-    return fold(str(name)) == fold(str(other)) and column_of(frame, name).equals(column_of(frame, other))
+    return spelling_key(str(name)) == spelling_key(str(other)) and column_of(frame, name).equals(
+        column_of(frame, other)
+    )
 
 
 def text_column(column: pd.Series) -> pd.Series:
@@ -58,7 +60,7 @@ def text_column(column: pd.Series) -> pd.Series:
     return column.astype(object).map(as_text, na_action="ignore").astype(TEXT)
 
 
-def filled_cells(column: pd.Series, reading: Reading) -> pa.Array:
+def filled_cells(column: pd.Series, options: ParseOptions) -> pa.Array:
     """The trimmed text of a column of numbers or times, null where a cell has no value."""
     cells = pa.chunked_array(pa.array(text_column(column))).combine_chunks().cast(pa.large_string())
     cells = pc.utf8_trim(cells, PADDING)
@@ -67,7 +69,7 @@ def filled_cells(column: pd.Series, reading: Reading) -> pa.Array:
     worded = flags(pc.is_in(pc.ascii_lower(cells), pa.array(_NO_VALUE)))
     if worded.any():
         like = cells[int(worded.argmax())].as_py()
-        reading.notes.append(f"Cells of {column.name!r} like {like!r}, read as empty: {worded.sum():,}.")
+        options.notes.append(f"Cells of {column.name!r} like {like!r}, read as empty: {worded.sum():,}.")
     return pc.if_else(worded | flags(pc.equal(cells, "")), None, cells)
 
 

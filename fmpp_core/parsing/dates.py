@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.parsing.cells import Reading, first_cell, flags, refuse_cells
+from fmpp_core.parsing.cells import ParseOptions, first_cell, flags, refuse_cells
 from fmpp_core.parsing.days import read_day
 from fmpp_core.parsing.zones import DAY, read_offset
 
@@ -70,7 +70,7 @@ def split_dates(column: pd.Series, cells: pa.Array) -> Dates:
     return Dates(column, known, days[:, 0], days[:, 1], seconds * 10**6 + micro, zoned, days[:, 2] == 1)
 
 
-def settle_day_first(columns: Sequence[Dates], reading: Reading) -> bool:
+def settle_day_first(columns: Sequence[Dates], options: ParseOptions) -> bool:
     """Whether the day comes before the month, by the setting or else by every cell of these columns."""
     proofs: dict[bool, str] = {}
     for dates in columns:
@@ -80,15 +80,15 @@ def settle_day_first(columns: Sequence[Dates], reading: Reading) -> bool:
         )
         refuse_cells(dates.column, dates.known & ~dates.readable, cause)
         if dates.short_year.any():
-            reading.notes.append(
+            options.notes.append(
                 f"Years in {dates.column.name!r} have two digits. They are taken to end the date and to "
                 "lie in 1969 to 2068; `time_format` can say otherwise."
             )
         for day_first, other_way in ((True, dates.month_first), (False, dates.day_first)):
             if (only := dates.known & np.isnan(other_way)).any():
                 proofs.setdefault(day_first, first_cell(dates.column, only))
-    if reading.day_first is not None:
-        return reading.day_first
+    if options.day_first is not None:
+        return options.day_first
     if len(proofs) == 2:
         raise InputError(
             f"Row {proofs[True]} has the day first, and row {proofs[False]} has the month first. "

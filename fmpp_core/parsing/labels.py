@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Ints
-from fmpp_core.parsing.spelling import as_text, fold, tidy
+from fmpp_core.parsing.spelling import as_text, spelling_key, tidy
 
 UNKNOWN = -1
 
@@ -56,7 +56,7 @@ def positions(values: Sequence[str], among: Sequence[str]) -> Ints:
     missing = np.flatnonzero(found[:-1] == UNKNOWN)
     # Folding is slow, and finds nothing once every one of `among` has its exact match.
     if len(missing) and len(values) - len(missing) < len(among):
-        own, theirs = [fold(value) for value in values], [fold(value) for value in among]
+        own, theirs = [spelling_key(value) for value in values], [spelling_key(value) for value in among]
         counts = Counter(own + theirs)
         place = {key: index for index, key in enumerate(theirs) if counts[key] == 2}
         found[missing] = [place.get(own[index], UNKNOWN) for index in missing]
@@ -78,7 +78,7 @@ def filled(labels: Labels, fill: str) -> Labels:
 
 def merged(labels: Labels, notes: list[str]) -> Labels:
     """`labels` with each value in its commonest spelling. Ties go by code point, never by the rows' order."""
-    keys = [fold(value) for value in labels.values]
+    keys = [spelling_key(value) for value in labels.values]
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for key, value, count in zip(keys, labels.values, labels.counts().tolist(), strict=True):
         spellings[key][tidy(value)] += count

@@ -8,7 +8,7 @@ from pandas.api.types import is_numeric_dtype, is_timedelta64_dtype
 
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.errors import InputError
-from fmpp_core.parsing.cells import Reading, filled_cells, first_cell, flags, matching, refuse_cells
+from fmpp_core.parsing.cells import ParseOptions, filled_cells, first_cell, flags, matching, refuse_cells
 from fmpp_core.parsing.units import SECONDS
 
 _NOT_A_NUMBER = "is not a number. Write it like 12.5, or leave the cell empty."
@@ -31,11 +31,11 @@ def look_like_spans(cells: pa.Array) -> Bools:
     return matching(cells, _SPAN)
 
 
-def read_numbers(column: pd.Series, reading: Reading) -> Floats:
+def read_numbers(column: pd.Series, options: ParseOptions) -> Floats:
     """Finite numbers, with NaN for empty cells."""
     if is_numeric_dtype(column):
         return _finite(column, column.to_numpy(dtype=float, na_value=np.nan))
-    return parse_numbers(column, filled_cells(column, reading), reading.decimal)
+    return parse_numbers(column, filled_cells(column, options), options.decimal)
 
 
 def parse_numbers(column: pd.Series, cells: pa.Array, decimal: str | None) -> Floats:
@@ -59,28 +59,28 @@ def parse_numbers(column: pd.Series, cells: pa.Array, decimal: str | None) -> Fl
 
 def refuse_points_that_may_group(column: pd.Series) -> None:
     """For a table from where 1.234 is a thousand and more, refuse a column that reads well both ways."""
-    cells = filled_cells(column, Reading())
+    cells = filled_cells(column, ParseOptions())
     if (matching(cells, _WITH_POINT) & matching(cells, _WITH_COMMA))[flags(cells.is_valid())].all():
         _refuse_as_ambiguous(column, flags(pc.match_substring(cells, ".")))
 
 
-def read_spans(column: pd.Series, reading: Reading) -> Floats:
+def read_spans(column: pd.Series, options: ParseOptions) -> Floats:
     """Lengths of time in the reading's unit, with NaN for empty cells. Text may be like 36:15:00."""
     spans: Floats
     if is_timedelta64_dtype(column):
-        spans = column.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan) / SECONDS[reading.unit]
+        spans = column.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan) / SECONDS[options.unit]
     elif is_numeric_dtype(column):
-        spans = read_numbers(column, reading)
-    elif (clocked := look_like_spans(cells := filled_cells(column, reading))).any():
+        spans = read_numbers(column, options)
+    elif (clocked := look_like_spans(cells := filled_cells(column, options))).any():
         cause = "is not a duration like the others, which are hours:minutes:seconds. Write them all one way."
         refuse_cells(column, flags(cells.is_valid()) & ~clocked, cause)
         parts = pc.extract_regex(cells, r"(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>\d+):(?P<s>.+)").flatten()
         sizes = [
             pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(zero_copy_only=False) for part in parts
         ]
-        spans = np.array([86400, 3600, 60, 1]) @ np.array(sizes) / SECONDS[reading.unit]
+        spans = np.array([86400, 3600, 60, 1]) @ np.array(sizes) / SECONDS[options.unit]
     else:
-        spans = parse_numbers(column, cells, reading.decimal)
+        spans = parse_numbers(column, cells, options.decimal)
     refuse_cells(column, spans < 0, "is a negative duration. Correct it, or leave the cell empty.")
     return spans
 

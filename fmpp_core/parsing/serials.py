@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.parsing.cells import Reading, refuse_cells
+from fmpp_core.parsing.cells import ParseOptions, refuse_cells
 from fmpp_core.parsing.zones import DAY
 
 NUMBER, EXCEL, DIGITS = "number", "excel", "digits"
@@ -20,36 +20,36 @@ _SERIAL_OF_1970 = 25569
 _USUAL_SERIALS = (32874, 55154)  # 1990 to 2050
 _USUAL_EPOCH_SECONDS = (3e8, 1e10)  # 1979 to 2286
 _USUAL_YEARS = (1900, 2300)
-_MOST = 0.9
+_MIN_SHARE = 0.9
 
 
-def numeric_format(column: pd.Series, numbers: Floats, reading: Reading) -> str:
+def numeric_format(column: pd.Series, numbers: Floats, options: ParseOptions) -> str:
     """What a column's numbers stand for. They are in the reading's unit, unless all look like dates."""
     known = numbers[~np.isnan(numbers)]
-    if reading.time_format is not None or not len(known):
-        return reading.time_format or NUMBER
-    name, plain = repr(column.name), f'`time_format = "{NUMBER}"` for plain {reading.unit}'
+    if options.time_format is not None or not len(known):
+        return options.time_format or NUMBER
+    name, plain = repr(column.name), f'`time_format = "{NUMBER}"` for plain {options.unit}'
     whole = bool((known % 1 == 0).all())
     if whole and _are_digits(known):
-        reading.notes.append(f"The numbers in {name} are read as dates, year first. Set {plain}.")
+        options.notes.append(f"The numbers in {name} are read as dates, year first. Set {plain}.")
         return DIGITS
     for kind, size in _PER_SECOND.items():
         share = _share(known / size, _USUAL_EPOCH_SECONDS)
-        if share < _MOST or (size == 1 and reading.unit == "seconds"):
+        if share < _MIN_SHARE or (size == 1 and options.unit == "seconds"):
             continue
         if share == 1:
-            reading.notes.append(f"The numbers in {name} are read as {kind.replace('_', ' ')}. Set {plain}.")
+            options.notes.append(f"The numbers in {name} are read as {kind.replace('_', ' ')}. Set {plain}.")
             return kind
-        reading.notes.append(
-            f"The numbers in {name} are read as {reading.unit}, though most look like dates. "
+        options.notes.append(
+            f"The numbers in {name} are read as {options.unit}, though most look like dates. "
             f'If they are, set `time_format = "{kind}"`.'
         )
     if _share(known, _USUAL_SERIALS) == 1:
-        if reading.unit == "days":
+        if options.unit == "days":
             return EXCEL
         cause = f'may be a spreadsheet\'s date. Set `time_format = "{EXCEL}"` if so, or {plain}.'
         refuse_cells(column, ~np.isnan(numbers), cause)
-    if whole and reading.unit != "years" and _share(known, (_USUAL_YEARS[0], 2101)) == 1:
+    if whole and options.unit != "years" and _share(known, (_USUAL_YEARS[0], 2101)) == 1:
         cause = f'may be a year. Set `unit = "years"` or `time_format = "%Y"` if so, or {plain}.'
         refuse_cells(column, ~np.isnan(numbers), cause)
     return NUMBER
@@ -78,5 +78,5 @@ def _are_digits(numbers: Floats) -> bool:
         year, month = np.divmod(numbers // 10**after_month, 100)
         if _share(year, _USUAL_YEARS) == 1:
             day = numbers // 10 ** (after_month - 2) % 100 if after_month else month
-            return min(_share(month, (1, 13)), _share(day, (1, 32))) >= _MOST
+            return min(_share(month, (1, 13)), _share(day, (1, 32))) >= _MIN_SHARE
     return False

@@ -22,7 +22,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text.strip(PADDING)).split())
 
 
-def fold(text: str) -> str:
+def spelling_key(text: str) -> str:
     """What all spellings of `text` share, whatever their spaces, letter case and Unicode form."""
     return tidy(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()))
 
@@ -31,8 +31,8 @@ def places_of(name: object, header: Iterable[object]) -> list[int]:
     """The columns called exactly `name`, or else those called another spelling of it."""
     names = list(header)
     exact = [place for place, each in enumerate(names) if each == name]
-    folded = fold(str(name))
-    return exact or [place for place, each in enumerate(names) if fold(str(each)) == folded]
+    folded = spelling_key(str(name))
+    return exact or [place for place, each in enumerate(names) if spelling_key(str(each)) == folded]
 
 
 def printable(text: str) -> str:

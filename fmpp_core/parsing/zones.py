@@ -9,7 +9,7 @@ import pandas as pd
 
 from fmpp_core.arrays import Bools, Ints
 from fmpp_core.errors import InputError, suggest
-from fmpp_core.parsing.cells import Reading, some_rows
+from fmpp_core.parsing.cells import ParseOptions, some_rows
 
 DAY = 86400 * 10**6
 _OFFSET = re.compile(
@@ -23,7 +23,7 @@ def zone_named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = suggest(name, sorted(available_timezones()), most=3)
+        hint = suggest(name, sorted(available_timezones()), max_size=3)
         raise InputError(f"There is no timezone {name!r}. {hint}") from None
 
 
@@ -40,11 +40,11 @@ def stand_for_never(ticks: Ints) -> Bools:
     return never
 
 
-def to_utc(column: pd.Series, ticks: Ints, local: Bools, reading: Reading) -> Ints:
+def to_utc(column: pd.Series, ticks: Ints, local: Bools, options: ParseOptions) -> Ints:
     """`ticks`, with the `local` ones moved from the reading's zone to UTC."""
-    if reading.timezone == "UTC":
+    if options.timezone == "UTC":
         return ticks
-    zone, rows = zone_named(reading.timezone), np.flatnonzero(local & (ticks > _EARLIEST) & (ticks < _LATEST))
+    zone, rows = zone_named(options.timezone), np.flatnonzero(local & (ticks > _EARLIEST) & (ticks < _LATEST))
     clock = pd.DatetimeIndex(ticks[rows].view("datetime64[us]"))
     placed = clock.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     moved = ticks.copy()
@@ -53,8 +53,8 @@ def to_utc(column: pd.Series, ticks: Ints, local: Bools, reading: Reading) -> In
         for row in unclear:
             offset = zone.utcoffset(datetime(1970, 1, 1) + timedelta(microseconds=int(ticks[row])))
             moved[row] = ticks[row] - (offset or timedelta()) // timedelta(microseconds=1)
-        reading.notes.append(
-            f"Times of {column.name!r} in an hour that clocks in {reading.timezone} repeat or skip: "
+        options.notes.append(
+            f"Times of {column.name!r} in an hour that clocks in {options.timezone} repeat or skip: "
             f"{len(unclear):,} {some_rows(column.index[unclear])}. They take the offset before the change."
         )
     return moved

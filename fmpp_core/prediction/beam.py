@@ -9,16 +9,16 @@ from fmpp_core.parsing.labels import UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
-    """Combinations for a block of forecasts: each of the `beginnings` with each class of the marker `last`.
+class Beam:
+    """Combinations for a block of forecasts: each of the `prefixes` with each class of the marker `last`.
 
-    `beginnings` is (forecasts, kept, markers) and `chances` is (forecasts, kept, classes). Where a beginning
-    has `ended` a closed sequence, the other markers are `UNKNOWN` and the chance is under the first class.
+    `prefixes` is (forecasts, kept, markers) and `probabilities` is (forecasts, kept, classes). Where a
+    prefix has `ended` a closed sequence, the other markers are `UNKNOWN` and the first class has all its mass.
     `marginals` has each marker's chances as they were before any later pruning.
     """
 
-    beginnings: Ints
-    chances: Floats
+    prefixes: Ints
+    probabilities: Floats
     last: int
     ended: Bools
     marginals: dict[int, Floats]
@@ -35,22 +35,22 @@ class Paths:
 
     def draw(self, random: np.random.Generator) -> Ints:
         """One combination per forecast, as (forecasts, markers) classes."""
-        return self._combinations(pick(self._flat, random)[:, None])[:, 0]
+        return self._combinations(sample_categorical(self._flat, random)[:, None])[:, 0]
 
     @property
     def _flat(self) -> Floats:
-        return self.chances.reshape(len(self.chances), -1)
+        return self.probabilities.reshape(len(self.probabilities), -1)
 
     def _combinations(self, places: Ints) -> Ints:
         """The classes at these columns of `_flat`."""
         rows = np.arange(len(places))[:, None]
-        beginning, value = np.divmod(places, self.chances.shape[2])
-        combinations = self.beginnings[rows, beginning]
-        combinations[:, :, self.last] = np.where(self.ended[rows, beginning], UNKNOWN, value)
+        prefix, value = np.divmod(places, self.probabilities.shape[2])
+        combinations = self.prefixes[rows, prefix]
+        combinations[:, :, self.last] = np.where(self.ended[rows, prefix], UNKNOWN, value)
         return combinations
 
 
-def pick(chances: Floats, random: np.random.Generator) -> Ints:
+def sample_categorical(probabilities: Floats, random: np.random.Generator) -> Ints:
     """One column per row, drawn in proportion to its chance."""
-    totals = np.cumsum(chances, axis=1)
+    totals = np.cumsum(probabilities, axis=1)
     return (totals > random.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)

@@ -12,24 +12,24 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN, Labels, positions
 from fmpp_core.parsing.units import convert
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.task.examples import Task
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class ForecastContext:
     """`log` is in the model's unit and spellings, and `unit` is that of the caller.
 
-    `waited` is the time since each sequence's last event, or NaN for a forecast made just after it.
+    `elapsed` is the time since each sequence's last event, or NaN for a forecast made just after it.
     """
 
     model: FittedModel
     log: EventLog
-    waited: Floats
+    elapsed: Floats
     unit: str
 
     @classmethod
-    def of(cls, model: FittedModel, log: EventLog, at: object = None) -> "Situation":
+    def of(cls, model: FittedModel, log: EventLog, at: object = None) -> "ForecastContext":
         own = {marker.name: marker for marker in log.markers}
         if missing := [each.name for each in model.classes[:-1] if each.name not in own]:
             raise InputError(f"The model was fitted with the markers {missing}, which this log lacks.")
@@ -37,9 +37,9 @@ class Situation:
             _respelled(own[each.name], known_values(model, place))
             for place, each in enumerate(model.classes[:-1])
         )
-        past, waited = as_of(replace(log, markers=markers), at)
+        past, elapsed = as_of(replace(log, markers=markers), at)
         return cls(
-            model, past.in_unit(model.bins.unit), waited * convert(1.0, log.unit, model.bins.unit), log.unit
+            model, past.in_unit(model.bins.unit), elapsed * convert(1.0, log.unit, model.bins.unit), log.unit
         )
 
     @property
@@ -50,36 +50,36 @@ class Situation:
     @property
     def ended_after(self) -> Floats:
         """The length of each last stay that is known to have ended by the time of the forecast; else NaN."""
-        return np.where(np.isnan(self.waited), np.nan, self.log.duration[self.log.last_events])
+        return np.where(np.isnan(self.elapsed), np.nan, self.log.duration[self.log.last_events])
 
-    def outlook(self) -> Outlook:
+    def distribution(self) -> PredictiveDistribution:
         model, log = self.model, self.log
         task = Task(log, model.bins, model.time_scale)
-        table = FeatureTable.build(task, model.encoder.family, [model.settings.width], log.last_events)
-        outlook = Outlook.of(model, task, table, np.arange(log.n_sequences))
-        if np.isnan(self.waited).all():
-            return outlook
+        table = FeatureTable.build(task, model.encoder.family, [model.hyperparameters.width], log.last_events)
+        distribution = PredictiveDistribution.of(model, task, table, np.arange(log.n_sequences))
+        if np.isnan(self.elapsed).all():
+            return distribution
         ended = model.bins.assign(self.ended_after)[:, None]
-        still_possible = model.stays.after(self.waited).shares
-        return outlook.given_bins(
+        still_possible = model.stays.after(self.elapsed).shares
+        return distribution.given_bins(
             np.where(ended == UNKNOWN, still_possible, ended == np.arange(len(model.bins.labels)))
         )
 
-    def news(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What the model cannot use, counted."""
-        log, news = self.log, []
+        log, found = self.log, []
         for place, marker in enumerate(log.markers):
             known = set(known_values(self.model, place))
             if unseen := [code for code, value in enumerate(marker.values) if value not in known]:
-                news.append(
+                found.append(
                     f"values of {marker.name!r} unseen in training: {len(unseen):,}, such as "
                     f"{marker.values[unseen[0]]!r} (events: {np.isin(marker.codes, unseen).sum():,})"
                 )
         filled = [np.diff(each.present.indptr) > 0 for each in log.profile.tokens]
         filled += [~np.isnan(each.values) for each in log.profile.numbers]
         if filled and (empty := int((~np.any(filled, axis=0)).sum())):
-            news.append(f"sequences with an empty profile: {empty:,}")
-        return news
+            found.append(f"sequences with an empty profile: {empty:,}")
+        return found
 
 
 def known_values(model: FittedModel, place: int) -> tuple[str, ...]:

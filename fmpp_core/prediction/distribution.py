@@ -14,20 +14,20 @@ from fmpp_core.events.log import END
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN, exact_positions
-from fmpp_core.prediction.beam import Paths, pick
+from fmpp_core.prediction.beam import Beam, sample_categorical
 from fmpp_core.prediction.forecast import Forecast, MarkerForecast
 from fmpp_core.task.examples import Task
 
 # Each link extends the likeliest beginnings: all of them while that makes at most this many combinations,
 # and never fewer than the least.
-MOST_COMBINATIONS = 4096
-LEAST_BEGINNINGS = 16
+MAX_COMBINATIONS = 4096
+MIN_BEAM_WIDTH = 16
 _BLOCK_ENTRIES = 1 << 19
 _TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class PredictiveDistribution:
     """`scores` is (forecasts, rows of Θ), without the chain's share. `current` has the markers' values.
 
     `bin_weights` is the likelihood of what is known of each stay, under each duration class.
@@ -40,8 +40,8 @@ class Outlook:
     bin_weights: Floats | None = None
 
     @classmethod
-    def of(cls, model: FittedModel, task: Task, table: FeatureTable, rows: Ints) -> "Outlook":
-        matrix = model.encoder.encode(task, table, rows)
+    def of(cls, model: FittedModel, task: Task, table: FeatureTable, rows: Ints) -> "PredictiveDistribution":
+        matrix = model.encoder.transform(task, table, rows)
         scores = matrix @ model.coef[:, : matrix.shape[1]].T + model.intercept
         return cls(model, matrix, scores, model.encoder.current(task, table.events[rows]))
 
@@ -57,11 +57,13 @@ class Outlook:
         # Where training saw no stay end, the one class is a stand-in. It takes the bin without an end.
         return np.where(bins == UNKNOWN, len(labels) - 1, bins)
 
-    def take(self, rows: Ints) -> "Outlook":
+    def take(self, rows: Ints) -> "PredictiveDistribution":
         weights = None if self.bin_weights is None else self.bin_weights[rows]
-        return Outlook(self.model, self.matrix[rows], self.scores[rows], self.current[rows], weights)
+        return PredictiveDistribution(
+            self.model, self.matrix[rows], self.scores[rows], self.current[rows], weights
+        )
 
-    def given_bins(self, likelihood: Floats) -> "Outlook":
+    def given_bins(self, likelihood: Floats) -> "PredictiveDistribution":
         """Conditioned on a likelihood per bin. If no class is possible, the nearest to a possible bin is."""
         weights = likelihood[:, self.bins]
         stuck = np.flatnonzero(~weights.any(axis=1))
@@ -70,11 +72,11 @@ class Outlook:
 
     def marginals(self) -> Forecast:
         """By marker. In a closed log, all but the first are given that the sequence goes on."""
-        if self.model.chain is None and not self._looks_back:
+        if self.model.chain is None and not self._stay_informs_earlier_links:
             rows, nothing = np.arange(len(self.scores)), np.empty((0, 0), dtype=int)
             found = [self._weighted(link, rows, nothing) for link in self.order]
         else:
-            blocks = [paths.marginals for _, paths in self.paths()]
+            blocks = [beam.marginals for _, beam in self.beams()]
             found = [np.vstack([block[place] for block in blocks]) for place in range(len(self.order))]
         # The floor comes first, so that a sequence that is sure to end still has distributions.
         found = [np.maximum(each, _TINY) for each in found]
@@ -82,30 +84,30 @@ class Outlook:
         return tuple(map(MarkerForecast, self.model.classes, logs))
 
     def best(self, top: int) -> tuple[Ints, Floats]:
-        """The likeliest combinations and their probabilities; see `Paths.best`."""
-        found = [paths.best(top) for _, paths in self.paths(least=top)]
+        """The likeliest combinations and their probabilities; see `Beam.best`."""
+        found = [beam.best(top) for _, beam in self.beams(min_width=top)]
         return np.concatenate([each[0] for each in found]), np.concatenate([each[1] for each in found])
 
     def draw(self, random: np.random.Generator) -> Ints:
         """One combination per forecast, as (forecasts, markers) classes."""
         rows = np.arange(len(self.scores))
-        if self._looks_back:
-            return np.concatenate([paths.draw(random) for _, paths in self.paths()])
+        if self._stay_informs_earlier_links:
+            return np.concatenate([beam.draw(random) for _, beam in self.beams()])
         chosen = np.full((len(rows), len(self.order)), UNKNOWN)
         for link, place in enumerate(self.order):
-            drawn = pick(self._weighted(link, rows, chosen), random)
+            drawn = sample_categorical(self._weighted(link, rows, chosen), random)
             chosen[:, place] = np.where(self.has_ended(chosen), UNKNOWN, drawn)
         return chosen
 
-    def paths(self, least: int = 1, fixed: Ints | None = None) -> Iterator[tuple[Ints, Paths]]:
+    def beams(self, min_width: int = 1, fixed: Ints | None = None) -> Iterator[tuple[Ints, Beam]]:
         """Blocks of forecasts and their combinations. `fixed` rules out all but its known classes."""
-        sizes, least = [len(each.values) for each in self.model.classes], max(least, LEAST_BEGINNINGS)
-        size = max(1, _BLOCK_ENTRIES // min(math.prod(sizes), max(MOST_COMBINATIONS, least * max(sizes))))
+        sizes, min_width = [len(each.values) for each in self.model.classes], max(min_width, MIN_BEAM_WIDTH)
+        size = max(1, _BLOCK_ENTRIES // min(math.prod(sizes), max(MAX_COMBINATIONS, min_width * max(sizes))))
         for first in range(0, len(self.scores), size):
             rows = np.arange(first, min(first + size, len(self.scores)))
-            yield rows, self._paths(rows, least, fixed)
+            yield rows, self._beam_search(rows, min_width, fixed)
 
-    def chances(self, link: int, rows: Ints, chosen: Ints) -> Floats:
+    def probabilities(self, link: int, rows: Ints, chosen: Ints) -> Floats:
         """The probabilities of a link's classes, given the classes `chosen` for the links before."""
         place, chain = self.order[link], self.model.chain
         scores = self.scores[:, self.model.rows_of(place)][rows]
@@ -116,8 +118,8 @@ class Outlook:
             # A stay ends in a bin if it outlasts all before and not this one. None outlasts the last.
             reached = np.cumsum(np.pad(log_expit(-scores[:, :-1]), ((0, 0), (1, 0))), axis=1)
             return np.exp(reached + np.pad(log_expit(scores[:, :-1]), ((0, 0), (0, 1))))
-        chances = np.exp(scores - scores.max(axis=1, keepdims=True))
-        return chances / chances.sum(axis=1, keepdims=True)
+        probabilities = np.exp(scores - scores.max(axis=1, keepdims=True))
+        return probabilities / probabilities.sum(axis=1, keepdims=True)
 
     def has_ended(self, chosen: Ints) -> Bools:
         """Whether each combination of classes ends a closed sequence."""
@@ -127,7 +129,7 @@ class Outlook:
         return np.zeros(chosen.shape[:-1], dtype=bool)
 
     @property
-    def _looks_back(self) -> bool:
+    def _stay_informs_earlier_links(self) -> bool:
         """Whether what is known of the stay bears on the links before the duration's, as in a closed log."""
         return self.model.closed and self.bin_weights is not None
 
@@ -143,44 +145,52 @@ class Outlook:
         ]
 
     def _weighted(self, link: int, rows: Ints, chosen: Ints) -> Floats:
-        """`chances`, given what is known of the stay. One that looks back is left unnormalised."""
-        chances = self.chances(link, rows, chosen)
+        """`probabilities`, given what is known of the stay. One that looks back is left unnormalised."""
+        probabilities = self.probabilities(link, rows, chosen)
         if self.bin_weights is None or self.order[link] != len(self.order) - 1:
-            return chances
-        chances = np.maximum(chances, _TINY) * self.bin_weights[rows]
-        return chances if self._looks_back else chances / chances.sum(axis=1, keepdims=True)
+            return probabilities
+        probabilities = np.maximum(probabilities, _TINY) * self.bin_weights[rows]
+        return (
+            probabilities
+            if self._stay_informs_earlier_links
+            else probabilities / probabilities.sum(axis=1, keepdims=True)
+        )
 
-    def _paths(self, rows: Ints, least: int, fixed: Ints | None) -> Paths:
+    def _beam_search(self, rows: Ints, min_width: int, fixed: Ints | None) -> Beam:
         """A beam search: `chosen` has the beginnings that are kept, and `weight` their chances."""
         n, markers = len(rows), len(self.order)
         chosen, marginals = np.full((n, 1, markers), UNKNOWN), dict[int, Floats]()
         weight: Floats = np.ones((n, 1))
         for link, place in enumerate(self.order):
             size, ended = len(self.model.classes[place].values), self.has_ended(chosen)
-            chances = self._weighted(
+            probabilities = self._weighted(
                 link, np.repeat(rows, chosen.shape[1]), chosen.reshape(-1, markers)
             ).reshape(n, -1, size)
             if fixed is not None:
                 known = fixed[rows, place][:, None, None]
-                chances *= (known == UNKNOWN) | (known == np.arange(size))
-            chances *= weight[:, :, None]
-            chances[ended] = 0.0
-            marginals[place] = chances.sum(axis=1)
-            chances[:, :, 0] += weight * ended
-            paths = Paths(chosen, chances, place, ended, marginals)
+                probabilities *= (known == UNKNOWN) | (known == np.arange(size))
+            probabilities *= weight[:, :, None]
+            probabilities[ended] = 0.0
+            marginals[place] = probabilities.sum(axis=1)
+            probabilities[:, :, 0] += weight * ended
+            beam = Beam(chosen, probabilities, place, ended, marginals)
             if link + 1 < markers:
                 following = len(self.model.classes[self.order[link + 1]].values)
-                chosen, weight = paths.best(max(least, MOST_COMBINATIONS // following))
-        return self._normalised(paths) if self._looks_back else paths
+                chosen, weight = beam.best(max(min_width, MAX_COMBINATIONS // following))
+        return self._normalised(beam) if self._stay_informs_earlier_links else beam
 
-    def _normalised(self, paths: Paths) -> Paths:
+    def _normalised(self, beam: Beam) -> Beam:
         """Conditioning leaves chances that do not add up to one, and reweighs the earlier links."""
-        chances = paths.chances / np.maximum(paths.chances.sum(axis=(1, 2), keepdims=True), _TINY)
-        marginals = dict(paths.marginals)
+        probabilities = beam.probabilities / np.maximum(
+            beam.probabilities.sum(axis=(1, 2), keepdims=True), _TINY
+        )
+        marginals = dict(beam.marginals)
         for place in self.order[: self.order.index(len(self.order) - 1)]:
-            total = np.zeros((len(chances), marginals[place].shape[1] + 1))
+            total = np.zeros((len(probabilities), marginals[place].shape[1] + 1))
             np.add.at(
-                total, (np.arange(len(chances))[:, None], paths.beginnings[:, :, place]), chances.sum(axis=2)
+                total,
+                (np.arange(len(probabilities))[:, None], beam.prefixes[:, :, place]),
+                probabilities.sum(axis=2),
             )
             marginals[place] = total[:, :-1]
-        return replace(paths, chances=chances, marginals=marginals)
+        return replace(beam, probabilities=probabilities, marginals=marginals)

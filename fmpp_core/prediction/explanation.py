@@ -6,26 +6,26 @@ from scipy.sparse import coo_array
 
 from fmpp_core.arrays import Ints
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.prediction.context import Situation
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.context import ForecastContext
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.tables import labels_of
 
 INTERCEPT = "(intercept)"
 
 
-def explain(situation: Situation) -> pd.DataFrame:
+def explain(context: ForecastContext) -> pd.DataFrame:
     """For each marker's first choice: `id, marker, value, probability, score, feature, contribution`.
 
     A choice's contributions add up to its score, and come largest first. In a chain, the score is that
     given the first choices of the links before.
     """
-    model, outlook = situation.model, situation.outlook()
-    forecast = outlook.marginals()
+    model, distribution = context.model, context.distribution()
+    forecast = distribution.marginals()
     chosen = np.column_stack([marker.best(1) for marker in forecast])
     names, tables = np.array([*model.feature_names, INTERCEPT], dtype=object), []
     weights = np.column_stack([model.coef, model.intercept])
-    for link, place in enumerate(outlook.order):
-        inputs = _inputs(outlook, link, chosen)
+    for link, place in enumerate(distribution.order):
+        inputs = _inputs(distribution, link, chosen)
         rows, columns, values = inputs.row, inputs.col, chosen[inputs.row, place]
         shares = inputs.data * weights[model.rows_of(place)][values, columns]
         table = {
@@ -41,17 +41,17 @@ def explain(situation: Situation) -> pd.DataFrame:
         tables.append(pd.DataFrame(table)[(shares != 0) | (columns == len(names) - 1)])
     found = pd.concat(tables)
     found = found.iloc[np.lexsort((-found["contribution"].abs(), found["place"], found["id"]))]
-    ids = np.array(situation.log.ids, dtype=object)[found["id"]]
+    ids = np.array(context.log.ids, dtype=object)[found["id"]]
     return found.assign(id=ids).drop(columns="place").reset_index(drop=True)
 
 
-def _inputs(outlook: Outlook, link: int, chosen: Ints) -> coo_array:
+def _inputs(distribution: PredictiveDistribution, link: int, chosen: Ints) -> coo_array:
     """What a link's weights multiply, given the classes `chosen`: the columns of Θ, and then a constant 1."""
-    features, chain = outlook.matrix.tocoo(), outlook.model.chain
-    n, constant = len(chosen), outlook.model.coef.shape[1]
+    features, chain = distribution.matrix.tocoo(), distribution.model.chain
+    n, constant = len(chosen), distribution.model.coef.shape[1]
     rows, columns = [features.row, np.arange(n)], [features.col, np.full(n, constant)]
     if chain is not None:
-        given = chain.columns(link, chosen, outlook.current)
+        given = chain.columns(link, chosen, distribution.current)
         rows.append(np.nonzero(given != UNKNOWN)[0])
         columns.append(features.shape[1] + chain.span(link).start + given[given != UNKNOWN])
     sizes = np.append(features.data, np.ones(sum(map(len, rows[1:]))))

@@ -12,21 +12,21 @@ from fmpp_core.task.vocabulary import Vocabulary
 class MarkerForecast:
     """`log_probabilities` is (forecasts, classes). Values rank by it, unless `preference` overrules it.
 
-    A model that forecasts durations as numbers, in the log's unit, puts them in the duration's `amount`.
+    A model that forecasts durations as numbers, in the log's unit, gives them as `point_estimate`.
     """
 
     classes: Vocabulary
     log_probabilities: Floats
     preference: Floats | None = None
-    amount: Floats | None = None
+    point_estimate: Floats | None = None
 
     @property
-    def merit(self) -> Floats:
+    def score(self) -> Floats:
         return self.log_probabilities if self.preference is None else self.preference
 
     def best(self, top: int) -> Ints:
         """Each forecast's `top` classes, best first. Of equals, the earlier class wins."""
-        return np.argsort(-self.merit, axis=1, kind="stable")[:, :top]
+        return np.argsort(-self.score, axis=1, kind="stable")[:, :top]
 
 
 Forecast = tuple[MarkerForecast, ...]

@@ -10,17 +10,17 @@ import pandas as pd
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.events.log import END, EventLog
 from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions
-from fmpp_core.prediction.context import Situation, known_values
+from fmpp_core.prediction.context import ForecastContext, known_values
 from fmpp_core.prediction.tables import labels_of, table_of
 
-MOST_STEPS = 200
+MAX_STEPS = 200
 # Draws are made together, up to this many events of history at a time.
 _BATCH_EVENTS = 200_000
 _NO_VALUE = "(unknown)"
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _SampledEvents:
     """One more event for each of `paths`, numbered draw × sequences + sequence. `classes` is per marker."""
 
     number: int
@@ -30,17 +30,17 @@ class _Step:
     ends: Bools
 
 
-def sample_futures(situation: Situation, steps: int, draws: int, seed: int) -> pd.DataFrame:
+def sample_futures(context: ForecastContext, steps: int, draws: int, seed: int) -> pd.DataFrame:
     """The columns `id, simulation, step, time` and the markers. `time` counts from the sequence's start."""
-    log, markers = situation.log, situation.model.classes[:-1]
-    nothing = _Step(
+    log, markers = context.log, context.model.classes[:-1]
+    nothing = _SampledEvents(
         0,
         np.empty(0, dtype=int),
         np.empty(0),
         np.empty((0, len(markers) + 1), dtype=int),
         np.empty(0, dtype=bool),
     )
-    found = [nothing, *_walk(situation, draws, seed, steps, np.full(log.n_sequences, np.inf))]
+    found = [nothing, *_sample_events(context, draws, seed, steps, np.full(log.n_sequences, np.inf))]
     draw, sequence = np.divmod(np.concatenate([each.paths for each in found]), log.n_sequences)
     number = np.concatenate([np.full(len(each.paths), each.number) for each in found])
     classes, order = np.concatenate([each.classes for each in found]), np.lexsort((number, draw, sequence))
@@ -48,39 +48,39 @@ def sample_futures(situation: Situation, steps: int, draws: int, seed: int) -> p
         ("id", np.array(log.ids, dtype=object)[sequence]),
         ("simulation", draw + 1),
         ("step", number),
-        ("time", np.concatenate([each.time for each in found]) * situation.to_unit),
+        ("time", np.concatenate([each.time for each in found]) * context.to_unit),
     ]
     values = [(each.name, labels_of(each, classes[:, place])) for place, each in enumerate(markers)]
     return table_of(columns, values).iloc[order].reset_index(drop=True)
 
 
-def expected_counts(situation: Situation, horizon: float, draws: int, seed: int) -> pd.DataFrame:
+def expected_counts(context: ForecastContext, horizon: float, draws: int, seed: int) -> pd.DataFrame:
     """The columns `marker, value, expected, low, high`: how many sequences hold each value after `horizon`.
 
     `low` to `high` holds 95% of the simulated counts. A sequence that has ended counts as `END` throughout.
     """
-    situation = _with_known_values(situation)
-    log, last = situation.log, situation.log.last_events
-    until = log.time[last] + np.nan_to_num(situation.waited) + horizon / situation.to_unit
+    context = _with_known_values(context)
+    log, last = context.log, context.log.last_events
+    until = log.time[last] + np.nan_to_num(context.elapsed) + horizon / context.to_unit
     states = np.tile(np.column_stack([marker.codes[last] for marker in log.markers]), (draws, 1))
     ended, unfinished = np.zeros(len(states), dtype=bool), 0
-    for step in _walk(situation, draws, seed, MOST_STEPS, until):
+    for step in _sample_events(context, draws, seed, MAX_STEPS, until):
         states[step.paths] = step.classes[:, :-1]
         ended[step.paths] = step.ends
-        unfinished += len(step.paths) * (step.number == MOST_STEPS)
+        unfinished += len(step.paths) * (step.number == MAX_STEPS)
     if unfinished:
         warnings.warn(
-            f"Simulated futures stopped short of the horizon after {MOST_STEPS} events: {unfinished:,}.",
+            f"Simulated futures stopped short of the horizon after {MAX_STEPS} events: {unfinished:,}.",
             stacklevel=3,
         )
     tables = [
-        _census(replace(marker, codes=codes), ended, draws)
+        _count_values(replace(marker, codes=codes), ended, draws)
         for marker, codes in zip(log.markers, states.T, strict=True)
     ]
     return pd.concat(tables, ignore_index=True)
 
 
-def _census(held: Labels, ended: Bools, draws: int) -> pd.DataFrame:
+def _count_values(held: Labels, ended: Bools, draws: int) -> pd.DataFrame:
     """One marker's counts, commonest first, from the value `held` at the end of each path."""
     values = tuple(dict.fromkeys((*held.values, END, _NO_VALUE)))
     codes = np.where(held.codes == UNKNOWN, values.index(_NO_VALUE), held.codes)
@@ -97,42 +97,44 @@ def _census(held: Labels, ended: Bools, draws: int) -> pd.DataFrame:
     return table[table["expected"] > 0].sort_values("expected", ascending=False, kind="stable")
 
 
-def _with_known_values(situation: Situation) -> Situation:
+def _with_known_values(context: ForecastContext) -> ForecastContext:
     """The same, with each marker's values beginning with the model's classes, so a class is a code."""
     markers = []
-    for place, marker in enumerate(situation.log.markers):
-        values = tuple(dict.fromkeys((*known_values(situation.model, place), *marker.values)))
+    for place, marker in enumerate(context.log.markers):
+        values = tuple(dict.fromkeys((*known_values(context.model, place), *marker.values)))
         markers.append(Labels(marker.name, values, exact_positions(marker.values, values)[marker.codes]))
-    return replace(situation, log=replace(situation.log, markers=tuple(markers)))
+    return replace(context, log=replace(context.log, markers=tuple(markers)))
 
 
-def _walk(situation: Situation, draws: int, seed: int, steps: int, until: Floats) -> Iterator[_Step]:
+def _sample_events(
+    context: ForecastContext, draws: int, seed: int, steps: int, until: Floats
+) -> Iterator[_SampledEvents]:
     """Draw events for each sequence until its time `until`, its end, a final value, or `steps` of them."""
-    model, size, random = situation.model, situation.log.n_sequences, np.random.default_rng(seed)
+    model, size, random = context.model, context.log.n_sequences, np.random.default_rng(seed)
     # A closed model draws the end itself, and an ended sequence must be seen to end.
-    finals = () if model.closed else model.finals
-    batch = max(1, _BATCH_EVENTS * size // situation.log.n_events)
+    absorbing_states = () if model.closed else model.absorbing_states
+    batch = max(1, _BATCH_EVENTS * size // context.log.n_events)
     for first in range(0, draws * size, batch):
         paths = np.arange(first, min(first + batch, draws * size))
-        log, waited = situation.log.take(paths % size), situation.waited[paths % size]
+        log, elapsed = context.log.take(paths % size), context.elapsed[paths % size]
         going = np.ones(len(paths), dtype=bool)
         for number in range(1, steps + 1):
             current = log.markers[0].codes[log.last_events]
-            going &= exact_positions(log.markers[0].values, finals)[current] == UNKNOWN
+            going &= exact_positions(log.markers[0].values, absorbing_states)[current] == UNKNOWN
             if not going.any():
                 break
-            paths, waited = paths[going], waited[going]
-            now = _with_known_values(replace(situation, log=log.take(np.flatnonzero(going)), waited=waited))
-            outlook, log = now.outlook(), now.log
-            classes = outlook.draw(random)
-            stays = model.stays.draw(outlook.bins[classes[:, -1]], waited, random)
+            paths, elapsed = paths[going], elapsed[going]
+            now = _with_known_values(replace(context, log=log.take(np.flatnonzero(going)), elapsed=elapsed))
+            distribution, log = now.distribution(), now.log
+            classes = distribution.draw(random)
+            stays = model.stays.draw(distribution.bins[classes[:, -1]], elapsed, random)
             stays = np.where(np.isnan(now.ended_after), stays, now.ended_after)
-            ends = outlook.has_ended(classes)
-            time = log.time[log.last_events] + np.where(ends, 0.0, np.fmax(stays, waited))
+            ends = distribution.has_ended(classes)
+            time = log.time[log.last_events] + np.where(ends, 0.0, np.fmax(stays, elapsed))
             within = time <= until[paths % size]
-            yield _Step(number, paths[within], time[within], classes[within], ends[within])
+            yield _SampledEvents(number, paths[within], time[within], classes[within], ends[within])
             log = _extended(log, stays, time, classes)
-            going, waited = within & ~ends, np.full(len(paths), np.nan)
+            going, elapsed = within & ~ends, np.full(len(paths), np.nan)
 
 
 def _extended(log: EventLog, stays: Floats, time: Floats, classes: Ints) -> EventLog:

@@ -15,16 +15,16 @@ from fmpp_core.evaluation.scores import Scores, score
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.prediction.context import Situation
-from fmpp_core.prediction.distribution import Outlook
-from fmpp_core.promotion.record import Precedent, joint_losses
+from fmpp_core.prediction.context import ForecastContext
+from fmpp_core.prediction.distribution import PredictiveDistribution
+from fmpp_core.promotion.record import TrainingRecord, joint_losses
 from fmpp_core.task.examples import Task
-from fmpp_core.task.folds import Folds, deal
+from fmpp_core.task.folds import Folds, assign_folds
 
 # With fewer examples, or fewer groups of them to resample, an interval means little.
-LEAST_EXAMPLES = 30
-_LEAST_GROUPS = 10
-_MOST_PARTS = 10
+MIN_EXAMPLES = 30
+_MIN_GROUPS = 10
+_MAX_PARTS = 10
 # Two solvers of one problem differ by less than this share of the loss, though a large log can show it.
 _NEGLIGIBLE = 0.001
 # Runs `work(fold, *data)` for a count of folds.
@@ -32,7 +32,7 @@ FoldMap = Callable[..., list[Scores]]
 
 
 @dataclass(frozen=True)
-class Losses:
+class PairedLosses:
     """Joint log-loss on the same examples. `excess` is the challenger's minus the champion's."""
 
     examples: int
@@ -43,16 +43,16 @@ class Losses:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """The outcome and its reason. There are no `losses` where the two could not be compared."""
 
     promote: bool
     reason: str
-    losses: Losses | None = None
+    losses: PairedLosses | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Entrant:
+class Candidate:
     """The challenger: a model fitted on all of `task`, its scores in the folds, and how those were made."""
 
     model: FittedModel
@@ -62,63 +62,67 @@ class Entrant:
     seed: int
 
     @cached_property
-    def plain_task(self) -> Task:
+    def uncut_task(self) -> Task:
         """A backtest's cut-offs have no part in a contest on new examples."""
         return replace(self.task, cutoff=None)
 
 
-def contest(
-    champion: FittedModel, precedent: Precedent | None, entrant: Entrant, each_fold: FoldMap
-) -> Contest:
+def compare(
+    champion: FittedModel, training_record: TrainingRecord | None, candidate: Candidate, each_fold: FoldMap
+) -> Comparison:
     """On the examples that are new to the champion; if those are too few, on what both held out in folds."""
-    task = entrant.plain_task
+    task = candidate.uncut_task
     if change := change_of_task(champion, task):
-        return Contest(True, f"{change}, so the champion's scores cannot be compared.")
-    if precedent is None:
-        return Contest(True, "The champion has no record of its examples, so the two cannot be compared.")
-    new = precedent.new_examples(task)
+        return Comparison(True, f"{change}, so the champion's scores cannot be compared.")
+    if training_record is None:
+        return Comparison(True, "The champion has no record of its examples, so the two cannot be compared.")
+    new = training_record.new_examples(task)
     new = new[np.any([target.codes[new] != UNKNOWN for target in task.targets], axis=0)]
     try:
         # With no new example, one forecast still shows whether the champion can use today's log at all.
-        theirs = _scores_as_it_stands(champion, task, new if len(new) else np.arange(1))
+        theirs = _score_champion(champion, task, new if len(new) else np.arange(1))
     except InputError as error:
-        return Contest(True, f"The champion cannot forecast from today's columns. {error}")
-    most = max(precedent.examples, len(task.events))
-    if len(new) >= LEAST_EXAMPLES:
+        return Comparison(True, f"The champion cannot forecast from today's columns. {error}")
+    most = max(training_record.examples, len(task.events))
+    if len(new) >= MIN_EXAMPLES:
         groups = _groups(task.sequences[new])
-        own = _scores_refitted(entrant, new, groups, each_fold)
-        return _judge(joint_losses(theirs, most), joint_losses(own, most), groups, are_new=True)
+        own = _cross_validate_challenger(candidate, new, groups, each_fold)
+        return _paired_test(joint_losses(theirs, most), joint_losses(own, most), groups, are_new=True)
 
-    earlier = precedent.losses_on(entrant.task, entrant.held_out.examples)
-    if precedent.design == entrant.design and (shared := ~np.isnan(earlier)).sum() >= LEAST_EXAMPLES:
-        own = entrant.held_out.take(shared)
-        return _judge(earlier[shared], joint_losses(own, most), _groups(own.sequences), are_new=False)
+    earlier = training_record.losses_on(candidate.task, candidate.held_out.examples)
+    if training_record.design == candidate.design and (shared := ~np.isnan(earlier)).sum() >= MIN_EXAMPLES:
+        own = candidate.held_out.take(shared)
+        return _paired_test(earlier[shared], joint_losses(own, most), _groups(own.sequences), are_new=False)
     why = (
-        f"The two cannot be compared: {len(new)} examples are new, where {LEAST_EXAMPLES} are needed, and "
+        f"The two cannot be compared: {len(new)} examples are new, where {MIN_EXAMPLES} are needed, and "
         "their folds have too little in common."
     )
-    if len(entrant.task.events) < precedent.examples / 2:
-        sizes = f"{precedent.examples:,} examples to {len(entrant.task.events):,}"
-        return Contest(False, f"{why} The log has shrunk from {sizes}, as if its export had been cut short.")
-    return Contest(True, why)
+    if len(candidate.task.events) < training_record.examples / 2:
+        sizes = f"{training_record.examples:,} examples to {len(candidate.task.events):,}"
+        return Comparison(
+            False, f"{why} The log has shrunk from {sizes}, as if its export had been cut short."
+        )
+    return Comparison(True, why)
 
 
-def _scores_as_it_stands(champion: FittedModel, task: Task, rows: Ints) -> Scores:
-    task = Task(Situation.of(champion, task.log).log, champion.bins, champion.time_scale)
-    table = FeatureTable.build(task, champion.encoder.family, [champion.settings.width])
-    return score(task, Outlook.of(champion, task, table, rows), np.arange(len(task.events)), rows)
+def _score_champion(champion: FittedModel, task: Task, rows: Ints) -> Scores:
+    task = Task(ForecastContext.of(champion, task.log).log, champion.bins, champion.time_scale)
+    table = FeatureTable.build(task, champion.encoder.family, [champion.hyperparameters.width])
+    return score(
+        task, PredictiveDistribution.of(champion, task, table, rows), np.arange(len(task.events)), rows
+    )
 
 
-def _scores_refitted(entrant: Entrant, rows: Ints, groups: Ints, each_fold: FoldMap) -> Scores:
+def _cross_validate_challenger(candidate: Candidate, rows: Ints, groups: Ints, each_fold: FoldMap) -> Scores:
     """The challenger's own fit has seen `rows`, so it is tuned and fitted again without each part of them.
 
     A part is at most about a tenth of the data, which keeps those fits close to the real one.
     """
-    task, model = entrant.plain_task, entrant.model
-    parts = max(2, math.ceil(_MOST_PARTS * len(rows) / len(task.events)))
+    task, model = candidate.uncut_task, candidate.model
+    parts = max(2, math.ceil(_MAX_PARTS * len(rows) / len(task.events)))
     of_example = np.full(len(task.events), -1)
-    of_example[rows] = deal(groups.max() + 1, parts, entrant.seed)[groups]
-    work = partial(score_family_fold, solver=model.solver, seed=entrant.seed)
+    of_example[rows] = assign_folds(groups.max() + 1, parts, candidate.seed)[groups]
+    work = partial(score_family_fold, solver=model.solver, seed=candidate.seed)
     table = FeatureTable.build(task, model.encoder.family)
     return Scores.pool(each_fold(work, parts, task, Folds(parts, of_example), table))
 
@@ -126,22 +130,22 @@ def _scores_refitted(entrant: Entrant, rows: Ints, groups: Ints, each_fold: Fold
 def _groups(sequences: Ints) -> Ints:
     """What is held out and resampled whole: sequences, or where they are few, stretches of examples."""
     numbers = np.unique(sequences, return_inverse=True)[1]
-    if numbers.max() + 1 >= _LEAST_GROUPS:
+    if numbers.max() + 1 >= _MIN_GROUPS:
         return numbers
-    return np.arange(len(sequences)) * _LEAST_GROUPS // len(sequences)
+    return np.arange(len(sequences)) * _MIN_GROUPS // len(sequences)
 
 
-def _judge(theirs: Floats, own: Floats, groups: Ints, are_new: bool) -> Contest:
+def _paired_test(theirs: Floats, own: Floats, groups: Ints, are_new: bool) -> Comparison:
     champion, challenger, excess = intervals(np.column_stack([theirs, own, own - theirs]), groups)
     is_worse = excess.low > _NEGLIGIBLE * champion.mean
     judgement = "clearly worse" if is_worse else "clearly better" if excess.high < 0 else "not clearly worse"
     basis = "new examples" if are_new else "examples that each held out in its folds"
-    return Contest(
+    return Comparison(
         not is_worse,
         f"On {len(own):,} {basis}, the challenger is {judgement}: joint "
         f"log-loss {challenger.mean:.3f} against the champion's {champion.mean:.3f} (95% interval of the "
         f"difference {excess.low:+z.3f} to {excess.high:+z.3f}).",
-        Losses(len(own), champion, challenger, excess, are_new),
+        PairedLosses(len(own), champion, challenger, excess, are_new),
     )
 
 

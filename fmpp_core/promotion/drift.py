@@ -1,6 +1,6 @@
 """How the examples that are new to a champion differ from those it was trained on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.stats import chi2_contingency
@@ -9,50 +9,55 @@ from fmpp_core.arrays import Ints
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN, positions
 from fmpp_core.prediction.context import known_values
-from fmpp_core.promotion.comparison import LEAST_EXAMPLES, Losses, change_of_task
-from fmpp_core.promotion.record import Precedent
+from fmpp_core.promotion.comparison import MIN_EXAMPLES, PairedLosses, change_of_task
+from fmpp_core.promotion.record import TrainingRecord
+from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.examples import Task
 
 # A change must be both beyond chance and this large, or a big log would warn every night.
-_MOST_MOVED = 0.1
+_MAX_MOVED = 0.1
 _SIGNIFICANCE = 0.001
-_MOST_RISE = 0.05
-_MOST_SHOWN = 5
+_MAX_RISE = 0.05
+_MAX_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     passed: bool
-    words: str
+    message: str = field(metadata={STORED_AS: "words"})
 
 
 @dataclass(frozen=True)
 class Drift:
-    values: Finding
-    durations: Finding
-    score: Finding
+    values: CheckResult
+    durations: CheckResult
+    score: CheckResult
 
     @classmethod
     def unknown(cls, why: str) -> "Drift":
-        return cls(*[Finding(True, f"Not measured. {why}")] * 3)
+        return cls(*[CheckResult(True, f"Not measured. {why}")] * 3)
 
     @classmethod
     def of(
-        cls, champion: FittedModel, precedent: Precedent | None, task: Task, losses: Losses | None
+        cls,
+        champion: FittedModel,
+        training_record: TrainingRecord | None,
+        task: Task,
+        losses: PairedLosses | None,
     ) -> "Drift":
-        if precedent is None:
+        if training_record is None:
             return cls.unknown("The champion has no record of its examples.")
         if change := change_of_task(champion, task):
             return cls.unknown(f"{change}.")
-        new = precedent.new_examples(task)
+        new = training_record.new_examples(task)
         return cls(
             _new_values(champion, task),
-            _shifted_durations(precedent.bin_counts, task.targets[-1].counts(new)),
-            _falling_score(precedent.log_loss, losses),
+            _shifted_durations(training_record.bin_counts, task.targets[-1].counts(new)),
+            _falling_score(training_record.log_loss, losses),
         )
 
 
-def _new_values(champion: FittedModel, task: Task) -> Finding:
+def _new_values(champion: FittedModel, task: Task) -> CheckResult:
     events = np.union1d(task.events, task.events[~task.is_last] + 1)
     markers, found = {each.name: each for each in task.log.markers}, []
     for place, classes in enumerate(champion.classes[:-1]):
@@ -60,35 +65,35 @@ def _new_values(champion: FittedModel, task: Task) -> Finding:
         counts = marker.counts(events)
         counts[positions(marker.values, known_values(champion, place))[:-1] != UNKNOWN] = 0
         if unseen := np.count_nonzero(counts):
-            commonest = np.argsort(-counts, kind="stable")[: min(unseen, _MOST_SHOWN)]
-            shown = ", ".join(repr(marker.values[code]) for code in commonest)
+            most_frequent = np.argsort(-counts, kind="stable")[: min(unseen, _MAX_SHOWN)]
+            shown = ", ".join(repr(marker.values[code]) for code in most_frequent)
             found.append(f"{marker.name!r} has {unseen:,} (events: {counts.sum():,}), such as {shown}")
     if found:
-        return Finding(False, f"There are values that the champion never saw: {'; '.join(found)}.")
-    return Finding(True, "The champion knows every value.")
+        return CheckResult(False, f"There are values that the champion never saw: {'; '.join(found)}.")
+    return CheckResult(True, "The champion knows every value.")
 
 
-def _shifted_durations(before: Ints, now: Ints) -> Finding:
-    if min(before.sum(), now.sum()) < LEAST_EXAMPLES:
-        return Finding(True, f"Not measured. Only {min(before.sum(), now.sum())} stays have a known bin.")
+def _shifted_durations(before: Ints, now: Ints) -> CheckResult:
+    if min(before.sum(), now.sum()) < MIN_EXAMPLES:
+        return CheckResult(True, f"Not measured. Only {min(before.sum(), now.sum())} stays have a known bin.")
     counts = np.array([before, now])
     shares = counts / counts.sum(axis=1, keepdims=True)
     moved = np.abs(shares[1] - shares[0]).sum() / 2
-    shifted = moved > _MOST_MOVED and chi2_contingency(counts[:, counts.any(axis=0)]).pvalue < _SIGNIFICANCE
+    shifted = moved > _MAX_MOVED and chi2_contingency(counts[:, counts.any(axis=0)]).pvalue < _SIGNIFICANCE
     old, new = (" / ".join(f"{share:.0%}" for share in each) for each in shares)
-    return Finding(
+    return CheckResult(
         not shifted,
         f"Durations have {'' if shifted else 'not clearly '}shifted: from the shortest bin up, the "
         f"{now.sum():,} new stays are {new}, and the champion's were {old}.",
     )
 
 
-def _falling_score(held_out: float, losses: Losses | None) -> Finding:
+def _falling_score(held_out: float, losses: PairedLosses | None) -> CheckResult:
     if losses is None or not losses.are_new:
-        return Finding(True, "Not measured. The champion was not scored on new examples.")
+        return CheckResult(True, "Not measured. The champion was not scored on new examples.")
     now = losses.champion
-    fell = now.low > held_out * (1 + _MOST_RISE)
-    return Finding(
+    fell = now.low > held_out * (1 + _MAX_RISE)
+    return CheckResult(
         not fell,
         f"The champion is {'' if fell else 'not '}clearly worse on new examples: its joint log-loss is "
         f"{now.mean:.3f} (95% interval {now.low:.3f} to {now.high:.3f}), and was {held_out:.3f} in "

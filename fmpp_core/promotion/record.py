@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.parsing.labels import Labels
-from fmpp_core.parsing.spelling import fold
+from fmpp_core.parsing.spelling import spelling_key
 from fmpp_core.parsing.units import SECONDS
-from fmpp_core.storage import Format
+from fmpp_core.storage import StorageFormat
 from fmpp_core.task.examples import Task
 
-PRECEDENT_FORMAT = Format("precedent", version=1)
+RECORD_FORMAT = StorageFormat("precedent", version=1)
 Keys = NDArray[np.uint64]
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True, eq=False)
-class Precedent:
+class TrainingRecord:
     """The `keys` of a model's examples and its stays by bin, and how it fared in its folds.
 
     `answers` are ascending keys of the held-out examples with their targets, and `losses` their joint
@@ -38,7 +38,7 @@ class Precedent:
     design: str
 
     @classmethod
-    def of(cls, task: Task, held_out: Scores, design: str) -> "Precedent":
+    def of(cls, task: Task, held_out: Scores, design: str) -> "TrainingRecord":
         scored = held_out.take(~np.isnan(held_out.loss[:, -1]))
         losses = joint_losses(scored, len(task.events))
         answers, first = np.unique(_answer_keys(task)[:, scored.examples], return_index=True)
@@ -69,7 +69,7 @@ def joint_losses(scores: Scores, examples: int) -> Floats:
 
     A model's own price falls with its data, so one that had seen almost nothing would score well.
     """
-    is_unseen = scores.ahead == 1
+    is_unseen = scores.mass_above == 1
     surcharge = np.maximum(np.log(examples + 1) - scores.loss[:, :-1], 0)
     return scores.loss[:, -1] + np.where(is_unseen, surcharge, 0).sum(axis=1)
 
@@ -98,7 +98,7 @@ def _keys(task: Task) -> Keys:
 def _together(markers: Sequence[Labels]) -> Keys:
     """A sum, so that the markers' order does not matter."""
     each = [
-        _hashed([f"{marker.name}\0{fold(value)}" for value in (*marker.values, "")])[marker.codes]
+        _hashed([f"{marker.name}\0{spelling_key(value)}" for value in (*marker.values, "")])[marker.codes]
         for marker in markers
     ]
     return np.sum(each, axis=0, dtype=np.uint64)

@@ -10,7 +10,7 @@ _BACKTRACK = 0.8
 # The step also grows a little each time, because the curvature along the way keeps changing.
 _GROWTH = 1.05
 # A solve ends after this many steps, or when a step's squared size falls to this share of the first one's.
-_MOST_STEPS = 10
+_MAX_STEPS = 10
 _REDUCTION = 0.1
 
 
@@ -34,7 +34,7 @@ class Fista:
 
     def minimise(self, u: NDArray, centre: NDArray) -> Point:
         first = self._advance(u, centre)
-        for _ in range(_MOST_STEPS - 1):
+        for _ in range(_MAX_STEPS - 1):
             if self._advance(u, centre) <= _REDUCTION * first:
                 break
         return self._point

@@ -32,7 +32,7 @@ def lr(objective: Objective, point: Point) -> Iterator[Point]:
             yield point
             # A step that overshot a little still shows the curvature. One that left the region does not.
             if rise < 0.01 * point.objective:
-                model.learn(move, change)
+                model.add_pair(move, change)
             drift = dot(point.weights - measured.weights, point.gradient - measured.gradient)
             if drift > _MODEL_DRIFT * model.mass:
                 break

@@ -20,7 +20,7 @@ from fmpp_core.solvers.objective import Objective, Point, Solver
 from fmpp_core.solvers.progress import Progress
 
 _FREE_SHARE = 0.005
-_MOST_STEPS = 30
+_MAX_STEPS = 30
 
 
 def polish(solver: Solver, objective: Objective, point: Point, progress: Progress) -> DualPoint:
@@ -38,7 +38,7 @@ def polish(solver: Solver, objective: Objective, point: Point, progress: Progres
     penalty = kernels.penalty_value(free_weights, anchored.l1, anchored.l2)
     start = Point(free_weights, point.gradient, point.loss, penalty)
     gaps: deque[float] = deque(maxlen=5)
-    for free in islice(solver(anchored, start), _MOST_STEPS):
+    for free in islice(solver(anchored, start), _MAX_STEPS):
         weights = anchor + free.weights
         penalty = kernels.penalty_value(weights, objective.l1, objective.l2)
         dual = DualPoint.at(objective, Point(weights, free.gradient, free.loss, penalty))

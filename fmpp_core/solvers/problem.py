@@ -94,7 +94,7 @@ class Problem:
         return float(min((_as_matrix(self.examples, len(weights)) @ mean).min(), 0.0))
 
 
-class _Columns(NamedTuple):
+class _ColumnScaling(NamedTuple):
     """These four fields of a `Problem`."""
 
     features: NDArray
@@ -109,7 +109,7 @@ def _as_matrix(examples: Examples, columns: int) -> sparse.csr_array:
     return sparse.csr_array((examples.data, examples.indices, indptr), shape=(len(indptr) - 1, columns))
 
 
-def _describe_columns(X: sparse.csr_array) -> _Columns:
+def _describe_columns(X: sparse.csr_array) -> _ColumnScaling:
     n, p = X.shape
     low, high, entries = np.full(p, np.inf), np.full(p, -np.inf), np.zeros(p, np.int64)
     np.minimum.at(low, X.indices, X.data)
@@ -123,7 +123,7 @@ def _describe_columns(X: sparse.csr_array) -> _Columns:
     reach = np.maximum(high[features] - shift, shift - low[features])
     # Powers of two scale without rounding.
     scale = np.exp2(-np.clip(np.ceil(np.log2(reach)), -400, 400))
-    return _Columns(features, shift, scale, np.append(n, entries[features]))
+    return _ColumnScaling(features, shift, scale, np.append(n, entries[features]))
 
 
 def _number_classes(Y: NDArray, sizes: tuple[int, ...]) -> tuple[NDArray, NDArray, NDArray, NDArray]:
@@ -138,7 +138,7 @@ def _number_classes(Y: NDArray, sizes: tuple[int, ...]) -> tuple[NDArray, NDArra
     return targets, bounds, np.flatnonzero(fitted), np.concatenate(seen)
 
 
-def _compress(X: sparse.csr_array, columns: _Columns) -> tuple[NDArray, NDArray, NDArray]:
+def _compress(X: sparse.csr_array, columns: _ColumnScaling) -> tuple[NDArray, NDArray, NDArray]:
     """The `indptr`, `indices` and `data` of `Examples`."""
     features, shift, scale, entries = columns
     n, size = X.shape[0], int(entries.sum())

@@ -17,8 +17,8 @@ KEPT_PAIRS = 3
 _DENSE_STIFFNESS = 1.2
 _DIAGONAL_STIFFNESS = 3.0
 _LONG_STEP_STIFFNESS = 0.75
-_MOST_SWEEPS = 100
-_MOST_COVARIANCES = 1 << 22
+_MAX_SWEEPS = 100
+_MAX_COVARIANCES = 1 << 22
 
 
 class QuadraticModel:
@@ -40,22 +40,22 @@ class QuadraticModel:
         self._hessian = Hessian(diagonal, curvature.gram, dense, factors, slots, 0)
         marker = np.searchsorted(objective.examples.bounds, np.arange(width), side="right") - 1
         self._members = (marker == np.arange(len(objective.examples.bounds) - 1)[:, None]).astype(np.float64)
-        self._relearn()
+        self._rebuild()
 
     @property
     def mass(self) -> float:
         """Σ p(1 − p) over examples and classes."""
         return float(self._curvature.diagonal[0].sum())
 
-    def learn(self, move: NDArray, change: NDArray) -> None:
+    def add_pair(self, move: NDArray, change: NDArray) -> None:
         """Take in that `move` changed the gradient by `change`."""
         self._pairs.append((move, change))
         if self._hessian.rank < self._hessian.slots:
             self._update(move, change)
         else:
-            self._relearn()
+            self._rebuild()
 
-    def _relearn(self) -> None:
+    def _rebuild(self) -> None:
         """Each BFGS term builds on those before it, so forgetting the oldest means starting again."""
         self._hessian = self._hessian._replace(rank=0)
         for move, change in self._pairs:
@@ -64,7 +64,7 @@ class QuadraticModel:
     def _update(self, move: NDArray, change: NDArray) -> None:
         centred = move.astype(np.float32)
         centred[0] = move[0] + self._curvature.absorbed(move)
-        if kernels.learn_pair(self._hessian, centred, self._curvature.centred(change)):
+        if kernels.bfgs_update(self._hessian, centred, self._curvature.centred(change)):
             self._hessian = self._hessian._replace(rank=self._hessian.rank + 2)
 
     def minimise(self, point: Point, damping: float) -> tuple[NDArray, NDArray]:
@@ -78,7 +78,7 @@ class QuadraticModel:
             gradient, l1, l2 = gradient / (1 + damping), l1 / (1 + damping), l2 / (1 + damping)
         task = Subproblem(point.weights, gradient, metric, l1, l2, objective.examples.bounds, self._members)
         weights, centred = point.weights.copy(), aligned_zeros(metric.shape, np.float32)
-        kernels.descend(task, self._hessian, _MOST_SWEEPS, weights, centred)
+        kernels.descend(task, self._hessian, _MAX_SWEEPS, weights, centred)
         kernels.recentre(weights, objective.examples.bounds, l1, l2)
         move = centred.astype(np.float64)
         absorbed = curvature.absorbed(move)
@@ -91,4 +91,4 @@ def _dense_columns(objective: Objective) -> int:
     """How many leading columns get exact covariances: as many as keep a sweep well under a pass in cost."""
     affordable = min(max(math.isqrt(int(objective.entries.sum()) // 15), 32), 256)
     rows, width = objective.observed.shape
-    return min(affordable, rows, math.isqrt(_MOST_COVARIANCES // width))
+    return min(affordable, rows, math.isqrt(_MAX_COVARIANCES // width))

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+# The key in a field's metadata that gives its name in stored files, if that is not its name in the code.
+STORED_AS = "stored_as"
 _SPARSE_PARTS = ("data", "indices", "indptr")
 
 
@@ -26,8 +28,8 @@ def encode(value: Any, name: str, attached: Attachments) -> Any:
     """The JSON for `value`. Names are made of fields and places, never of a user's text."""
     if is_dataclass(value):
         return {
-            each.name: encode(getattr(value, each.name), f"{name}.{each.name}", attached)
-            for each in fields(value)
+            key: encode(getattr(value, own), f"{name}.{key}", attached)
+            for key, own in _stored_names(value).items()
         }
     if isinstance(value, tuple | list):
         if all(isinstance(each, str) for each in value):
@@ -58,8 +60,8 @@ def decode(kind: Any, data: Any, attached: Attachments) -> Any:
         (only,) = (each for each in inner if each is not NoneType)
         return None if data is None else decode(only, data, attached)
     if isinstance(kind, type) and is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(**{name: decode(hints[name], each, attached) for name, each in data.items()})
+        hints, names = get_type_hints(kind), _stored_names(kind)
+        return kind(**{names[key]: decode(hints[names[key]], each, attached) for key, each in data.items()})
     if origin is tuple:
         return tuple(data) if inner[0] is str else tuple(decode(inner[0], each, attached) for each in data)
     if origin is dict:
@@ -84,3 +86,7 @@ def fingerprint(value: Any) -> str:
         digest.update(json.dumps(list(map(str, table.columns))).encode())
         digest.update(pd.util.hash_pandas_object(table).to_numpy().data)
     return digest.hexdigest()[:16]
+
+
+def _stored_names(kind: Any) -> dict[str, str]:
+    return {each.metadata.get(STORED_AS, each.name): each.name for each in fields(kind)}

@@ -19,7 +19,7 @@ _ARRAYS = "arrays.npz"
 
 
 @dataclass(frozen=True)
-class Format:
+class StorageFormat:
     name: str
     version: int
 
@@ -28,7 +28,7 @@ class Format:
         return f"{self.name}.json"
 
 
-def save(value: Any, folder: Path, format: Format, owned: bool = False) -> None:
+def save(value: Any, folder: Path, format: StorageFormat, owned: bool = False) -> None:
     """Write beside `folder` and then move into place, so that a failure leaves what was there.
 
     Unless the folder is `owned` by fmpp, one that holds anything but such a value is not replaced.
@@ -49,7 +49,7 @@ def save(value: Any, folder: Path, format: Format, owned: bool = False) -> None:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def load(kind: type[T], folder: Path, format: Format) -> T:
+def load(kind: type[T], folder: Path, format: StorageFormat) -> T:
     if not (folder / format.index).is_file():
         raise InputError(f"{folder} is not a saved {format.name}: it has no {format.index}.")
     try:
@@ -75,7 +75,7 @@ def load(kind: type[T], folder: Path, format: Format) -> T:
     return value
 
 
-def _write(value: Any, folder: Path, format: Format) -> None:
+def _write(value: Any, folder: Path, format: StorageFormat) -> None:
     attached = Attachments()
     data = encode(value, format.name, attached)
     files = [folder / _ARRAYS, *(folder / f"{name}.parquet" for name in attached.tables)]
@@ -102,7 +102,7 @@ def _digests(data: Any, files: list[Path]) -> list[str]:
     return digests
 
 
-def _is_replaceable(folder: Path, format: Format) -> bool:
+def _is_replaceable(folder: Path, format: StorageFormat) -> bool:
     if not folder.is_dir():
         return False
     names = {path.name for path in folder.iterdir()}

@@ -18,7 +18,7 @@ from fmpp_core.events.log import DURATION
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.prediction.forecast import Forecast, JointForecast, MarkerForecast
-from fmpp_core.task.classes import learn_classes
+from fmpp_core.task.classes import fit_classes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import OTHER, Vocabulary
 
@@ -29,7 +29,7 @@ _BYTES_PER_PARAMETER = 8 * 60
 _BYTES_PER_PROBABILITY = 8 * 2
 
 
-class _View(Task):
+class _TaskView(Task):
     """A task with other markers and targets. `plain` is the one that it is a view of."""
 
     @cached_property
@@ -42,7 +42,7 @@ class _View(Task):
 
 
 @dataclass(frozen=True, eq=False)
-class SingleTask(_View):
+class SingleTask(_TaskView):
     """The marker at `place` among the task's, forecast from the profile and its own history alone."""
 
     place: int
@@ -67,20 +67,20 @@ def single_tasks(task: Task) -> list[SingleTask]:
 
 
 @dataclass(frozen=True, eq=False)
-class CoupledTask(_View):
+class CoupledTask(_TaskView):
     """One marker, whose values are combinations, each named by its markers' codes.
 
     An event's own combination enters the history at once, and again with its bin when the stay ends.
     """
 
-    most_values: ClassVar[int] = sys.maxsize
+    max_values: ClassVar[int] = sys.maxsize
 
     @classmethod
     def of(cls, task: Task) -> "CoupledTask":
         """The coupled view of `task`, refused if a fit of it would not fit in memory."""
         coupled = cls(task.log, task.bins, task.time_scale, cutoff=task.cutoff)
         classes = len(coupled.targets[0].values)
-        profile = ProfileEncoder.learn(task.log.profile, np.arange(task.log.n_sequences))
+        profile = ProfileEncoder.fit(task.log.profile, np.arange(task.log.n_sequences))
         columns = len(profile.names) + sum(len(each.values) for each in coupled.markers)
         needed = classes * (columns * _BYTES_PER_PARAMETER + len(task.events) * _BYTES_PER_PROBABILITY)
         if needed > MEMORY_LIMIT:
@@ -115,7 +115,7 @@ def decouple(task: Task, train: Ints, coupled: MarkerForecast) -> tuple[Forecast
     ]
     combinations = np.array(names, dtype=np.int32)
     forecast = []
-    for classes, target, codes in zip(learn_classes(task, train), task.targets, combinations.T, strict=True):
+    for classes, target, codes in zip(fit_classes(task, train), task.targets, combinations.T, strict=True):
         forecast.append(_marginal(classes, classes.places(target)[codes], coupled.log_probabilities))
     return tuple(forecast), JointForecast(combinations, coupled.log_probabilities)
 

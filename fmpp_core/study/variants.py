@@ -8,8 +8,8 @@ from typing import Any
 from fmpp_core.arrays import Ints
 from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import FittedModel, Settings
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.model.fitted import FittedModel, Hyperparameters
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import Forecast, JointForecast
 from fmpp_core.study.structures import CoupledTask, decouple, single_tasks
 from fmpp_core.task.examples import Task
@@ -22,7 +22,7 @@ UNPENALISED_ITERATIONS = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
+class VariantFit:
     """A fold's forecast, and the fits that together made it."""
 
     forecast: Forecast
@@ -34,7 +34,7 @@ class Attempt:
 class Fold:
     """One fold of a task, with a family's features and the solver to fit them by.
 
-    `settings` are those tuned in this fold for the decoupled model with the sparse group penalty.
+    `hyperparameters` are those tuned in this fold for the decoupled model with the sparse group penalty.
     """
 
     task: Task
@@ -42,7 +42,7 @@ class Fold:
     folds: Folds
     number: int
     solver: str
-    settings: Settings
+    hyperparameters: Hyperparameters
     seed: int
 
     @property
@@ -56,10 +56,10 @@ class Fold:
     def viewed_as(self, view: Task) -> "Fold":
         return replace(self, task=view, table=FeatureTable.build(view, self.table.family))
 
-    def attempt(self, settings: Settings, **options: Any) -> Attempt:
-        model = fit_model(self.known, self.table, self.train, settings, self.solver, **options)
-        outlook = Outlook.of(model, self.task, self.table, self.folds.test(self.number))
-        return Attempt(outlook.marginals(), (model,))
+    def fit(self, hyperparameters: Hyperparameters, **options: Any) -> VariantFit:
+        model = fit_model(self.known, self.table, self.train, hyperparameters, self.solver, **options)
+        distribution = PredictiveDistribution.of(model, self.task, self.table, self.folds.test(self.number))
+        return VariantFit(distribution.marginals(), (model,))
 
 
 @dataclass(frozen=True)
@@ -67,31 +67,31 @@ class Variant:
     """`check` raises `InputError` for a task that the variant cannot take, before any fold is tried."""
 
     description: str
-    attempt: Callable[[Fold], Attempt]
+    fit: Callable[[Fold], VariantFit]
     check: Callable[[Task], object] = lambda task: None
 
 
-def _retuned(fold: Fold, alpha: float | None = None) -> Attempt:
-    return fold.attempt(tune(fold.known, fold.table, fold.train, fold.seed, alpha=alpha))
+def _retuned(fold: Fold, alpha: float | None = None) -> VariantFit:
+    return fold.fit(tune(fold.known, fold.table, fold.train, fold.seed, alpha=alpha))
 
 
-def _coupled(fold: Fold) -> Attempt:
+def _coupled(fold: Fold) -> VariantFit:
     found = _retuned(fold.viewed_as(CoupledTask.of(fold.task)))
     forecast, joint = decouple(fold.known, fold.train, found.forecast[0])
-    return Attempt(forecast, found.fits, joint)
+    return VariantFit(forecast, found.fits, joint)
 
 
-def _single(fold: Fold) -> Attempt:
+def _single(fold: Fold) -> VariantFit:
     found = [_retuned(fold.viewed_as(view)) for view in single_tasks(fold.task)]
-    return Attempt(tuple(each.forecast[0] for each in found), tuple(each.fits[0] for each in found))
+    return VariantFit(tuple(each.forecast[0] for each in found), tuple(each.fits[0] for each in found))
 
 
-def _no_penalty(fold: Fold) -> Attempt:
-    return fold.attempt(replace(fold.settings, lam=0.0), max_iter=UNPENALISED_ITERATIONS)
+def _no_penalty(fold: Fold) -> VariantFit:
+    return fold.fit(replace(fold.hyperparameters, lam=0.0), max_iter=UNPENALISED_ITERATIONS)
 
 
-def _random_start(fold: Fold) -> Attempt:
-    return fold.attempt(fold.settings, random_start=fold.seed)
+def _random_start(fold: Fold) -> VariantFit:
+    return fold.fit(fold.hyperparameters, random_start=fold.seed)
 
 
 VARIANTS = {
@@ -112,8 +112,8 @@ def score_variant_fold(
     *,
     kind: str,
     solver: str,
-    settings: tuple[Settings, ...],
+    hyperparameters: tuple[Hyperparameters, ...],
     seed: int,
 ) -> tuple[Scores, tuple[FittedModel, ...]]:
-    found = VARIANTS[kind].attempt(Fold(task, table, folds, fold, solver, settings[fold], seed))
+    found = VARIANTS[kind].fit(Fold(task, table, folds, fold, solver, hyperparameters[fold], seed))
     return score_fold(task, found.forecast, folds, fold, found.joint), found.fits

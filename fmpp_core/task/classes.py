@@ -10,9 +10,9 @@ from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import Vocabulary
 
 
-def learn_classes(task: Task, rows: Ints) -> tuple[Vocabulary, ...]:
+def fit_classes(task: Task, rows: Ints) -> tuple[Vocabulary, ...]:
     """Each marker's values among the targets of the training examples `rows`."""
-    return tuple(Vocabulary.learn(target, rows, task.most_values) for target in task.targets)
+    return tuple(Vocabulary.fit(target, rows, task.max_values) for target in task.targets)
 
 
 def class_codes(task: Task, rows: Ints, classes: Sequence[Vocabulary]) -> Ints:

@@ -13,7 +13,7 @@ from fmpp_core.events.clock import ROUNDING
 from fmpp_core.events.log import DURATION, END, EventLog
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.task.durations import DurationBins, time_scale
-from fmpp_core.task.vocabulary import MOST_VALUES
+from fmpp_core.task.vocabulary import MAX_VALUES
 
 # Start plus duration may miss the next event's time by rounding alone.
 _SUM_ROUNDING = 1e-11
@@ -32,7 +32,7 @@ class Task:
     time_scale: float
     cutoff: float | None = field(default=None, kw_only=True)
     # A marker with more values than this has its rare ones pooled.
-    most_values: ClassVar[int] = MOST_VALUES
+    max_values: ClassVar[int] = MAX_VALUES
 
     @classmethod
     def define(
@@ -53,7 +53,7 @@ class Task:
         """The same, without the profile values that stand on rows after the `cutoff`."""
         if self.cutoff is None or np.isinf(self.cutoff):
             return self
-        counts = np.bincount(self.sequences[self.windows >= 0], minlength=self.log.n_sequences)
+        counts = np.bincount(self.sequences[self.follow_up >= 0], minlength=self.log.n_sequences)
         return replace(self, log=replace(self.log, profile=self.log.profile.known_by(counts)))
 
     @cached_property
@@ -70,29 +70,29 @@ class Task:
         return self.log.sequence[self.events]
 
     @cached_property
-    def horizon(self) -> float:
+    def censoring_time(self) -> float:
         """The time up to which events and the ends of stays are known."""
         until = self.log.clock.observed_until if self.log.clock else None
         return min(each for each in (until, self.cutoff, np.inf) if each is not None)
 
     @cached_property
-    def windows(self) -> Floats:
+    def follow_up(self) -> Floats:
         """For how long each example's stay could be watched."""
-        if np.isinf(self.horizon):
+        if np.isinf(self.censoring_time):
             return np.full(len(self.events), np.inf)
-        return self.horizon + ROUNDING * abs(self.horizon) - self.log.instants[self.events]
+        return self.censoring_time + ROUNDING * abs(self.censoring_time) - self.log.instants[self.events]
 
     @cached_property
     def stays(self) -> Floats:
         """The length of each example's stay, if it was seen to end. A closed sequence's last has none."""
         lengths = self.log.duration[self.events]
-        return np.where((lengths <= self.windows) & ~(self.is_last & self.log.closed), lengths, np.nan)
+        return np.where((lengths <= self.follow_up) & ~(self.is_last & self.log.closed), lengths, np.nan)
 
     @cached_property
-    def is_open(self) -> Bools:
+    def is_censored(self) -> Bools:
         """Whether each example's stay was still going on at the horizon."""
-        lengths, watched = self.log.duration[self.events], np.isfinite(self.windows) & (self.windows >= 0)
-        is_later = (lengths > self.windows) | (np.isnan(lengths) & ~self.is_followed)
+        lengths, watched = self.log.duration[self.events], np.isfinite(self.follow_up) & (self.follow_up >= 0)
+        is_later = (lengths > self.follow_up) | (np.isnan(lengths) & ~self.is_followed)
         return watched & is_later & ~(self._is_over & self.log.closed)
 
     @cached_property
@@ -103,7 +103,7 @@ class Task:
     @property
     def has_hazards(self) -> bool:
         """Whether stays can be open, so that the duration is fitted as `hazards`."""
-        return bool(np.isfinite(self.horizon) and self.bins.edges)
+        return bool(np.isfinite(self.censoring_time) and self.bins.edges)
 
     @cached_property
     def hazards(self) -> Ints:
@@ -113,7 +113,7 @@ class Task:
         """
         ended, places = self._bins(self.stays)[:, None], np.arange(len(self.bins.edges))
         return np.where(
-            (places <= ended) & (self.windows[:, None] >= self.bins.edges), places == ended, UNKNOWN
+            (places <= ended) & (self.follow_up[:, None] >= self.bins.edges), places == ended, UNKNOWN
         )
 
     @cached_property
@@ -156,7 +156,7 @@ class Task:
     def is_followed(self) -> Bools:
         """Whether each example's next event had come by the horizon."""
         gaps = np.roll(self.log.time, -1)[self.events] - self.log.time[self.events]
-        return ~self.is_last & (gaps <= self.windows)
+        return ~self.is_last & (gaps <= self.follow_up)
 
     @cached_property
     def is_last(self) -> Bools:
@@ -165,11 +165,11 @@ class Task:
     @property
     def _is_over(self) -> Bools:
         """Whether this is a last event that had come by the horizon, with its stay over if it has one."""
-        return self.is_last & (np.nan_to_num(self.log.duration[self.events]) <= self.windows)
+        return self.is_last & (np.nan_to_num(self.log.duration[self.events]) <= self.follow_up)
 
     @property
     def _sees_all_bins(self) -> Bools:
-        return self.windows >= max(self.bins.edges, default=0.0)
+        return self.follow_up >= max(self.bins.edges, default=0.0)
 
     def _next(self, marker: Labels, ends: bool) -> Labels:
         """The marker at each example's next event. If it `ends` sequences, the last is followed by `END`."""
@@ -180,4 +180,4 @@ class Task:
 
     def _bins(self, stays: Floats) -> Ints:
         """The stays' bins, with open stays counted in the last."""
-        return np.where(self.is_open, len(self.bins.edges), self.bins.assign(stays))
+        return np.where(self.is_censored, len(self.bins.edges), self.bins.assign(stays))

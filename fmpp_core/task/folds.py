@@ -35,7 +35,7 @@ class Folds:
                 f"Too few sequences for {count} folds: {len(examples)} can be learned from{why}. "
                 f"{remedy} more sequences."
             )
-        return cls(count, np.repeat(deal(len(examples), count, seed), examples))
+        return cls(count, np.repeat(assign_folds(len(examples), count, seed), examples))
 
     @classmethod
     def by_time(cls, log: EventLog, count: int) -> "Folds":
@@ -61,6 +61,6 @@ class Folds:
         return np.flatnonzero(self.of_example == fold)
 
 
-def deal(n_items: int, n_parts: int, seed: int) -> Ints:
+def assign_folds(n_items: int, n_parts: int, seed: int) -> Ints:
     """A random part for each item, with parts as equal as can be."""
     return np.random.default_rng(seed).permutation(n_items) % n_parts

@@ -7,25 +7,25 @@ import numpy as np
 from fmpp_core.arrays import Ints
 from fmpp_core.parsing.labels import Labels, positions
 
-MOST_VALUES = 500
+MAX_VALUES = 500
 # Columns of combinations need this many examples, and the commonest are kept.
-LEAST_EXAMPLES = 4
-MOST_COLUMNS = 5000
+MIN_EXAMPLES = 4
+MAX_COLUMNS = 5000
 OTHER = "(other)"
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """A marker's values in training. Past `MOST_VALUES`, the rarer ones are `pooled` as a last, `OTHER`."""
+    """A marker's values in training. Past `MAX_VALUES`, the rarer ones are `pooled` as a last, `OTHER`."""
 
     name: str
     values: tuple[str, ...]
     pooled: tuple[str, ...] = ()
 
     @classmethod
-    def learn(cls, labels: Labels, rows: Ints, most: int = MOST_VALUES) -> "Vocabulary":
+    def fit(cls, labels: Labels, rows: Ints, max_size: int = MAX_VALUES) -> "Vocabulary":
         counts = labels.counts(rows)
-        kept = commonest(counts, least=1, most=most)
+        kept = most_frequent(counts, min_count=1, max_size=max_size)
         pooled = np.setdiff1d(np.flatnonzero(counts), kept)
         values = [labels.values[code] for code in kept]
         # A marker that training never saw still needs one class.
@@ -38,7 +38,7 @@ class Vocabulary:
         return np.minimum(positions(labels.values, self.values + self.pooled), len(self.values) - 1)
 
 
-def commonest(counts: np.ndarray, least: int, most: int) -> Ints:
-    """The ascending places of the `most` largest counts, among those of at least `least`."""
-    order = np.argsort(-counts, kind="stable")[:most]
-    return np.sort(order[counts[order] >= least])
+def most_frequent(counts: np.ndarray, min_count: int, max_size: int) -> Ints:
+    """The ascending places of the `max_size` largest counts, among those of at least `min_count`."""
+    order = np.argsort(-counts, kind="stable")[:max_size]
+    return np.sort(order[counts[order] >= min_count])

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import Convergence, FittedModel, Settings
-from fmpp_core.model.kaplan_meier import StayLengths
+from fmpp_core.model.fitted import Convergence, FittedModel, Hyperparameters
+from fmpp_core.model.kaplan_meier import KaplanMeier
 from fmpp_core.parsing.labels import UNKNOWN, exact_positions
 from fmpp_core.solvers import Penalty, Problem, Solution, Start, solve, solve_path
 from fmpp_core.task.examples import Task
-from fmpp_core.task.vocabulary import LEAST_EXAMPLES
-from fmpp_core.training.training_set import Lesson
+from fmpp_core.task.vocabulary import MIN_EXAMPLES
+from fmpp_core.training.training_set import TrainingSet
 
 # A chain's fit comes down a path of these multiples of λ, each solved to this relative gap.
 _PATH = (16, 8, 4, 2)
@@ -27,7 +27,7 @@ def fit_model(
     task: Task,
     table: FeatureTable,
     rows: Ints,
-    settings: Settings,
+    hyperparameters: Hyperparameters,
     solver: str,
     tol: float | None = None,
     threads: int = 1,
@@ -37,53 +37,53 @@ def fit_model(
 ) -> FittedModel:
     """Fit on the examples `rows`, from Θ = 0, or from entries uniform on (−1, 1) seeded by `random_start`."""
     started = time.perf_counter()
-    lesson, solutions = Lesson.prepare(task, table, rows, settings.width), []
+    training_set, solutions = TrainingSet.prepare(task, table, rows, hyperparameters.width), []
     tol = ALL_FAMILIES[table.family].tol if tol is None else tol
-    n_parts = len(lesson.chain.order) if lesson.chain else 1
-    for part, own in enumerate(settings.links or [settings] * n_parts):
-        problem, penalty = lesson.problem(part, own.shared), Penalty(own.lam, own.alpha)
-        start: Start | None = None if random_start is None else _Start.uniform(problem, random_start)
-        if lesson.chain is not None and own.lam > 0:
+    n_parts = len(training_set.chain.order) if training_set.chain else 1
+    for part, own in enumerate(hyperparameters.links or [hyperparameters] * n_parts):
+        problem, penalty = training_set.problem(part, own.shared), Penalty(own.lam, own.alpha)
+        start: Start | None = None if random_start is None else _RandomStart.uniform(problem, random_start)
+        if training_set.chain is not None and own.lam > 0:
             # From zero, thousands of columns would enter at first. A rough path keeps the working set small.
             path = [Penalty(own.lam * factor, own.alpha) for factor in _PATH]
             *_, start = solve_path(problem, path, tol=_ROUGH, threads=threads)
         solutions.append(
             solve(problem, penalty, solver=solver, tol=tol, max_iter=max_iter, start=start, threads=threads)
         )
-    coef, intercept = _assemble(lesson, solutions)
-    finals = _finals(task, rows)
+    coef, intercept = _assemble(training_set, solutions)
+    absorbing_states = _absorbing_states(task, rows)
     return FittedModel(
         solver=solver,
-        settings=settings,
+        hyperparameters=hyperparameters,
         bins=task.bins,
         time_scale=task.time_scale,
-        encoder=lesson.encoder,
-        classes=lesson.classes,
+        encoder=training_set.encoder,
+        classes=training_set.classes,
         coef=coef,
         intercept=intercept,
         convergence=_convergence(solutions, time.perf_counter() - started),
-        chain=lesson.chain,
+        chain=training_set.chain,
         hazards=task.has_hazards,
         closed=task.log.closed,
-        stays=_stay_lengths(task, rows, finals),
-        finals=finals,
+        stays=_kaplan_meier(task, rows, absorbing_states),
+        absorbing_states=absorbing_states,
     )
 
 
 @dataclass(frozen=True, eq=False)
-class _Start:
+class _RandomStart:
     coef: NDArray[np.float64]
     intercept: NDArray[np.float64]
 
     @classmethod
-    def uniform(cls, problem: Problem, seed: int) -> "_Start":
+    def uniform(cls, problem: Problem, seed: int) -> "_RandomStart":
         coef = np.random.default_rng(seed).uniform(-1, 1, (sum(problem.sizes), problem.n_features))
         return cls(coef, np.zeros(len(coef)))
 
 
-def _assemble(lesson: Lesson, solutions: Sequence[Solution]) -> tuple[Floats, Floats]:
+def _assemble(training_set: TrainingSet, solutions: Sequence[Solution]) -> tuple[Floats, Floats]:
     """One Θ from the problems' solutions. A link has zeros under the other links' columns."""
-    chain, n_own = lesson.chain, lesson.matrix.shape[1]
+    chain, n_own = training_set.chain, training_set.matrix.shape[1]
     n_chain = sum(map(len, chain.keys)) if chain else 0
     blocks: dict[int, Floats] = {}
     for part, solution in enumerate(solutions):
@@ -91,7 +91,7 @@ def _assemble(lesson: Lesson, solutions: Sequence[Solution]) -> tuple[Floats, Fl
         weights[:, :n_own], weights[:, -1] = solution.coef[:, :n_own], solution.intercept
         if chain:
             weights[:, n_own:][:, chain.span(part)] = solution.coef[:, n_own:]
-        blocks.update(zip(lesson.markers(part), lesson.by_class(part, weights), strict=True))
+        blocks.update(zip(training_set.markers(part), training_set.by_class(part, weights), strict=True))
     whole = np.vstack([blocks[place] for place in sorted(blocks)])
     # Column-major, so that a forecast reads each feature's weights without a copy.
     return np.asfortranarray(whole[:, :-1]), whole[:, -1].copy()
@@ -118,7 +118,7 @@ def _convergence(solutions: Sequence[Solution], seconds: float) -> Convergence:
     )
 
 
-def _finals(task: Task, rows: Ints) -> tuple[str, ...]:
+def _absorbing_states(task: Task, rows: Ints) -> tuple[str, ...]:
     """The first marker's values that ended several sequences and never had a successor."""
     marker, followed = task.log.markers[0], task.events[rows[task.is_followed[rows]]]
     # A log's last events need not be examples, so they are reached from the events before.
@@ -126,12 +126,14 @@ def _finals(task: Task, rows: Ints) -> tuple[str, ...]:
     is_last[task.events[rows]] = is_last[followed + 1] = True
     is_last[followed] = False
     counts = marker.counts(np.flatnonzero(is_last))
-    finals = np.setdiff1d(np.flatnonzero(counts >= LEAST_EXAMPLES), marker.codes[followed])
-    return tuple(marker.values[code] for code in finals)
+    absorbing_states = np.setdiff1d(np.flatnonzero(counts >= MIN_EXAMPLES), marker.codes[followed])
+    return tuple(marker.values[code] for code in absorbing_states)
 
 
-def _stay_lengths(task: Task, rows: Ints, finals: tuple[str, ...]) -> StayLengths:
+def _kaplan_meier(task: Task, rows: Ints, absorbing_states: tuple[str, ...]) -> KaplanMeier:
     """A stay at a final value never ends. Counted as open, it would make all long stays seem endless."""
     marker = task.log.markers[0]
-    is_final = exact_positions(marker.values, finals)[marker.codes[task.events[rows]]] != UNKNOWN
-    return StayLengths.learn(task, rows[~is_final])
+    is_absorbing = (
+        exact_positions(marker.values, absorbing_states)[marker.codes[task.events[rows]]] != UNKNOWN
+    )
+    return KaplanMeier.fit(task, rows[~is_absorbing])

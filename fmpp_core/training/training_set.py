@@ -18,13 +18,13 @@ from fmpp_core.model.chain import Chain
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.solvers import Problem, log_probabilities
 from fmpp_core.solvers.shared import anchor_at_shared_weights
-from fmpp_core.task.classes import class_codes, learn_classes
+from fmpp_core.task.classes import class_codes, fit_classes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True, eq=False)
-class Examples:
+class LabelledMatrix:
     """`truth` is (examples, softmaxes), and `sizes` counts each softmax's classes."""
 
     matrix: csr_array
@@ -38,7 +38,7 @@ class Examples:
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class TrainingSet:
     """What is learned from the examples `rows` before any solver runs."""
 
     task: Task
@@ -48,13 +48,13 @@ class Lesson:
     matrix: csr_array
 
     @classmethod
-    def prepare(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> "Lesson":
+    def prepare(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> "TrainingSet":
         task = task.without_later_profile()
-        return cls(task, table, rows, *Encoder.learn(task, table, rows, width))
+        return cls(task, table, rows, *Encoder.fit(task, table, rows, width))
 
     @cached_property
     def classes(self) -> tuple[Vocabulary, ...]:
-        classes = learn_classes(self.task, self.rows)
+        classes = fit_classes(self.task, self.rows)
         if not self.task.has_hazards:
             return classes
         # Hazards give every bin a probability, even one in which no training stay ended.
@@ -64,7 +64,7 @@ class Lesson:
     def chain(self) -> Chain | None:
         if not ALL_FAMILIES[self.table.family].chained:
             return None
-        return Chain.learn(
+        return Chain.fit(
             self.classes, self.encoder.history, chain_order(self.task), *self._context(self.rows)
         )
 
@@ -72,9 +72,9 @@ class Lesson:
         """The places of the markers that one problem forecasts."""
         return list(range(len(self.classes))) if self.chain is None else [self.chain.order[part]]
 
-    def examples(self, part: int, rows: Ints | None = None) -> Examples:
+    def examples(self, part: int, rows: Ints | None = None) -> LabelledMatrix:
         """One problem's examples: those of training, or the other `rows`."""
-        matrix = self.matrix if rows is None else self.encoder.encode(self.task, self.table, rows)
+        matrix = self.matrix if rows is None else self.encoder.transform(self.task, self.table, rows)
         rows = self.rows if rows is None else rows
         codes, truth, sizes = class_codes(self.task, rows, self.classes), [], []
         for place in self.markers(part):
@@ -84,7 +84,7 @@ class Lesson:
         if self.chain is not None:
             columns = self.chain.columns(part, *self._context(rows))
             matrix = hstack([matrix, _ones_at(columns, len(self.chain.keys[part]))], format="csr")
-        return Examples(matrix, np.hstack(truth), tuple(sizes))
+        return LabelledMatrix(matrix, np.hstack(truth), tuple(sizes))
 
     def problem(self, part: int, shared: bool = False) -> Problem:
         """With `shared`, the columns about one of a marker's values share weights for that value's return."""

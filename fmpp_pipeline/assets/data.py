@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.errors import InputError
+from fmpp_core.estimator import model_of
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
@@ -18,18 +19,18 @@ from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.checks import check_results, check_specs
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.project_asset import Stage, never
+from fmpp_pipeline.assets.project_asset import ProjectAsset, never
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, build_log, roles_of
-from fmpp_pipeline.readers.sources import naming
+from fmpp_pipeline.readers.sources import errors_prefixed
 from fmpp_pipeline.readers.summary import bin_counts, describe
-from fmpp_pipeline.tracking.backup import load_spare
+from fmpp_pipeline.tracking.backup import load_backup
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.tracker import Tracker
 
 
 def data_assets(project: Project) -> list[dg.AssetsDefinition]:
-    @Stage(
+    @ProjectAsset(
         project,
         "sequences",
         "data",
@@ -50,7 +51,7 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
         yield dg.Output(log, metadata=metadata)
         yield from check_results(project, raw, log)
 
-    @Stage(
+    @ProjectAsset(
         project,
         "duration_marker",
         "data",
@@ -62,7 +63,7 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
     def duration_marker(log: EventLog, tracker: dg.ResourceParam[Tracker]) -> dg.Output[Task]:
         given = project.duration.bins
         frozen = _frozen_edges(tracker.registry, log.unit) if given is None else None
-        with naming(project.events.origin):
+        with errors_prefixed(project.events.origin):
             task = Task.define(log, frozen or given, project.duration.representatives)
         if project.evaluation.split == "time":
             task = replace(task, cutoff=np.inf)
@@ -75,7 +76,7 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
         }
         return dg.Output(task, metadata=metadata)
 
-    @Stage(
+    @ProjectAsset(
         project,
         "folds",
         "data",
@@ -84,7 +85,7 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
         settings=[project.evaluation],
     )
     def folds(log: EventLog) -> dg.Output[Folds]:
-        with naming(project.events.origin):
+        with errors_prefixed(project.events.origin):
             count, by_time = project.evaluation.folds, project.evaluation.split == "time"
             split = (
                 Folds.by_time(log, count)
@@ -107,16 +108,16 @@ def _frozen_edges(registry: Registry, unit: str) -> tuple[float, ...] | None:
     if (champion := registry.champion()) is not None:
         with suppress(InputError):
             estimator = registry.load(champion)
-    if estimator is None and (spare := load_spare(registry.store.home, registry.name)):
-        estimator = spare.estimator
-    bins = None if estimator is None else estimator._fitted().bins
+    if estimator is None and (backup := load_backup(registry.store.home, registry.name)):
+        estimator = backup.estimator
+    bins = None if estimator is None else model_of(estimator).bins
     return bins.edges if bins and bins.unit == unit else None
 
 
 def _features(project: Project, family: str) -> dg.AssetsDefinition:
     description = f"{FAMILIES[family].description}. One row per example, at each kernel width on offer."
 
-    @Stage(project, f"features_{family}", "features", description, {"task": "duration_marker"})
+    @ProjectAsset(project, f"features_{family}", "features", description, {"task": "duration_marker"})
     def features(task: Task) -> dg.Output[FeatureTable]:
         table = FeatureTable.build(task, family)
         sizes = pd.DataFrame({"width": table.widths, "non-zeros": [sums.nnz for sums in table.sums]})

@@ -8,10 +8,10 @@ import dagster as dg
 import pandas as pd
 
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.project_asset import Stage, never
+from fmpp_pipeline.assets.project_asset import ProjectAsset, never
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, read_raw
-from fmpp_pipeline.readers.input_files import InputFiles, when_still
+from fmpp_pipeline.readers.input_files import InputFiles, read_when_stable
 
 T = TypeVar("T")
 # On runs that a schedule or a sensor started.
@@ -19,7 +19,7 @@ TRIGGER_TAG = "fmpp/trigger"
 
 
 def file_assets(project: Project) -> list[dg.AssetsDefinition]:
-    @Stage(
+    @ProjectAsset(
         project,
         "input_files",
         "data",
@@ -31,7 +31,7 @@ def file_assets(project: Project) -> list[dg.AssetsDefinition]:
         files = _when_whole(context, project, lambda: InputFiles.of(project))
         return dg.Output(files, metadata=files_metadata(files))
 
-    @Stage(
+    @ProjectAsset(
         project,
         "raw_events",
         "data",
@@ -60,4 +60,4 @@ def files_metadata(found: InputFiles) -> dict[str, Any]:
 
 
 def _when_whole(context: dg.AssetExecutionContext, project: Project, read: Callable[[], T]) -> T:
-    return when_still(project, read, unattended=TRIGGER_TAG in context.run.tags)
+    return read_when_stable(project, read, unattended=TRIGGER_TAG in context.run.tags)

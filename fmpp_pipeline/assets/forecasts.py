@@ -9,18 +9,18 @@ import pandas as pd
 from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.log import EventLog
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.project_asset import Stage
+from fmpp_pipeline.assets.project_asset import ProjectAsset
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.tracking.results import Champion
 from fmpp_pipeline.tracking.tracker import Tracker
 
-Question = Callable[[FactorialPointProcess, EventLog], pd.DataFrame]
+Method = Callable[[FactorialPointProcess, EventLog], pd.DataFrame]
 
 
 def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
     wanted, seed = project.forecast, project.evaluation.seed
     at, top, horizon = wanted.at, wanted.top, wanted.horizon
-    questions: dict[str, tuple[str, Question]] = {
+    questions: dict[str, tuple[str, Method]] = {
         "predictions": (
             "The likeliest values of each marker, for each sequence's next event.",
             lambda model, log: model.predict(log, top, at=at),
@@ -54,8 +54,8 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
     return [_answer(project, name, *question) for name, question in questions.items()]
 
 
-def _answer(project: Project, name: str, description: str, question: Question) -> dg.AssetsDefinition:
-    @Stage(
+def _answer(project: Project, name: str, description: str, question: Method) -> dg.AssetsDefinition:
+    @ProjectAsset(
         project,
         name,
         "forecasts",

@@ -20,16 +20,16 @@ from fmpp_core.evaluation.scores import Scores
 from fmpp_core.events.log import JOINT
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
-from fmpp_core.promotion.drift import Finding
+from fmpp_core.promotion.drift import CheckResult
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.preview import preview
-from fmpp_pipeline.assets.project_asset import Check, Stage
+from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck
 from fmpp_pipeline.config.candidates import candidates, model_name
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.report.plots import as_markdown, theta_heat_map
-from fmpp_pipeline.tracking.results import Baselines, CrossFit, Evaluation, FitSummary, Tuning
-from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.results import Baselines, CrossValidatedFits, Evaluation, FitSummary, Tuning
+from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 
@@ -53,7 +53,7 @@ def evaluate(
     name: str,
     folds: Sequence[Scores],
     seconds: float,
-    run: Run,
+    run: MlflowRun,
     fits: FitSummary | None = None,
     model: FittedModel | None = None,
 ) -> Evaluation:
@@ -64,7 +64,7 @@ def evaluate(
     return result
 
 
-def evaluation_output(result: Evaluation, run: Run) -> dg.Output[Evaluation]:
+def evaluation_output(result: Evaluation, run: MlflowRun) -> dg.Output[Evaluation]:
     by_marker = pd.DataFrame({"accuracy": result.metrics.accuracy, "log-loss": result.metrics.log_loss})
     metadata: dict[str, Any] = {
         "MLflow run": dg.MetadataValue.url(run.url()),
@@ -80,7 +80,7 @@ def _tuning(project: Project, family: str) -> dg.AssetsDefinition:
     name = f"tuning_{family}"
     description = "λ, α and the kernel's width, chosen inside each training fold. Every solver uses them."
 
-    @Stage(
+    @ProjectAsset(
         project,
         name,
         "models",
@@ -111,14 +111,14 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
         f"Θ of the `{family}` family by the `{solver}` solver: without each fold, and on all the data."
     )
 
-    @Stage(
+    @ProjectAsset(
         project,
         f"model_{name}",
         "models",
         description,
         {"table": f"features_{family}", "tuning": f"tuning_{family}", **EXAMPLES},
         checks=[
-            Check(
+            WarningCheck(
                 "converged", "Every fit came within its tolerance of the minimum.", partial(_converged, name)
             )
         ],
@@ -131,8 +131,8 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
         folds: Folds,
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
-    ) -> Iterator[dg.Output[CrossFit]]:
-        fit = partial(fit_fold, settings=tuning.settings, solver=solver)
+    ) -> Iterator[dg.Output[CrossValidatedFits]]:
+        fit = partial(fit_fold, hyperparameters=tuning.hyperparameters, solver=solver)
         with tracker.start(context, name, task) as run:
             started = time.perf_counter()
             *fits, whole = workers.map(f"model_{name}", fit, folds.count + 1, task, folds, table)
@@ -142,24 +142,24 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
             run.log_fold_fits(fits)
             metadata: dict[str, Any] = {
                 "MLflow run": dg.MetadataValue.url(run.url()),
-                **whole.settings.flat,
+                **whole.hyperparameters.flat,
                 "features": whole.coef.shape[1],
                 "features kept": int(whole.coef.any(axis=0).sum()),
                 "fits that stopped short": sum(not each.convergence.converged for each in (*fits, whole)),
                 "seconds": seconds,
                 "Θ": dg.MetadataValue.md(as_markdown(heat_map)),
             }
-            yield dg.Output(CrossFit(tuple(fits), whole, seconds, run.id), metadata=metadata)
+            yield dg.Output(CrossValidatedFits(tuple(fits), whole, seconds, run.id), metadata=metadata)
 
     return model
 
 
-def _converged(name: str, fits: CrossFit) -> Finding:
+def _converged(name: str, fits: CrossValidatedFits) -> CheckResult:
     ends = [each.convergence for each in (*fits.folds, fits.whole)]
     if not (short := [each for each in ends if not each.converged]):
-        return Finding(True, f"All {len(ends)} fits of {name} converged.")
+        return CheckResult(True, f"All {len(ends)} fits of {name} converged.")
     gap = max(each.duality_gap / max(each.objective, 1.0) for each in short)
-    return Finding(
+    return CheckResult(
         False,
         f"{len(short)} of the {len(ends)} fits of {name} did not converge; "
         f"the widest relative gap is {gap:.2g}.",
@@ -170,7 +170,7 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
     name = model_name(family, solver)
     description = f"How `{name}` scores on the sequences that each fold held out."
 
-    @Stage(
+    @ProjectAsset(
         project,
         f"evaluation_{name}",
         "evaluation",
@@ -181,7 +181,7 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
         context: dg.AssetExecutionContext,
         task: Task,
         table: FeatureTable,
-        fits: CrossFit,
+        fits: CrossValidatedFits,
         folds: Folds,
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
@@ -197,7 +197,7 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
 
 
 def _baselines(project: Project) -> dg.AssetsDefinition:
-    @Stage(
+    @ProjectAsset(
         project,
         "baselines",
         "evaluation",
@@ -214,9 +214,9 @@ def _baselines(project: Project) -> dg.AssetsDefinition:
     ) -> Iterator[dg.Output[Baselines]]:
         results, links = [], {}
         with ExitStack() as runs:
-            for name, learn in BASELINES.items():
+            for name, baseline in BASELINES.items():
                 run, started = runs.enter_context(tracker.start(context, name, task)), time.perf_counter()
-                held_out = partial(score_baseline_fold, learn=learn, seed=project.evaluation.seed)
+                held_out = partial(score_baseline_fold, baseline=baseline, seed=project.evaluation.seed)
                 parts = workers.map(name, held_out, folds.count, task, folds)
                 results.append(evaluate(name, parts, time.perf_counter() - started, run))
                 links[f"MLflow run of {name}"] = dg.MetadataValue.url(run.url())

@@ -9,7 +9,7 @@ from typing import Any
 
 import dagster as dg
 
-from fmpp_core.promotion.drift import Finding
+from fmpp_core.promotion.drift import CheckResult
 from fmpp_pipeline.assets.store import UNRECORDED, AssetStore
 from fmpp_pipeline.assets.versions import code_version
 from fmpp_pipeline.config.project import Project
@@ -23,12 +23,12 @@ Reusable = Callable[..., bool]
 
 
 @dataclass(frozen=True)
-class Check:
+class WarningCheck:
     """A warning about an asset's value, which stops nothing."""
 
     name: str
     description: str
-    judge: Callable[[Any], Finding]
+    judge: Callable[[Any], CheckResult]
 
 
 def always(stored: Any, **inputs: Any) -> bool:
@@ -40,7 +40,7 @@ def never(stored: Any, **inputs: Any) -> bool:
 
 
 @dataclass(frozen=True)
-class Stage:
+class ProjectAsset:
     """The decorator for one of a project's assets.
 
     `inputs` maps its arguments to upstream assets; a change in the `incidental` ones is no reason to work
@@ -58,7 +58,7 @@ class Stage:
     after: Sequence[str] = ()
     settings: Sequence[Any] = ()
     reusable: Reusable = always
-    checks: Sequence[Check] = ()
+    checks: Sequence[WarningCheck] = ()
     own_checks: Sequence[dg.AssetCheckSpec] = ()
 
     def __call__(self, compute: Callable[..., Any]) -> dg.AssetsDefinition:
@@ -109,12 +109,12 @@ def _versioned(output: dg.Output[Any], version: str) -> dg.Output[Any]:
         return dg.Output(output.value, metadata=output.metadata, data_version=dg.DataVersion(version))
 
 
-def _result(check: Check, value: Any) -> dg.AssetCheckResult:
+def _result(check: WarningCheck, value: Any) -> dg.AssetCheckResult:
     found = check.judge(value)
     return dg.AssetCheckResult(
         check_name=check.name,
         passed=bool(found.passed),
         severity=dg.AssetCheckSeverity.WARN,
         # A description would be read as Markdown, and this may quote a user's values.
-        metadata={"found": dg.MetadataValue.text(found.words)},
+        metadata={"found": dg.MetadataValue.text(found.message)},
     )

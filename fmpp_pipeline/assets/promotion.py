@@ -9,36 +9,40 @@ from typing import Any
 import dagster as dg
 
 from fmpp_core.errors import InputError
-from fmpp_core.estimator import FactorialPointProcess
+from fmpp_core.estimator import estimator_for, model_of
 from fmpp_core.events.log import JOINT
-from fmpp_core.promotion.comparison import Contest, Entrant, contest
+from fmpp_core.promotion.comparison import Candidate, Comparison, compare
 from fmpp_core.promotion.drift import Drift
-from fmpp_core.promotion.record import Precedent
+from fmpp_core.promotion.record import TrainingRecord
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
-from fmpp_pipeline.assets.project_asset import Check, Stage, never
+from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck, never
 from fmpp_pipeline.config.candidates import candidates, model_name
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, roles_of
 from fmpp_pipeline.report.plots import theta_heat_map
-from fmpp_pipeline.report.ranking import compare
-from fmpp_pipeline.serving.package import learn_input, save_package
-from fmpp_pipeline.tracking.backup import keep_spare
+from fmpp_pipeline.report.ranking import rank
+from fmpp_pipeline.serving.package import fit_input, save_package
+from fmpp_pipeline.tracking.backup import keep_backup
 from fmpp_pipeline.tracking.history import BASELINE_LOSS
-from fmpp_pipeline.tracking.registry import DECISION, REASON, Registry, Version
+from fmpp_pipeline.tracking.registry import DECISION, REASON, ModelVersion, Registry
 from fmpp_pipeline.tracking.results import Baselines, Challenger, Champion, Evaluation
-from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 
 DECIDED = "decided in this run"
 _DRIFT_CHECKS = (
-    Check("no_new_values", "The champion knows every value of the markers.", lambda own: own.drift.values),
-    Check(
+    WarningCheck(
+        "no_new_values", "The champion knows every value of the markers.", lambda own: own.drift.values
+    ),
+    WarningCheck(
         "durations_hold", "New stays fall into the bins as earlier ones did.", lambda own: own.drift.durations
     ),
-    Check("champion_holds", "The champion scores on new examples as before.", lambda own: own.drift.score),
+    WarningCheck(
+        "champion_holds", "The champion scores on new examples as before.", lambda own: own.drift.score
+    ),
 )
 
 
@@ -46,13 +50,13 @@ def promotion_assets(project: Project) -> list[dg.AssetsDefinition]:
     return [_challenger(project), _champion(project)]
 
 
-def champion_value(registry: Registry, version: Version) -> Champion:
+def champion_value(registry: Registry, version: ModelVersion) -> Champion:
     estimator = registry.load(version)
     return Champion(model_name(estimator.family, estimator.solver), version.number, version.run_id)
 
 
 def _challenger(project: Project) -> dg.AssetsDefinition:
-    @Stage(
+    @ProjectAsset(
         project,
         "challenger",
         "results",
@@ -60,7 +64,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         scored_inputs(project),
         incidental={"raw": "raw_events"},
         settings=[roles_of(project), project.evaluation],
-        reusable=partial(_still_stands, project),
+        reusable=partial(_is_reusable, project),
         checks=_DRIFT_CHECKS,
     )
     def challenger(
@@ -72,19 +76,19 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         tracker: dg.ResourceParam[Tracker],
         **evaluations: Evaluation,
     ) -> Iterator[dg.Output[Challenger]]:
-        comparison = compare([evaluations[name] for name in candidates(project)], baselines.evaluations)
-        best, registry, seed = comparison.champion, tracker.registry, project.evaluation.seed
+        ranking = rank([evaluations[name] for name in candidates(project)], baselines.evaluations)
+        best, registry, seed = ranking.best, tracker.registry, project.evaluation.seed
         assert best.model is not None
         design = f"{project.evaluation.folds} folds by {project.evaluation.split}"
-        entrant = Entrant(best.model, task, best.scores, design, seed)
+        candidate = Candidate(best.model, task, best.scores, design, seed)
         with tracker.start(context, "challenger", task) as run:
             incumbent = registry.champion()
-            outcome, drift = _meet(registry, incumbent, entrant, workers)
-            version = _register(registry, run, project, raw, entrant)
+            outcome, drift = _compare_with_champion(registry, incumbent, candidate, workers)
+            version = _register(registry, run, project, raw, candidate)
             met = incumbent.number if incumbent else None
-            package_input = fingerprint(learn_input(project, raw))
+            package_input = fingerprint(fit_input(project, raw))
             found = Challenger(best.name, version.number, run.id, met, outcome, drift, package_input)
-            costs = {**best.costs, BASELINE_LOSS: comparison.rival.metrics.log_loss[JOINT]}
+            costs = {**best.costs, BASELINE_LOSS: ranking.best_baseline.metrics.log_loss[JOINT]}
             run.log_model(best.model, theta_heat_map(best.model, "png"))
             run.log_decision(found)
             run.log_scores(best.metrics, [], costs)
@@ -94,62 +98,61 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
     return challenger
 
 
-def _register(registry: Registry, run: Run, project: Project, raw: RawEvents, entrant: Entrant) -> Version:
-    model = entrant.model
-    estimator = FactorialPointProcess(
-        model.encoder.family, model.solver, bins=list(model.bins.edges), random_state=entrant.seed
-    )._adopt(model)
+def _register(
+    registry: Registry, run: MlflowRun, project: Project, raw: RawEvents, candidate: Candidate
+) -> ModelVersion:
+    estimator = estimator_for(candidate.model, candidate.seed)
     with tempfile.TemporaryDirectory() as scratch:
         save_package(package := Path(scratch) / "model", project, estimator, raw)
         return registry.register(
-            run.id, package, Precedent.of(entrant.task, entrant.held_out, entrant.design)
+            run.id, package, TrainingRecord.of(candidate.task, candidate.held_out, candidate.design)
         )
 
 
-def _meet(
-    registry: Registry, incumbent: Version | None, entrant: Entrant, workers: Workers
-) -> tuple[Contest, Drift]:
+def _compare_with_champion(
+    registry: Registry, incumbent: ModelVersion | None, candidate: Candidate, workers: Workers
+) -> tuple[Comparison, Drift]:
     if incumbent is None:
-        return Contest(True, "There was no champion."), Drift.unknown("There was no champion.")
+        return Comparison(True, "There was no champion."), Drift.unknown("There was no champion.")
     try:
-        champion = registry.load(incumbent)._fitted()
+        champion = model_of(registry.load(incumbent))
     except InputError as error:
         why = f"The champion, version {incumbent.number}, cannot be loaded."
-        return Contest(True, f"{why} {error}"), Drift.unknown(why)
-    precedent = registry.precedent(incumbent)
-    outcome = contest(champion, precedent, entrant, partial(workers.map, "contest"))
-    return outcome, Drift.of(champion, precedent, entrant.plain_task, outcome.losses)
+        return Comparison(True, f"{why} {error}"), Drift.unknown(why)
+    training_record = registry.training_record(incumbent)
+    outcome = compare(champion, training_record, candidate, partial(workers.map, "contest"))
+    return outcome, Drift.of(champion, training_record, candidate.uncut_task, outcome.losses)
 
 
-def _still_stands(
+def _is_reusable(
     project: Project, stored: Challenger, *, raw: RawEvents, tracker: Tracker, **inputs: Any
 ) -> bool:
     """Whether the stored challenger can still be decided on, or else has left a champion that forecasts."""
-    if stored.package_input != fingerprint(learn_input(project, raw)):
+    if stored.package_input != fingerprint(fit_input(project, raw)):
         return False
     registry = tracker.registry
-    waiting, reigning = _undecided(registry, stored), registry.champion()
-    if (needed := waiting or reigning) is None:
+    waiting, current = _undecided(registry, stored), registry.champion()
+    if (needed := waiting or current) is None:
         return False
     try:
         registry.load(needed)
     except InputError:
         return False
-    return waiting is None or _may_decide(stored, reigning)
+    return waiting is None or _may_decide(stored, current)
 
 
-def _undecided(registry: Registry, challenger: Challenger) -> Version | None:
+def _undecided(registry: Registry, challenger: Challenger) -> ModelVersion | None:
     """The challenger's version, if nothing was decided on it yet. Deleting a version is a decision too."""
     own = (each for each in registry.versions() if each.run_id == challenger.run_id)
     return next((each for each in own if DECISION not in each.tags), None)
 
 
-def _may_decide(challenger: Challenger, reigning: Version | None) -> bool:
-    return (reigning.number if reigning else None) in (challenger.incumbent, challenger.version)
+def _may_decide(challenger: Challenger, current: ModelVersion | None) -> bool:
+    return (current.number if current else None) in (challenger.incumbent, challenger.version)
 
 
 def _champion(project: Project) -> dg.AssetsDefinition:
-    @Stage(
+    @ProjectAsset(
         project,
         "champion",
         "results",
@@ -162,10 +165,10 @@ def _champion(project: Project) -> dg.AssetsDefinition:
         registry = tracker.registry
         if waiting := _undecided(registry, challenger):
             _decide(registry, challenger, waiting)
-        if (reigning := registry.champion()) is None:
+        if (current := registry.champion()) is None:
             raise InputError("The alias `champion` was removed. Materialise challenger again.")
-        keep_spare(registry, reigning)
-        found = champion_value(registry, reigning)
+        keep_backup(registry, current)
+        found = champion_value(registry, current)
         metadata: dict[str, Any] = {
             "model": found.model,
             **_shown(challenger),
@@ -179,16 +182,16 @@ def _champion(project: Project) -> dg.AssetsDefinition:
     return champion
 
 
-def _decide(registry: Registry, challenger: Challenger, own: Version) -> None:
+def _decide(registry: Registry, challenger: Challenger, own: ModelVersion) -> None:
     """Carry out the contest's outcome. That happens once, so that a later rollback stands."""
     if not _may_decide(challenger, registry.champion()):
         raise InputError("The champion has changed since the contest. Materialise challenger again.")
-    if challenger.contest.promote:
+    if challenger.comparison.promote:
         # What cannot be read back must not replace what can.
         registry.load(own)
-        registry.crown(own)
+        registry.set_champion(own)
         registry.store.client.update_run(own.run_id, name="champion")
-    registry.tag(own, REASON, challenger.contest.reason)
+    registry.tag(own, REASON, challenger.comparison.reason)
     registry.tag(own, DECISION, challenger.decision)
 
 
@@ -196,6 +199,6 @@ def _shown(challenger: Challenger) -> dict[str, Any]:
     return {
         "challenger's version": challenger.version,
         "decision": challenger.decision,
-        "reason": dg.MetadataValue.text(challenger.contest.reason),
+        "reason": dg.MetadataValue.text(challenger.comparison.reason),
         **challenger.figures,
     }

@@ -12,11 +12,11 @@ from fmpp_core import storage
 from fmpp_core.errors import InputError
 from fmpp_pipeline.config.home import Home, write_whole
 
-ASSET_FORMAT = storage.Format("asset", version=1)
+ASSET_FORMAT = storage.StorageFormat("asset", version=1)
 
 
 @dataclass(frozen=True)
-class Record:
+class AssetRecord:
     """`inputs` has the fingerprint of each upstream value, and `files` that of the files that were read.
 
     `runs` are the MLflow runs that the value names.
@@ -31,36 +31,36 @@ class Record:
     version: int = ASSET_FORMAT.version
 
 
-class Records:
+class AssetRecords:
     def __init__(self, home: Home, slug: str) -> None:
         self.root = home.project(slug) / "assets"
 
-    def write(self, name: str, record: Record) -> None:
+    def write(self, name: str, record: AssetRecord) -> None:
         write_whole(self._path(name), json.dumps(asdict(record)))
 
     def remove(self, name: str) -> None:
         self._path(name).unlink(missing_ok=True)
 
-    def read(self, name: str) -> Record:
+    def read(self, name: str) -> AssetRecord:
         if not (path := self._path(name)).exists():
             raise InputError(f"The asset {name} has no value yet. Materialise it first.")
         try:
             data = json.loads(path.read_bytes())
             is_newer = data["version"] > ASSET_FORMAT.version
-            record = None if is_newer else Record(**{**data, "inputs": dict(data["inputs"])})
+            record = None if is_newer else AssetRecord(**{**data, "inputs": dict(data["inputs"])})
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path} is damaged ({error}). Materialise {name} again.") from None
         if record is None:
             raise InputError(f"{path} is from a newer fmpp. Upgrade fmpp, or materialise {name} again.")
         return record
 
-    def find(self, name: str) -> Record | None:
+    def find(self, name: str) -> AssetRecord | None:
         try:
             return self.read(name)
         except InputError:
             return None
 
-    def current(self, name: str, checked: dict[str, Record] | None = None) -> Record:
+    def current(self, name: str, checked: dict[str, AssetRecord] | None = None) -> AssetRecord:
         """The asset's record, if all that it was made from is as it was then."""
         checked = {} if checked is None else checked
         if name not in checked:
@@ -74,7 +74,7 @@ class Records:
 
     def are_current(self, code_versions: Mapping[str, str | None]) -> bool:
         """Whether these assets fit together, and were made by this code wherever one is given."""
-        checked: dict[str, Record] = {}
+        checked: dict[str, AssetRecord] = {}
         try:
             return all(
                 code in (None, self.current(name, checked).code) for name, code in code_versions.items()

@@ -7,21 +7,21 @@ from typing import Any
 import dagster as dg
 
 from fmpp_core.events.log import JOINT
-from fmpp_core.promotion.drift import Finding
+from fmpp_core.promotion.drift import CheckResult
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
-from fmpp_pipeline.assets.project_asset import Check, Stage
+from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck
 from fmpp_pipeline.config.candidates import candidates
 from fmpp_pipeline.config.home import Home, write_whole
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.summary import caveats
 from fmpp_pipeline.report.page import render
-from fmpp_pipeline.report.ranking import Comparison, compare
-from fmpp_pipeline.report.sections import everyday_sections
+from fmpp_pipeline.report.ranking import Ranking, rank
+from fmpp_pipeline.report.sections import report_sections
 from fmpp_pipeline.tracking.history import retrainings
 from fmpp_pipeline.tracking.results import Baselines, Challenger, Evaluation, Report, Skipped
-from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.tracker import Tracker
 
 
@@ -29,22 +29,22 @@ def publish(
     path: Path,
     page: str,
     task: Task,
-    comparison: Comparison,
+    ranking: Ranking,
     others: Sequence[Evaluation | Skipped],
-    run: Run,
+    run: MlflowRun,
 ) -> dg.Output[Report]:
     """Write a report's page, keep a copy in the run, and sum it up. `others` are beside the comparison."""
     write_whole(path, page)
     run.log_file(path)
     everyone = [
-        *comparison.models,
+        *ranking.models,
         *(each for each in others if isinstance(each, Evaluation)),
-        *comparison.baselines,
+        *ranking.baselines,
     ]
     found = Report(
         path=str(path),
-        verdict=comparison.verdict,
-        champion=comparison.champion.name,
+        verdict=ranking.verdict,
+        champion=ranking.best.name,
         sequences=task.log.n_sequences,
         events=task.log.n_events,
         examples=task.log.n_examples,
@@ -52,7 +52,7 @@ def publish(
         costs={each.name: each.costs for each in everyone},
         notes=tuple(caveats(task.log)),
         skipped=tuple(each for each in others if isinstance(each, Skipped)),
-        gain=comparison.gain.mean,
+        gain=ranking.gain.mean,
         run_id=run.id,
         page_fingerprint=fingerprint(page),
     )
@@ -60,7 +60,7 @@ def publish(
         "verdict": found.verdict,
         "open the report": dg.MetadataValue.url(run.url(f"/artifacts/{path.name}")),
         "file": dg.MetadataValue.path(path),
-        "joint log-loss": comparison.champion.metrics.log_loss[JOINT],
+        "joint log-loss": ranking.best.metrics.log_loss[JOINT],
     }
     return dg.Output(found, metadata=metadata)
 
@@ -75,13 +75,13 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         return (stored.path, stored.page_fingerprint) == (str(path), fingerprint(page))
 
     inputs = {**scored_inputs(project), "challenger": "challenger"}
-    check = Check(
+    check = WarningCheck(
         "beats_baselines",
         "The best model has a lower joint log-loss than every baseline.",
-        lambda found: Finding(found.gain > 0, found.verdict),
+        lambda found: CheckResult(found.gain > 0, found.verdict),
     )
 
-    @Stage(project, "report", "results", description, inputs, reusable=is_there, checks=[check])
+    @ProjectAsset(project, "report", "results", description, inputs, reusable=is_there, checks=[check])
     def report(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -91,9 +91,9 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         **evaluations: Evaluation,
     ) -> Iterator[dg.Output[Report]]:
         with tracker.start(context, "report", task) as run:
-            comparison = compare([evaluations[name] for name in candidates(project)], baselines.evaluations)
+            ranking = rank([evaluations[name] for name in candidates(project)], baselines.evaluations)
             history = retrainings(tracker.registry, challenger.version)
-            page = render(project, task, everyday_sections(task, comparison, history=history))
-            yield publish(path, page, task, comparison, (), run)
+            page = render(project, task, report_sections(task, ranking, history=history))
+            yield publish(path, page, task, ranking, (), run)
 
     return report

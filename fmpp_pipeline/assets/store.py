@@ -15,7 +15,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
-from fmpp_pipeline.assets.records import ASSET_FORMAT, Record, Records
+from fmpp_pipeline.assets.records import ASSET_FORMAT, AssetRecord, AssetRecords
 from fmpp_pipeline.readers.events import RawEvents
 from fmpp_pipeline.readers.input_files import InputFiles
 from fmpp_pipeline.tracking import results
@@ -30,7 +30,7 @@ _KINDS: dict[str, Any] = {
     "folds": Folds,
     "feature_table": FeatureTable,
     "tuning": results.Tuning,
-    "cross_fit": results.CrossFit,
+    "cross_fit": results.CrossValidatedFits,
     "evaluation": results.Evaluation,
     "skipped": results.Skipped,
     "baselines": results.Baselines,
@@ -42,7 +42,7 @@ _KINDS: dict[str, Any] = {
 
 
 @dataclass
-class _Step:
+class _RunningAsset:
     """What is known of a running asset."""
 
     inputs: dict[str, str] = field(default_factory=dict)
@@ -56,23 +56,28 @@ class AssetStore(dg.IOManager):
     """`are_finished` says whether MLflow still has some runs, and `stored` hears of each asset done."""
 
     def __init__(
-        self, records: Records, are_finished: Callable[[Sequence[str]], bool], stored: Callable[[str], None]
+        self,
+        records: AssetRecords,
+        are_finished: Callable[[Sequence[str]], bool],
+        stored: Callable[[str], None],
     ) -> None:
         self._records, self._are_finished, self._stored = records, are_finished, stored
-        self._steps: dict[str, _Step] = defaultdict(_Step)
+        self._steps: dict[str, _RunningAsset] = defaultdict(_RunningAsset)
 
     def load_input(self, context: dg.InputContext) -> Any:
         name = context.asset_key.path[-1]
         record = self._records.current(name)
         if not (context.definition_metadata or {}).get(UNRECORDED):
             self._steps[context.op_def.name].inputs[name] = record.fingerprint
-        return _load(self._records, name, record)
+        return load_value(self._records, name, record)
 
     def handle_output(self, context: dg.OutputContext, obj: Any) -> None:
         name, step = context.asset_key.path[-1], self._steps.pop(context.op_def.name)
         if not step.is_reused:
             kind = next(kind for kind, each in _KINDS.items() if isinstance(obj, each))
-            record = Record(kind, step.code, step.fingerprint, step.inputs, step.files, results.run_ids(obj))
+            record = AssetRecord(
+                kind, step.code, step.fingerprint, step.inputs, step.files, results.run_ids(obj)
+            )
             save_value(self._records, name, obj, record)
         context.add_output_metadata({"stored in": dg.MetadataValue.path(self._records.root / name)})
         self._stored(name)
@@ -94,7 +99,7 @@ class AssetStore(dg.IOManager):
         if record is None or (record.code, record.inputs) != (_code_version(context), step.inputs):
             return None
         try:
-            value = _load(self._records, name, record)
+            value = load_value(self._records, name, record)
         except InputError:
             return None
         if not (self._are_finished(record.runs) and reusable(value)):
@@ -103,17 +108,17 @@ class AssetStore(dg.IOManager):
         return value
 
 
-def save_value(records: Records, name: str, value: Any, record: Record) -> None:
+def load_value(records: AssetRecords, name: str, record: AssetRecord) -> Any:
+    if record.kind not in _KINDS:
+        raise InputError(f"The record of {name} in {records.root} is damaged. Materialise it again.")
+    return storage.load(_KINDS[record.kind], records.root / name, ASSET_FORMAT)
+
+
+def save_value(records: AssetRecords, name: str, value: Any, record: AssetRecord) -> None:
     """At no moment does a record stand beside another value than its own."""
     records.remove(name)
     storage.save(value, records.root / name, ASSET_FORMAT, owned=True)
     records.write(name, record)
-
-
-def _load(records: Records, name: str, record: Record) -> Any:
-    if record.kind not in _KINDS:
-        raise InputError(f"The record of {name} in {records.root} is damaged. Materialise it again.")
-    return storage.load(_KINDS[record.kind], records.root / name, ASSET_FORMAT)
 
 
 def _code_version(context: dg.AssetExecutionContext) -> str:

@@ -17,7 +17,7 @@ from fmpp_pipeline.config.home import LOOPBACK, Home
 _GRACE_SECONDS = 15
 # If this process is killed, the pipe closes and the guard ends the server, which would else hold its port.
 _GUARD = 'read -r _; kill -KILL "-$1"'
-_MOST_LOG_BYTES = 10_000_000
+_MAX_LOG_BYTES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Server:
     def trim_log(self) -> None:
         """The server keeps the file open, so it is copied aside and emptied in place."""
         with suppress(OSError):
-            if self.log.stat().st_size > _MOST_LOG_BYTES:
+            if self.log.stat().st_size > _MAX_LOG_BYTES:
                 try:
                     shutil.copyfile(self.log, self.log.with_suffix(".log.1"))
                 finally:

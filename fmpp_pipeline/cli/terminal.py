@@ -16,9 +16,9 @@ from fmpp_core.parsing.spelling import printable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fmpp_pipeline.orchestration.run import Outcome
+    from fmpp_pipeline.orchestration.run import RunResult
 
-_MOST_WARNINGS = 5
+_MAX_WARNINGS = 5
 
 
 def _console(stderr: bool = False) -> Console:
@@ -43,7 +43,7 @@ def print_facts(facts: Sequence[tuple[str, str]]) -> None:
     sys.stdout.writelines(printable(f"{subject:<{width}}  {found}\n") for subject, found in facts)
 
 
-def print_outcome(outcome: "Outcome") -> None:
+def print_outcome(outcome: "RunResult") -> None:
     report, challenger, champion = outcome.report, outcome.challenger, outcome.champion
     names = list(report.metrics[report.champion].accuracy)
     table = Table("accuracy, %", box=None, pad_edge=False)
@@ -55,14 +55,14 @@ def print_outcome(outcome: "Outcome") -> None:
         best = model == report.champion
         table.add_row(f"{model} *" if best else model, *figures, style="bold" if best else None)
     _console().print(table)
-    reigning = f"Champion (*): {report.champion}"
+    current = f"Champion (*): {report.champion}"
     if champion.version != challenger.version:
-        reigning = f"Champion: version {champion.version} ({champion.model}). `fmpp promote` changes it."
-    decision = f"Version {challenger.version} was {challenger.decision}. {challenger.contest.reason}"
-    sys.stdout.write(printable(f"\n{report.verdict}\n{decision}\n{reigning}\nReport: {report.path}\n"))
+        current = f"Champion: version {champion.version} ({champion.model}). `fmpp promote` changes it."
+    decision = f"Version {challenger.version} was {challenger.decision}. {challenger.comparison.reason}"
+    sys.stdout.write(printable(f"\n{report.verdict}\n{decision}\n{current}\nReport: {report.path}\n"))
 
 
-class Bars:
+class ProgressBars:
     """One bar for the assets and one for the current asset's folds. Without a terminal, a line per asset."""
 
     def __init__(self, progress: Progress) -> None:
@@ -88,13 +88,13 @@ class Bars:
 
 
 @contextmanager
-def progress_bars() -> Iterator[Bars]:
+def progress_bars() -> Iterator[ProgressBars]:
     console, label = _console(stderr=True), TextColumn("{task.description:<32}", markup=False)
     columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     ) as progress:
-        yield Bars(progress)
+        yield ProgressBars(progress)
 
 
 @contextmanager
@@ -103,7 +103,7 @@ def plain_warnings() -> Iterator[None]:
     seen: set[str] = set()
 
     def show(message: Warning | str, *place: Any, **more: Any) -> None:
-        if str(message) not in seen and len(seen) < _MOST_WARNINGS:
+        if str(message) not in seen and len(seen) < _MAX_WARNINGS:
             say(f"Warning: {message}")
         seen.add(str(message))
 
@@ -113,5 +113,5 @@ def plain_warnings() -> Iterator[None]:
         for kind in (DeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", kind)
         yield
-    if len(seen) > _MOST_WARNINGS:
-        say(f"Warning: {len(seen) - _MOST_WARNINGS} more warnings are not shown.")
+    if len(seen) > _MAX_WARNINGS:
+        say(f"Warning: {len(seen) - _MAX_WARNINGS} more warnings are not shown.")

@@ -17,7 +17,7 @@ from fmpp_pipeline.cli.workspace import Workspace
 from fmpp_pipeline.config.home import LOOPBACK
 from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.orchestration.locks import fail_dead_runs
-from fmpp_pipeline.tracking.store import Store
+from fmpp_pipeline.tracking.store import MlflowStore
 
 _RELOAD = (
     "mutation($name: String!) { reloadRepositoryLocation(repositoryLocationName: $name) { __typename } }"
@@ -28,7 +28,7 @@ _RELOAD_SECONDS = 120
 def serve(workspace: Workspace, dagster_port: int, mlflow_port: int) -> None:
     home = workspace.home
     require_free(dagster_port, "--dagster-port")
-    if (store := Store(home)).server is None:
+    if (store := MlflowStore(home)).server is None:
         if dagster_port == mlflow_port:
             raise InputError("--dagster-port and --mlflow-port must differ.")
         require_free(mlflow_port, "--mlflow-port")

@@ -11,11 +11,11 @@ from fmpp_core.errors import InputError, suggest
 from fmpp_core.parsing.unicode import unicode_form
 
 
-class Section(BaseModel):
+class TomlSection(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-_S = TypeVar("_S", bound=Section)
+_S = TypeVar("_S", bound=TomlSection)
 
 
 def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:

@@ -14,7 +14,7 @@ _DAMAGE = ("malformed", "not a database")
 
 
 @contextmanager
-def explained(home: Home) -> Iterator[None]:
+def translated_errors(home: Home) -> Iterator[None]:
     """Dagster and MLflow wrap a fault in errors of their own. This raises the one that names the cause."""
     try:
         yield

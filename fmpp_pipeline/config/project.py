@@ -24,7 +24,7 @@ from fmpp_core.parsing.units import SECONDS
 from fmpp_core.parsing.zones import zone_named
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.durations import check_bins
-from fmpp_pipeline.config.documents import Section, read_document, validated
+from fmpp_pipeline.config.documents import TomlSection, read_document, validated
 from fmpp_pipeline.config.urls import check_url
 
 FORMAT_VERSION = 1
@@ -66,7 +66,7 @@ Names = Annotated[list[str], _listed]
 Zone = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]
 
 
-class Source(Section):
+class Source(TomlSection):
     """Where a table comes from: `path` with the settings of its format, or `url` with `query`."""
 
     path: File | None = None
@@ -98,7 +98,7 @@ class Source(Section):
         return str(self.path or f"The query {' '.join(str(self.query).split())[:60]!r}")
 
 
-class Events(Source):
+class EventsSection(Source):
     id: str
     markers: Names = Field(min_length=1)
     time: str | None = None
@@ -124,7 +124,7 @@ class Events(Source):
         return self
 
 
-class Duration(Section):
+class DurationSection(TomlSection):
     bins: list[float] | None = None
     representatives: list[float] | None = None
 
@@ -134,7 +134,7 @@ class Duration(Section):
         return self
 
 
-class Columns(Section):
+class ColumnsSection(TomlSection):
     text: Names = Field(default=[])
     categorical: Names = Field(default=[])
     numeric: Names = Field(default=[])
@@ -144,7 +144,7 @@ class Columns(Section):
         return [*self.text, *self.categorical, *self.numeric]
 
 
-class Table(Source, Columns):
+class SideTableSection(Source, ColumnsSection):
     id: str
     codes: Names = Field(default=[])
     name: str | None = Field(default=None, min_length=1)
@@ -156,11 +156,11 @@ class Table(Source, Columns):
         return self.name or stem.strip("*?_- ") or "table"
 
 
-class Profile(Columns):
-    tables: list[Table] = Field(default=[])
+class ProfileSection(ColumnsSection):
+    tables: list[SideTableSection] = Field(default=[])
 
 
-class Model(Section):
+class ModelSection(TomlSection):
     families: Annotated[list[Annotated[str, _one_of("family", FAMILIES)]], _listed, _distinct] = Field(
         default=list(FAMILIES), min_length=1
     )
@@ -169,13 +169,13 @@ class Model(Section):
     )
 
 
-class Evaluation(Section):
+class EvaluationSection(TomlSection):
     folds: int = Field(default=10, ge=2)
     split: Literal["sequence", "time"] = "sequence"
     seed: int = Field(default=0, ge=0)
 
 
-class Forecast(Section):
+class ForecastSection(TomlSection):
     at: Instant | None = None
     top: int = Field(default=3, ge=1)
     coverage: float = Field(default=0.9, gt=0, lt=1)
@@ -183,7 +183,7 @@ class Forecast(Section):
     horizon: float | None = Field(default=None, ge=0, allow_inf_nan=False)
 
 
-class Retrain(Section):
+class RetrainSection(TomlSection):
     cron: str | None = None
     timezone: Zone = "UTC"
     watch: bool = True
@@ -191,17 +191,17 @@ class Retrain(Section):
     keep: int | None = Field(default=None, ge=1)
 
 
-class Project(Section):
+class Project(TomlSection):
     version: int = FORMAT_VERSION
     name: str = Field(min_length=1, max_length=200)
-    events: Events
-    duration: Duration = Duration()
-    profile: Profile = Profile()
-    covariates: Columns = Columns()
-    model: Model = Model()
-    evaluation: Evaluation = Evaluation()
-    forecast: Forecast = Forecast()
-    retrain: Retrain = Retrain()
+    events: EventsSection
+    duration: DurationSection = DurationSection()
+    profile: ProfileSection = ProfileSection()
+    covariates: ColumnsSection = ColumnsSection()
+    model: ModelSection = ModelSection()
+    evaluation: EvaluationSection = EvaluationSection()
+    forecast: ForecastSection = ForecastSection()
+    retrain: RetrainSection = RetrainSection()
 
     @model_validator(mode="after")
     def _profile_hides_no_answer(self) -> Self:

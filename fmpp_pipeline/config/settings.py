@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator
 
 from fmpp_core.errors import InputError
-from fmpp_pipeline.config.documents import Section, read_document, validated
+from fmpp_pipeline.config.documents import TomlSection, read_document, validated
 from fmpp_pipeline.config.home import Home
 
 FORMAT_VERSION = 1
@@ -24,13 +24,13 @@ def _address(example: str, *schemes: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-class Settings(Section):
+class HomeSettings(TomlSection):
     version: int = FORMAT_VERSION
     dask_scheduler: Annotated[str, _address("tcp://127.0.0.1:8786", "tcp", "tls")] | None = None
     mlflow_server: Annotated[str, _address("http://127.0.0.1:5000", "http", "https")] | None = None
 
 
-def load_settings(home: Home) -> Settings:
+def load_settings(home: Home) -> HomeSettings:
     if not (path := home.root / "settings.toml").exists():
-        return Settings()
-    return validated(Settings, read_document(path, "settings file", FORMAT_VERSION), home.root, str(path))
+        return HomeSettings()
+    return validated(HomeSettings, read_document(path, "settings file", FORMAT_VERSION), home.root, str(path))

@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Ints
-from fmpp_core.parsing.cells import Reading, filled_cells
+from fmpp_core.parsing.cells import ParseOptions, filled_cells
 from fmpp_core.parsing.dates import split_dates
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.numbers import look_like_numbers, look_like_spans
-from fmpp_core.parsing.spelling import fold
+from fmpp_core.parsing.spelling import spelling_key
 
 _SAMPLE = 500
 # A column is of a kind if this share of its sampled cells is.
-_MOST = 0.9
+_MIN_SHARE = 0.9
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
 
 
-class Kind(Enum):
+class ColumnKind(Enum):
     EMPTY = auto()
     DATES = auto()
     SPANS = auto()
@@ -32,11 +32,11 @@ class Kind(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class ColumnSummary:
     """`codes` number the `distinct` values, and `filled` is the share of rows that have one."""
 
     name: str
-    kind: Kind
+    kind: ColumnKind
     codes: Ints
     distinct: int
     filled: float
@@ -45,35 +45,41 @@ class Column:
     @cached_property
     def words(self) -> list[str]:
         """The words of the name, which may be like `case:concept:name`, `hadm_id` or `StartTime`."""
-        return [fold(word) for word in _WORD.findall(self.name)]
+        return [spelling_key(word) for word in _WORD.findall(self.name)]
 
-    def says(self, words: Collection[str]) -> bool:
+    def name_has(self, words: Collection[str]) -> bool:
         return any(word in words for word in self.words)
 
 
-def survey(cells: pd.Series) -> Column:
+def summarise_column(cells: pd.Series) -> ColumnSummary:
     codes, values = pd.factorize(cells)
     # The last entry serves the code of a missing cell.
     blank = np.append(np.asarray(values.astype(str).str.strip() == ""), True)
     codes = np.where(blank[codes], UNKNOWN, codes)
     rows = np.flatnonzero(codes != UNKNOWN)
     sample = cells.iloc[rows[:: max(1, len(rows) // _SAMPLE)]]
-    distinct, texts = int((~blank).sum()), filled_cells(sample, Reading()).drop_null()
+    distinct, texts = int((~blank).sum()), filled_cells(sample, ParseOptions()).drop_null()
     if not len(texts):
-        kind = Kind.EMPTY
-    elif look_like_numbers(texts).mean() >= _MOST:
-        kind = Kind.NUMBERS
-    elif look_like_spans(texts).mean() >= _MOST or pd.api.types.is_timedelta64_dtype(cells):
-        kind = Kind.SPANS
-    elif split_dates(sample, texts).readable.mean() >= _MOST:
-        kind = Kind.DATES
+        kind = ColumnKind.EMPTY
+    elif look_like_numbers(texts).mean() >= _MIN_SHARE:
+        kind = ColumnKind.NUMBERS
+    elif look_like_spans(texts).mean() >= _MIN_SHARE or pd.api.types.is_timedelta64_dtype(cells):
+        kind = ColumnKind.SPANS
+    elif split_dates(sample, texts).readable.mean() >= _MIN_SHARE:
+        kind = ColumnKind.DATES
     else:
         # Names of wards or activities have several words too, but they repeat far more.
         length = np.mean([len(text.split()) for text in set(texts.to_pylist())])
         varied = distinct > 100 or distinct > len(rows) / 2
-        kind = Kind.PROSE if length >= 8 or (length >= 2.5 and varied and distinct > 20) else Kind.LABELS
-    fractional = kind is Kind.NUMBERS and any(re.search(r"[.,]0*[1-9]", text) for text in texts.to_pylist())
-    return Column(str(cells.name), kind, codes, distinct, len(rows) / len(cells), fractional)
+        kind = (
+            ColumnKind.PROSE
+            if length >= 8 or (length >= 2.5 and varied and distinct > 20)
+            else ColumnKind.LABELS
+        )
+    fractional = kind is ColumnKind.NUMBERS and any(
+        re.search(r"[.,]0*[1-9]", text) for text in texts.to_pylist()
+    )
+    return ColumnSummary(str(cells.name), kind, codes, distinct, len(rows) / len(cells), fractional)
 
 
 def share_changing(codes: Ints, sequence: Ints) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from fmpp_core.events.log import EventLog
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.spelling import printable
-from fmpp_pipeline.config.project import FORMAT_VERSION, Events
+from fmpp_pipeline.config.project import FORMAT_VERSION, EventsSection
 from fmpp_pipeline.init.propose import Proposal
 
 _WIDTH = 100
@@ -34,7 +34,11 @@ def write_document(proposal: Proposal, path: str) -> str:
     for doubt in proposal.doubts:
         lines += _comment(f"Check: {doubt}")
     lines += _settings({"version": FORMAT_VERSION, "name": tables["name"]})
-    lines += ["", "[events]", *_settings({key: events[key] for key in Events.model_fields if key in events})]
+    lines += [
+        "",
+        "[events]",
+        *_settings({key: events[key] for key in EventsSection.model_fields if key in events}),
+    ]
     if roles.other_markers:
         lines += _comment(f"Could be markers too: {_names(roles.other_markers)}.")
     lines += _offers(events, log)

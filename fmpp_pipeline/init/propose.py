@@ -12,18 +12,18 @@ from fmpp_core.errors import InputError
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.screening import reasons_to_set_aside
 from fmpp_core.events.timeline import Timeline, read_timeline
-from fmpp_core.parsing.cells import Reading, column_of, find_column
+from fmpp_core.parsing.cells import ParseOptions, column_of, find_column
 from fmpp_core.parsing.labels import Labels, read_labels
-from fmpp_core.parsing.times import checked
+from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import natural_unit
 from fmpp_pipeline.config.documents import validated
-from fmpp_pipeline.config.project import Evaluation, Project, Source
-from fmpp_pipeline.init.columns import Column, Kind, survey
+from fmpp_pipeline.config.project import EvaluationSection, Project, Source
+from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, summarise_column
 from fmpp_pipeline.init.id_column import guess_id
-from fmpp_pipeline.init.roles import Roles, sort_columns
+from fmpp_pipeline.init.roles import ColumnRoles, sort_columns
 from fmpp_pipeline.init.time_columns import guess_clock, unit_in_name
 from fmpp_pipeline.readers.events import read_log
-from fmpp_pipeline.readers.sources import naming, read_source
+from fmpp_pipeline.readers.sources import errors_prefixed, read_source
 from fmpp_pipeline.readers.summary import caveats, enough_for, share_set_aside
 
 _CLOCK = ("time", "end", "duration")
@@ -37,7 +37,7 @@ class Proposal:
 
     tables: dict[str, Any]
     log: EventLog
-    roles: Roles
+    roles: ColumnRoles
     doubts: list[str]
     notes: list[str]
 
@@ -57,7 +57,7 @@ def propose(
     notes: list[str] = []
     doubts: list[str] = []
     frame = read_source(source, notes)
-    with naming(source.origin):
+    with errors_prefixed(source.origin):
         if frame.empty:
             raise InputError("There are no events: the table has no rows.")
         roles = _guess_events(frame, events, profile or {}, doubts)
@@ -75,7 +75,7 @@ def propose(
         doubts.append(
             f"{share:.0%} of the rows are set aside. `max_set_aside` allows it; check that it should."
         )
-    if (usable := int((np.diff(log.offsets) > 1 - log.closed).sum())) < Evaluation().folds:
+    if (usable := int((np.diff(log.offsets) > 1 - log.closed).sum())) < EvaluationSection().folds:
         tables["evaluation"] = {"folds": max(2, usable)}
         doubts.append(f"Sequences to learn from: {usable}. That is too few to train well; check the id.")
     return Proposal(tables, log, roles, doubts, list(dict.fromkeys([*notes, *caveats(log)])))
@@ -83,11 +83,11 @@ def propose(
 
 def _guess_events(
     frame: pd.DataFrame, events: dict[str, Any], profile: dict[str, list[str]], doubts: list[str]
-) -> Roles:
+) -> ColumnRoles:
     """Complete `events`, and sort the columns that it does not name."""
-    columns = {name: survey(frame[name]) for name in frame.columns}
+    columns = {name: summarise_column(frame[name]) for name in frame.columns}
 
-    def unused() -> list[Column]:
+    def unused() -> list[ColumnSummary]:
         named = [events[key] for key in ("id", *_CLOCK) if events.get(key)]
         named += [*events.get("markers", []), *(name for names in profile.values() for name in names)]
         taken = {frame.columns[place] for name in named for place in find_column(name, frame.columns)}
@@ -115,27 +115,31 @@ def _guess_events(
 
 def _guess_unit(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], doubts: list[str]) -> Timeline:
     """Complete `events` with a unit, and return the timeline that was read to choose it."""
-    clock = survey(column_of(frame, events.get("duration") or events["time"]))
-    named = unit_in_name(clock) if clock.kind is Kind.NUMBERS else None
+    clock = summarise_column(column_of(frame, events.get("duration") or events["time"]))
+    named = unit_in_name(clock) if clock.kind is ColumnKind.NUMBERS else None
     settings = {key: events[key] for key in _READING if key in events}
-    reading = Reading(events.get("unit") or named or "days", **settings)
-    line = _timeline(frame, sequence, events, reading)
+    options = ParseOptions(events.get("unit") or named or "days", **settings)
+    line = _timeline(frame, sequence, events, options)
     if "unit" in events:
         return line
-    events["unit"] = reading.unit
-    if clock.kind is not Kind.NUMBERS or (line.dated and "duration" not in events):
+    events["unit"] = options.unit
+    if clock.kind is not ColumnKind.NUMBERS or (line.dated and "duration" not in events):
         # The cells carry their own unit, so any will do: take the one that suits the typical stay.
         positive = line.duration[line.duration > 0]
-        events["unit"] = natural_unit(float(np.median(positive)), reading.unit) if len(positive) else "days"
+        events["unit"] = natural_unit(float(np.median(positive)), options.unit) if len(positive) else "days"
     elif named is None:
         doubts.append(f"The file does not say what unit {clock.name!r} is in. Days are assumed (--unit).")
     return line
 
 
-def _timeline(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], reading: Reading) -> Timeline:
+def _timeline(
+    frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], options: ParseOptions
+) -> Timeline:
     kept = np.flatnonzero(reasons_to_set_aside(sequence, []) == "")
     time, end, duration = (events.get(key) for key in _CLOCK)
-    line = read_timeline(frame.iloc[kept], sequence.codes[kept], time, end, duration, checked(reading))
+    line = read_timeline(
+        frame.iloc[kept], sequence.codes[kept], time, end, duration, validate_options(options)
+    )
     if not len(line.rows):
         raise InputError(f"There are no events: every row has an empty {events['id']!r} or {time!r}.")
     return replace(line, rows=kept[line.rows])

@@ -6,17 +6,19 @@ from typing import Any
 from fmpp_core.arrays import Ints
 from fmpp_core.errors import InputError
 from fmpp_pipeline.init import keywords
-from fmpp_pipeline.init.columns import Column, Kind, either, share_changing
+from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, either, share_changing
 
 
 def guess_clock(
-    columns: Sequence[Column], sequence: Ints, given: dict[str, Any], doubts: list[str]
+    columns: Sequence[ColumnSummary], sequence: Ints, given: dict[str, Any], doubts: list[str]
 ) -> dict[str, str]:
     """Those of `time`, `end` and `duration` that the table seems to have and that are not `given`."""
     lengths = _lengths(columns)
-    dates = [each for each in columns if each.kind is Kind.DATES]
+    dates = [each for each in columns if each.kind is ColumnKind.DATES]
     timelike = [
-        each for each in _numbers(columns) if each.says(keywords.TIME | keywords.END) and each not in lengths
+        each
+        for each in _numbers(columns)
+        if each.name_has(keywords.TIME | keywords.END) and each not in lengths
     ]
     # A date that stays the same through a sequence, like its end date, is no time of an event.
     times = _changing(dates, sequence) or _changing(timelike, sequence)
@@ -26,12 +28,12 @@ def guess_clock(
 
     found = {}
     if times and "time" not in given:
-        found["time"] = max(times, key=_start_merit).name
+        found["time"] = max(times, key=_start_score).name
     elif not (given.get("time") or given.get("duration")):
         return {"duration": _only_duration(lengths, doubts)}
     others = [each for each in times if each.name != found.get("time")]
     if "end" not in given and "duration" not in given:
-        if ends := [each for each in others if each.says(keywords.COMPLETION)]:
+        if ends := [each for each in others if each.name_has(keywords.COMPLETION)]:
             found["end"] = ends[0].name
         elif lengths:
             doubts.append(
@@ -44,25 +46,27 @@ def guess_clock(
     return found
 
 
-def unit_in_name(column: Column) -> str | None:
-    return next((unit for unit, spellings in keywords.OF_UNIT.items() if column.says(spellings)), None)
+def unit_in_name(column: ColumnSummary) -> str | None:
+    return next((unit for unit, spellings in keywords.OF_UNIT.items() if column.name_has(spellings)), None)
 
 
-def _numbers(columns: Sequence[Column]) -> list[Column]:
-    return [each for each in columns if each.kind is Kind.NUMBERS]
+def _numbers(columns: Sequence[ColumnSummary]) -> list[ColumnSummary]:
+    return [each for each in columns if each.kind is ColumnKind.NUMBERS]
 
 
-def _lengths(columns: Sequence[Column]) -> list[Column]:
+def _lengths(columns: Sequence[ColumnSummary]) -> list[ColumnSummary]:
     """The columns that may be durations, likeliest first."""
-    spans = [each for each in columns if each.kind is Kind.SPANS]
-    named = [each for each in _numbers(columns) if each.says(keywords.DURATION)]
+    spans = [each for each in columns if each.kind is ColumnKind.SPANS]
+    named = [each for each in _numbers(columns) if each.name_has(keywords.DURATION)]
     counts = [
-        each for each in _numbers(columns) if each.says(keywords.UNITS) and not each.says(keywords.NO_LENGTH)
+        each
+        for each in _numbers(columns)
+        if each.name_has(keywords.UNITS) and not each.name_has(keywords.NO_LENGTH)
     ]
     return list(dict.fromkeys([*spans, *named, *counts]))
 
 
-def _only_duration(lengths: Sequence[Column], doubts: list[str]) -> str:
+def _only_duration(lengths: Sequence[ColumnSummary], doubts: list[str]) -> str:
     """The duration of a table that has no times."""
     if not lengths:
         raise InputError(
@@ -74,15 +78,15 @@ def _only_duration(lengths: Sequence[Column], doubts: list[str]) -> str:
     return lengths[0].name
 
 
-def _changing(columns: Sequence[Column], sequence: Ints) -> list[Column]:
+def _changing(columns: Sequence[ColumnSummary], sequence: Ints) -> list[ColumnSummary]:
     return [each for each in columns if share_changing(each.codes, sequence) > 0.1]
 
 
-def _start_merit(column: Column) -> tuple[bool, bool, bool, float, int]:
+def _start_score(column: ColumnSummary) -> tuple[bool, bool, bool, float, int]:
     return (
-        not column.says(keywords.COMPLETION),
-        column.says(keywords.START),
-        column.says(keywords.TIME),
+        not column.name_has(keywords.COMPLETION),
+        column.name_has(keywords.START),
+        column.name_has(keywords.TIME),
         round(column.filled, 1),
         column.distinct,
     )

@@ -20,7 +20,7 @@ from fmpp_pipeline.study.assets import study_assets
 def build_definitions(
     project: Project, home: Home, listener: ProgressListener | None = None
 ) -> dg.Definitions:
-    everyday = [
+    training_assets = [
         *file_assets(project),
         *data_assets(project),
         *model_assets(project),
@@ -30,13 +30,13 @@ def build_definitions(
     ]
     tags = {PROJECT_TAG: project.slug}
     train = dg.define_asset_job(
-        TRAIN_JOB, everyday, description="From the files to a champion and its forecasts.", tags=tags
+        TRAIN_JOB, training_assets, description="From the files to a champion and its forecasts.", tags=tags
     )
     study = dg.define_asset_job(STUDY_JOB, description="Every comparison of the paper as well.", tags=tags)
-    versions = {each.key.path[-1]: each.code_versions_by_key[each.key] for each in everyday}
+    versions = {each.key.path[-1]: each.code_versions_by_key[each.key] for each in training_assets}
     triggers = Triggers(project, home, versions)
     return dg.Definitions(
-        assets=[*everyday, *study_assets(project, home)],
+        assets=[*training_assets, *study_assets(project, home)],
         jobs=[train, study],
         schedules=triggers.schedules(),
         sensors=triggers.sensors(),

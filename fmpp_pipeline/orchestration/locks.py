@@ -21,7 +21,7 @@ _held: list[BaseFileLock] = []
 
 
 @contextmanager
-def project_turn(home: Home, slug: str) -> Iterator[None]:
+def project_lock(home: Home, slug: str) -> Iterator[None]:
     """Wait until nothing else changes the project. The system frees the lock of a process that is killed."""
     lock = home.lock(f"project-{slug}")
     if not _acquired(lock):
@@ -37,7 +37,7 @@ def project_turn(home: Home, slug: str) -> Iterator[None]:
         lock.release()
 
 
-def announce_run(home: Home, run_id: str) -> None:
+def hold_run_lock(home: Home, run_id: str) -> None:
     """Show, for as long as this process lives, that the run does."""
     with home.lock("runs"):
         _held.append(home.lock(f"run-{run_id}"))

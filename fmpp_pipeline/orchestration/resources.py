@@ -6,12 +6,12 @@ from typing import Any
 
 import dagster as dg
 
-from fmpp_pipeline.assets.records import Records
+from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.assets.store import AssetStore
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.config.settings import load_settings
-from fmpp_pipeline.orchestration.locks import announce_run, fail_dead_runs, project_turn
+from fmpp_pipeline.orchestration.locks import fail_dead_runs, hold_run_lock, project_lock
 from fmpp_pipeline.orchestration.progress import ProgressListener
 from fmpp_pipeline.orchestration.retention import prune
 from fmpp_pipeline.tracking.tracker import Tracker
@@ -22,16 +22,16 @@ def project_resources(project: Project, home: Home, listener: ProgressListener |
     """Every asset needs the store, and through it the turn, however its run was started."""
 
     @dg.resource(description="The project's lock, which lets one run at a time change it.")
-    def turn(context: dg.InitResourceContext) -> Iterator[None]:
+    def lock(context: dg.InitResourceContext) -> Iterator[None]:
         if context.run is None or context.instance is None:
             yield None
             return
-        announce_run(home, context.run.run_id)
+        hold_run_lock(home, context.run.run_id)
         fail_dead_runs(home, context.instance, project.slug)
-        with project_turn(home, project.slug):
+        with project_lock(home, project.slug):
             yield None
 
-    @dg.resource(description="The project's MLflow experiment and registry.", required_resource_keys={"turn"})
+    @dg.resource(description="The project's MLflow experiment and registry.", required_resource_keys={"lock"})
     def tracker() -> Iterator[Tracker]:
         with closing(Tracker(home, project)) as opened:
             yield opened
@@ -53,7 +53,7 @@ def project_resources(project: Project, home: Home, listener: ProgressListener |
     )
     def store(context: dg.InitResourceContext) -> AssetStore:
         stored = listener.stored if listener else lambda name: None
-        return AssetStore(Records(home, project.slug), context.resources.tracker.are_finished, stored)
+        return AssetStore(AssetRecords(home, project.slug), context.resources.tracker.are_finished, stored)
 
     @dg.resource(description="Runs the folds: on the home's Dask cluster, or else on the local cores.")
     def workers() -> Iterator[Workers]:
@@ -61,4 +61,4 @@ def project_resources(project: Project, home: Home, listener: ProgressListener |
         with open_workers(load_settings(home).dask_scheduler, progress) as opened:
             yield opened
 
-    return {"turn": turn, "tracker": tracker, "retention": retention, "io_manager": store, "workers": workers}
+    return {"lock": lock, "tracker": tracker, "retention": retention, "io_manager": store, "workers": workers}

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import dagster as dg
 
-from fmpp_pipeline.assets.records import Records
+from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.orchestration.locks import is_of_project
-from fmpp_pipeline.tracking.registry import ALIAS, Registry, Version
+from fmpp_pipeline.tracking.registry import ALIAS, ModelVersion, Registry
 from fmpp_pipeline.tracking.store import every_page
 from fmpp_pipeline.tracking.tracker import ASSET_TAG, DAGSTER_RUN_TAG
 
@@ -20,11 +20,11 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
     `running` is the Dagster run that calls this.
     """
     versions, aliases = registry.versions(), registry.aliases()
-    spared = {*aliases.values(), _champion_before(versions, aliases.get(ALIAS, 0))}
-    doomed = [each for each in versions[:-keep] if each.number not in spared]
-    for version in doomed:
+    protected = {*aliases.values(), _champion_before(versions, aliases.get(ALIAS, 0))}
+    expired = [each for each in versions[:-keep] if each.number not in protected]
+    for version in expired:
         registry.remove(version)
-    kept = {each.run_id for each in versions if each not in doomed}
+    kept = {each.run_id for each in versions if each not in expired}
     recent = {each.run_id for each in versions[-keep:]}
 
     # Runs that others logged in the experiment have no asset, and are left alone.
@@ -34,7 +34,7 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
         running,
         *(run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in recent),
     }
-    needed = kept | Records(registry.store.home, registry.name).runs()
+    needed = kept | AssetRecords(registry.store.home, registry.name).runs()
     old = [
         run.info.run_id
         for run in runs
@@ -44,10 +44,10 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
         registry.store.remove_run(registry.name, run_id)
     linked = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in kept}
     ended = _prune_dagster(instance, registry.name, keep, linked)
-    return f"Removed {len(doomed)} versions, {len(old)} MLflow runs and {ended} Dagster runs."
+    return f"Removed {len(expired)} versions, {len(old)} MLflow runs and {ended} Dagster runs."
 
 
-def _champion_before(versions: list[Version], champion: int) -> int | None:
+def _champion_before(versions: list[ModelVersion], champion: int) -> int | None:
     promoted = [each.number for each in versions if each.was_promoted and each.number != champion]
     # A version that became the champion without a contest has no tags.
     return max(

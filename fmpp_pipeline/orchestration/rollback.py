@@ -8,30 +8,30 @@ import dagster as dg
 
 from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.assets.promotion import champion_value
-from fmpp_pipeline.assets.records import Records
+from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.assets.store import save_value
 from fmpp_pipeline.assets.versions import version_tags
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.orchestration.instance import open_instance
-from fmpp_pipeline.orchestration.locks import project_turn
-from fmpp_pipeline.tracking.backup import keep_spare
-from fmpp_pipeline.tracking.registry import BY_HAND, Registry
+from fmpp_pipeline.orchestration.locks import project_lock
+from fmpp_pipeline.tracking.backup import keep_backup
+from fmpp_pipeline.tracking.registry import PROMOTED_MANUALLY, Registry
 from fmpp_pipeline.tracking.results import Champion
-from fmpp_pipeline.tracking.store import Store
+from fmpp_pipeline.tracking.store import MlflowStore
 
 
-def promote_by_hand(project: Project, home: Home, number: int) -> tuple[Champion, int | None]:
+def promote_manually(project: Project, home: Home, number: int) -> tuple[Champion, int | None]:
     """The new champion, and the version that it replaces. A version that cannot be loaded is refused."""
-    registry = Registry(Store(home), project.slug)
-    with project_turn(home, project.slug), open_instance(home) as instance:
+    registry = Registry(MlflowStore(home), project.slug)
+    with project_lock(home, project.slug), open_instance(home) as instance:
         version, before = registry.version(number), registry.champion()
         found = champion_value(registry, version)
-        registry.crown(version)
-        keep_spare(registry, version)
+        registry.set_champion(version)
+        keep_backup(registry, version)
         replaced = f"in place of version {before.number}" if before else "when there was no champion"
         reason = f"Promoted by hand on {datetime.now(UTC):%Y-%m-%d %H:%M} UTC, {replaced}."
-        registry.tag(version, BY_HAND, reason)
+        registry.tag(version, PROMOTED_MANUALLY, reason)
         _tell_dagster(instance, home, project.slug, found, reason)
     return found, before.number if before else None
 
@@ -40,7 +40,7 @@ def _tell_dagster(
     instance: dg.DagsterInstance, home: Home, slug: str, champion: Champion, reason: str
 ) -> None:
     """With the asset's value replaced, the forecasts show as stale, and are next made by this version."""
-    records, data_version = Records(home, slug), fingerprint(champion)
+    records, data_version = AssetRecords(home, slug), fingerprint(champion)
     if (record := records.find("champion")) is not None:
         save_value(records, "champion", champion, replace(record, fingerprint=data_version))
     key = dg.AssetKey([slug, "champion"])

@@ -18,7 +18,7 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunResult:
     """`warnings` are the findings of the checks that failed, by the asset and the check."""
 
     report: Report
@@ -33,7 +33,7 @@ class Outcome:
             "challenger_version": challenger.version,
             "champion_version": self.champion.version,
             "decision": challenger.decision,
-            "reason": challenger.contest.reason,
+            "reason": challenger.comparison.reason,
             **challenger.figures,
         }
         more = {"unchanged": self.was_unchanged, "promotion": promotion, "warnings": self.warnings}
@@ -42,7 +42,7 @@ class Outcome:
 
 def run_job(
     project: Project, home: Home, name: str, listener: ProgressListener, force: bool = False
-) -> Outcome:
+) -> RunResult:
     job = build_definitions(project, home, listener).resolve_job_def(name)
     listener.expect(len(set(job.asset_layer.executable_asset_keys)))
     with open_instance(home) as instance:
@@ -57,11 +57,11 @@ def run_job(
         if not each.passed and "found" in each.metadata
     }
     made = (each.materialization for each in result.get_asset_materialization_events())
-    (crowning,) = (each for each in made if each.asset_key.path[-1] == "champion")
-    return Outcome(
+    (champion_event,) = (each for each in made if each.asset_key.path[-1] == "champion")
+    return RunResult(
         report=result.asset_value([project.slug, "study_report" if name == STUDY_JOB else "report"]),
         challenger=result.asset_value([project.slug, "challenger"]),
         champion=result.asset_value([project.slug, "champion"]),
         warnings=warnings,
-        was_unchanged=not crowning.metadata[DECIDED].value,
+        was_unchanged=not champion_event.metadata[DECIDED].value,
     )

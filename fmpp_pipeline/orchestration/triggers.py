@@ -12,21 +12,21 @@ from fmpp_core.errors import InputError
 from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.assets.files import TRIGGER_TAG, files_metadata
 from fmpp_pipeline.assets.project_asset import TRAIN_JOB
-from fmpp_pipeline.assets.records import Records
+from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.assets.versions import version_tags
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.orchestration.locks import fail_dead_runs, run_in_flight
-from fmpp_pipeline.readers.input_files import InputFiles, being_written, stamps
+from fmpp_pipeline.readers.input_files import InputFiles, being_written, file_signatures
 
-_LOOK_SECONDS = 10
+_TICK_SECONDS = 10
 # The waits before each further try, while the training on changed files keeps failing. The last repeats.
 _RETRY_SECONDS = (60, 600, 3600, 6 * 3600)
 _UNCHANGED = "The data, the settings and fmpp are as they were at the last training."
 
 
 @dataclass(frozen=True)
-class _Seen:
+class _Cursor:
     """The sensor's cursor. `is_due` until the pipeline has been through these `files`.
 
     `tries` were made under the `code` of that time. `next_try` is None until the last is seen to have ended.
@@ -41,14 +41,14 @@ class _Seen:
     version: int = 1
 
     @classmethod
-    def read(cls, cursor: str | None) -> "_Seen | None":
+    def read(cls, cursor: str | None) -> "_Cursor | None":
         """A cursor that a user or a newer fmpp wrote counts as none."""
         with suppress(ValueError, TypeError):
             if (seen := cls(**json.loads(cursor or ""))).version == 1:
                 return seen
         return None
 
-    def after_idling(self, code: str) -> "_Seen":
+    def after_idling(self, code: str) -> "_Cursor":
         """No run is in flight, so any try has ended. Mended settings are tried at once."""
         if code != self.code:
             return replace(self, code=code, tries=0, next_try=0.0)
@@ -94,8 +94,8 @@ class Triggers:
             name=f"watch_{self._name}",
             description="Retrains once changed input files have settled.",
             job_name=TRAIN_JOB,
-            evaluation_fn=self._on_look,
-            minimum_interval_seconds=_LOOK_SECONDS,
+            evaluation_fn=self._on_tick,
+            minimum_interval_seconds=_TICK_SECONDS,
             default_status=dg.DefaultSensorStatus.RUNNING,
         )
         return [sensor]
@@ -109,23 +109,23 @@ class Triggers:
             return dg.SkipReason(_UNCHANGED)
         return dg.RunRequest(tags={TRIGGER_TAG: "schedule"})
 
-    def _on_look(self, context: dg.SensorEvaluationContext) -> dg.SensorResult:
+    def _on_tick(self, context: dg.SensorEvaluationContext) -> dg.SensorResult:
         if reason := self._busy(context.instance) or self._unsettled():
             return dg.SensorResult(skip_reason=reason)
-        seen, news = self._look(_Seen.read(context.cursor))
+        seen, events = self._observe(_Cursor.read(context.cursor))
         seen = seen.after_idling(fingerprint(list(self.code_versions.values())))
         # By whatever code: a run may have loaded newer settings than this sensor has.
         if seen.is_due and self._is_trained_on(seen.files, dict.fromkeys(self.code_versions)):
             seen = replace(seen, is_due=False)
         if reason := self._reason_to_wait(seen):
-            return dg.SensorResult(skip_reason=reason, cursor=json.dumps(asdict(seen)), asset_events=news)
+            return dg.SensorResult(skip_reason=reason, cursor=json.dumps(asdict(seen)), asset_events=events)
         seen = replace(seen, tries=seen.tries + 1, next_try=None)
         request = dg.RunRequest(tags={TRIGGER_TAG: "sensor"})
-        return dg.SensorResult([request], cursor=json.dumps(asdict(seen)), asset_events=news)
+        return dg.SensorResult([request], cursor=json.dumps(asdict(seen)), asset_events=events)
 
-    def _look(self, seen: _Seen | None) -> tuple[_Seen, list[dg.AssetMaterialization]]:
+    def _observe(self, seen: _Cursor | None) -> tuple[_Cursor, list[dg.AssetMaterialization]]:
         """The files now. A change is told to Dagster, which then shows `raw_events` as stale."""
-        stamp = fingerprint(stamps(self.project))
+        stamp = fingerprint(file_signatures(self.project))
         if seen is not None and seen.stamps == stamp:
             return seen, []
         files = InputFiles.of(self.project)
@@ -133,15 +133,15 @@ class Triggers:
         # The first training is the user's to start: at the first look, only files that were read can differ.
         before = seen.files if seen else self._records.files_read()
         if before in (None, now):
-            return replace(seen, stamps=stamp) if seen else _Seen(stamp, now, is_due=False), []
+            return replace(seen, stamps=stamp) if seen else _Cursor(stamp, now, is_due=False), []
         change = dg.AssetMaterialization(
             [self.project.slug, "input_files"],
             metadata=files_metadata(files),
             tags=version_tags(now, self.code_versions["input_files"]),
         )
-        return _Seen(stamp, now, is_due=bool(files.files)), [change]
+        return _Cursor(stamp, now, is_due=bool(files.files)), [change]
 
-    def _reason_to_wait(self, seen: _Seen) -> str | None:
+    def _reason_to_wait(self, seen: _Cursor) -> str | None:
         if not seen.is_due:
             return "The files have not changed."
         if not self.project.retrain.watch:
@@ -162,8 +162,8 @@ class Triggers:
         return self._records.files_read() == files and self._records.are_current(code_versions)
 
     @property
-    def _records(self) -> Records:
-        return Records(self.home, self.project.slug)
+    def _records(self) -> AssetRecords:
+        return AssetRecords(self.home, self.project.slug)
 
     @property
     def _name(self) -> str:

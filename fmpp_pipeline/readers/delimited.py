@@ -17,7 +17,7 @@ from fmpp_core.parsing.spelling import PADDING
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.encodings import choose_encoding, open_text
 from fmpp_pipeline.readers.header import Header, find_header, rows_to_search
-from fmpp_pipeline.readers.table import Request, as_frame
+from fmpp_pipeline.readers.table import ReadRequest, as_frame
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -27,9 +27,9 @@ _BATCH = 512
 _BLANK = PADDING + "\x1a"
 
 
-def read_delimited(path: Path, request: Request) -> pd.DataFrame:
+def read_delimited(path: Path, request: ReadRequest) -> pd.DataFrame:
     """Rows are numbered as a spreadsheet shows them. Arrow's parser cannot do that past an odd row."""
-    csv.field_size_limit(max(csv.field_size_limit(), limits.MOST_LINE_LENGTH))
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_LENGTH))
     encoding = choose_encoding(path, request)
     if (layout := _layout(path, encoding, request)) is None:
         return pd.DataFrame()
@@ -55,7 +55,7 @@ def _parse(lines: Iterable[str], separator: str, strict: bool) -> Iterator[list[
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _layout(path: Path, encoding: str, request: Request) -> tuple[str, Header] | None:
+def _layout(path: Path, encoding: str, request: ReadRequest) -> tuple[str, Header] | None:
     with open_text(path, encoding) as stream:
         declared = _DECLARED.fullmatch(stream.readline())
     layouts = []
@@ -64,10 +64,10 @@ def _layout(path: Path, encoding: str, request: Request) -> tuple[str, Header] |
         # A wrong separator can make the quotes look unclosed. With the right one, the full read says so.
         with open_text(path, encoding) as stream, suppress(csv.Error):
             for cells in islice(_parse(stream, separator, strict=False), rows_to_search(request)):
-                rows.append(cells[: limits.MOST_COLUMNS + 1])
+                rows.append(cells[: limits.MAX_COLUMNS + 1])
         if header := find_header(rows, request):
             layouts.append((separator, header))
-    return max(layouts, key=lambda layout: layout[1].merit, default=None)
+    return max(layouts, key=lambda layout: layout[1].score, default=None)
 
 
 def _body(parsed: Iterator[list[str]], header: Header, rows: list[int]) -> Iterator[list[str]]:

@@ -11,7 +11,7 @@ from typing import IO
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.unicode import unicode_form
 from fmpp_pipeline.readers import limits
-from fmpp_pipeline.readers.table import Request
+from fmpp_pipeline.readers.table import ReadRequest
 
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _CODE_PAGES += ["cp932", "cp949", "gb18030", "big5", "euc_jp", "koi8_r", "cp866", "cp850", "mac_roman"]
@@ -34,7 +34,7 @@ def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
         yield io.TextIOWrapper(stream, encoding, newline="")
 
 
-def choose_encoding(path: Path, request: Request) -> str:
+def choose_encoding(path: Path, request: ReadRequest) -> str:
     """An encoding in which the whole file decodes, into lines that are within the limit."""
     with limits.open_bytes(path) as stream:
         head = stream.read(4096)
@@ -73,9 +73,9 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
                 before = chunk[: getattr(error, "start", 0)]
                 return line + before.count(b"\n" if b"\n" in before else b"\r")
             first_end = text.find("\n")
-            if length + (len(text) if first_end < 0 else first_end) > limits.MOST_LINE_LENGTH:
+            if length + (len(text) if first_end < 0 else first_end) > limits.MAX_LINE_LENGTH:
                 raise InputError(
-                    f"Line {line} is over the limit of {limits.MOST_LINE_LENGTH:,} characters. "
+                    f"Line {line} is over the limit of {limits.MAX_LINE_LENGTH:,} characters. "
                     "Give each event a line of its own."
                 )
             length = length + len(text) if first_end < 0 else len(text) - text.rfind("\n") - 1

@@ -8,7 +8,7 @@ import pandas as pd
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.profile import SideTable
 from fmpp_pipeline.config.project import Project, Source
-from fmpp_pipeline.readers.sources import naming, read_source
+from fmpp_pipeline.readers.sources import errors_prefixed, read_source
 
 # Where the rows came from is no part of a model, and a URL must not be stored with one.
 _NOT_ROLES = {*Source.model_fields, "max_set_aside"}
@@ -55,7 +55,7 @@ def roles_of(project: Project) -> tuple[dict[str, Any], list[dict[str, Any]]]:
 def build_log(project: Project, raw: RawEvents) -> EventLog:
     roles, table_roles = roles_of(project)
     tables = [SideTable(frame, **each) for frame, each in zip(raw.tables, table_roles, strict=True)]
-    with naming(project.events.origin):
+    with errors_prefixed(project.events.origin):
         log = EventLog.from_frame(raw.events, tables=tables, **roles)
     return replace(log, notes=(*raw.notes, *log.notes))
 

@@ -9,7 +9,7 @@ from urllib.request import urlopen
 
 from fmpp_core.errors import InputError, require_known
 
-_MOST_BYTES = 256 * 2**20
+_MAX_BYTES = 256 * 2**20
 _TIMEOUT_SECONDS = 30
 
 
@@ -64,14 +64,14 @@ def _download(url: str, target: Path) -> bytes:
         raise InputError(f"{url} is no web address. It must start with https:// or http://.")
     try:
         with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
-            data: bytes = response.read(_MOST_BYTES + 1)
+            data: bytes = response.read(_MAX_BYTES + 1)
     except (OSError, HTTPException, ValueError) as error:
         raise InputError(
             f"{url} could not be downloaded ({error}). Check the connection, "
             f"or save the file as {target} yourself."
         ) from None
-    if len(data) > _MOST_BYTES:
-        raise InputError(f"{url} sends more than the limit of {_MOST_BYTES:,} bytes. Check the address.")
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{url} sends more than the limit of {_MAX_BYTES:,} bytes. Check the address.")
     return data
 
 

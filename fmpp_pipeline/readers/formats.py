@@ -13,11 +13,11 @@ import pandas as pd
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.unicode import unicode_form
 from fmpp_pipeline.readers.limits import open_bytes
-from fmpp_pipeline.readers.table import Request
+from fmpp_pipeline.readers.table import ReadRequest
 
 
 @dataclass(frozen=True)
-class Format:
+class FileFormat:
     """The module `name` has the function `read_<name>`. It is imported only when needed.
 
     `starts` matches the first bytes. `suffixes` count only where no format's start matches.
@@ -27,20 +27,20 @@ class Format:
     starts: str
     suffixes: tuple[str, ...] = ()
 
-    def reader(self) -> Callable[[Path, Request], pd.DataFrame]:
+    def reader(self) -> Callable[[Path, ReadRequest], pd.DataFrame]:
         return getattr(import_module(f"{__package__}.{self.name}"), f"read_{self.name}")
 
 
 FORMATS = (
-    Format("parquet", r"PAR1[\x00-\x08\x10-\x1f]"),
-    Format("workbook", r"PK\x03\x04|\xd0\xcf\x11\xe0"),
-    Format("xes", r"\s*<(\?xml|!--|(?i:!doctype|html)|(\w+:)?log[\s>/])"),
-    Format("json_lines", r'\s*(\[\s*)?\{\s*["}]', (".jsonl", ".ndjson")),
+    FileFormat("parquet", r"PAR1[\x00-\x08\x10-\x1f]"),
+    FileFormat("workbook", r"PK\x03\x04|\xd0\xcf\x11\xe0"),
+    FileFormat("xes", r"\s*<(\?xml|!--|(?i:!doctype|html)|(\w+:)?log[\s>/])"),
+    FileFormat("json_lines", r'\s*(\[\s*)?\{\s*["}]', (".jsonl", ".ndjson")),
 )
-_DELIMITED = Format("delimited", "")
+_DELIMITED = FileFormat("delimited", "")
 
 
-def read_file(path: Path, request: Request) -> pd.DataFrame:
+def read_file(path: Path, request: ReadRequest) -> pd.DataFrame:
     """The file's rows, indexed by row number. A file that holds nothing has no columns either."""
     try:
         with open_bytes(path) as stream:
@@ -54,7 +54,7 @@ def read_file(path: Path, request: Request) -> pd.DataFrame:
         raise InputError(f"The file cannot be read ({error.strerror}). Check the path.") from None
 
 
-def _format_of(head: bytes, name: str) -> Format:
+def _format_of(head: bytes, name: str) -> FileFormat:
     # The raw bytes come first: the zeros of a binary format can pass for UTF-16.
     starts = [head.decode("latin-1"), head.decode(unicode_form(head) or "latin-1", "ignore")]
     found = [each for start in starts for each in FORMATS if re.match(each.starts, start)]

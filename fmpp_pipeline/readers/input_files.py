@@ -17,7 +17,7 @@ from fmpp_pipeline.readers.sources import files_of
 T = TypeVar("T")
 _POLL_SECONDS = 0.2
 # Someone who starts a run knows whether the export is done, and is waiting for an answer.
-_BY_HAND_QUIET, _BY_HAND_PATIENCE = 0.5, 20
+_MANUAL_QUIET, _MANUAL_PATIENCE = 0.5, 20
 _UNATTENDED_PATIENCE = 1800
 
 
@@ -54,7 +54,7 @@ def input_paths(project: Project) -> list[Path]:
     return paths
 
 
-def stamps(project: Project) -> list[str]:
+def file_signatures(project: Project) -> list[str]:
     """Cheap signs of the files, which change whenever their contents do."""
     return [
         f"{path} {each.st_size} {each.st_mtime_ns} {each.st_ctime_ns}"
@@ -79,20 +79,20 @@ def being_written(project: Project, quiet_seconds: float = 0, editors_too: bool 
     return None
 
 
-def when_still(project: Project, read: Callable[[], T], unattended: bool) -> T:
+def read_when_stable(project: Project, read: Callable[[], T], unattended: bool) -> T:
     """`read()`, once the files have been left alone. A reading during which they changed is not used."""
     settle = project.retrain.settle_seconds
-    quiet_seconds = settle if unattended else min(settle, _BY_HAND_QUIET)
-    deadline = time.monotonic() + quiet_seconds + (_UNATTENDED_PATIENCE if unattended else _BY_HAND_PATIENCE)
+    quiet_seconds = settle if unattended else min(settle, _MANUAL_QUIET)
+    deadline = time.monotonic() + quiet_seconds + (_UNATTENDED_PATIENCE if unattended else _MANUAL_PATIENCE)
     while True:
         if (reason := being_written(project, quiet_seconds, editors_too=unattended)) is None:
-            before = stamps(project)
+            before = file_signatures(project)
             try:
                 found = read()
-                if stamps(project) == before or not project.retrain.settle_seconds:
+                if file_signatures(project) == before or not project.retrain.settle_seconds:
                     return found
             except InputError:
-                if stamps(project) == before:
+                if file_signatures(project) == before:
                     raise
             reason = f"{project.events.origin}, or a table beside it, changed while it was read."
         if time.monotonic() > deadline:

@@ -10,13 +10,13 @@ from fmpp_core.errors import InputError
 from fmpp_core.parsing.spelling import PADDING
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.encodings import choose_encoding, open_text
-from fmpp_pipeline.readers.table import Records, Request
+from fmpp_pipeline.readers.table import ReadRequest, RecordCollector
 
 _REMEDY = "Write each event as one JSON object on a line of its own."
 
 
-def read_json_lines(path: Path, request: Request) -> pd.DataFrame:
-    records = Records(request)
+def read_json_lines(path: Path, request: ReadRequest) -> pd.DataFrame:
+    records = RecordCollector(request)
     with open_text(path, choose_encoding(path, request)) as stream:
         for number, line in enumerate(stream, 1):
             if text := line.strip(PADDING):
@@ -37,7 +37,7 @@ def _record(text: str, number: int) -> dict[str, Any]:
 
 
 def _flat(record: dict[str, Any], prefix: str, depth: int) -> dict[str, Any]:
-    if depth > limits.MOST_NESTING:
+    if depth > limits.MAX_NESTING:
         raise RecursionError
     flat = {}
     for key, value in record.items():

@@ -10,14 +10,14 @@ from typing import IO, Any
 from fmpp_core.errors import InputError
 
 MEBIBYTE = 2**20
-MOST_BYTES = 16 * 1024 * MEBIBYTE
-MOST_LINE_LENGTH = 16 * MEBIBYTE
-MOST_ROWS = 100_000_000
-MOST_COLUMNS = 20_000
-MOST_SHEET_CELLS = 100_000_000
-MOST_NESTING = 64
+MAX_BYTES = 16 * 1024 * MEBIBYTE
+MAX_LINE_LENGTH = 16 * MEBIBYTE
+MAX_ROWS = 100_000_000
+MAX_COLUMNS = 20_000
+MAX_SHEET_CELLS = 100_000_000
+MAX_NESTING = 64
 # Real logs shrink by 5 to 100 times. Deflate cannot pass 1,032, which only padding comes near.
-MOST_EXPANSION = 500
+MAX_EXPANSION = 500
 EXPANSION_FREE_BYTES = 64 * MEBIBYTE
 
 _GZIP = b"\x1f\x8b"
@@ -25,26 +25,26 @@ _GZIP = b"\x1f\x8b"
 
 def check_size(size: int, packed: int | None = None) -> None:
     """`size` bytes, which were unpacked from `packed` bytes if that is given."""
-    if size > MOST_BYTES:
-        raise InputError(f"The data is over the limit of {MOST_BYTES // MEBIBYTE:,} MiB. Export less of it.")
-    if packed is not None and size > max(EXPANSION_FREE_BYTES, MOST_EXPANSION * packed):
+    if size > MAX_BYTES:
+        raise InputError(f"The data is over the limit of {MAX_BYTES // MEBIBYTE:,} MiB. Export less of it.")
+    if packed is not None and size > max(EXPANSION_FREE_BYTES, MAX_EXPANSION * packed):
         raise InputError(
-            f"The file unpacks to over {MOST_EXPANSION} times its size, which is the limit. "
+            f"The file unpacks to over {MAX_EXPANSION} times its size, which is the limit. "
             "If it is a real log, give it uncompressed."
         )
 
 
 def check_shape(rows: int = 0, columns: int = 0) -> None:
-    for count, most, kind in ((rows, MOST_ROWS, "rows"), (columns, MOST_COLUMNS, "columns")):
+    for count, most, kind in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
         if count > most:
             raise InputError(f"The table is over the limit of {most:,} {kind}. Export fewer.")
 
 
 def too_deep(place: str) -> InputError:
-    return InputError(f"{place} is nested deeper than the limit of {MOST_NESTING} levels. Flatten it.")
+    return InputError(f"{place} is nested deeper than the limit of {MAX_NESTING} levels. Flatten it.")
 
 
-class _Unpacking(io.RawIOBase):
+class _GzipStream(io.RawIOBase):
     def __init__(self, packed: IO[bytes]) -> None:
         self._packed, self._plain = packed, gzip.GzipFile(fileobj=packed)
 
@@ -62,4 +62,4 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     """The file's bytes, unpacked as they are read if it is gzipped."""
     check_size(path.stat().st_size)
     with path.open("rb") as stream:
-        yield io.BufferedReader(_Unpacking(stream), MEBIBYTE) if stream.peek().startswith(_GZIP) else stream
+        yield io.BufferedReader(_GzipStream(stream), MEBIBYTE) if stream.peek().startswith(_GZIP) else stream

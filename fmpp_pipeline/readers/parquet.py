@@ -10,10 +10,10 @@ from fmpp_core.errors import InputError
 from fmpp_core.parsing.cells import TEXT
 from fmpp_core.parsing.spelling import as_text
 from fmpp_pipeline.readers import limits
-from fmpp_pipeline.readers.table import Request, as_column, as_frame
+from fmpp_pipeline.readers.table import ReadRequest, as_column, as_frame
 
 
-def read_parquet(path: Path, request: Request) -> pd.DataFrame:
+def read_parquet(path: Path, request: ReadRequest) -> pd.DataFrame:
     try:
         with path.open("rb") as stream, pq.ParquetFile(stream) as file:
             limits.check_shape(file.metadata.num_rows)

@@ -14,11 +14,11 @@ from fmpp_pipeline.config.project import Source
 from fmpp_pipeline.readers.formats import read_file
 from fmpp_pipeline.readers.limits import check_shape
 from fmpp_pipeline.readers.sql import read_query
-from fmpp_pipeline.readers.table import Request
+from fmpp_pipeline.readers.table import ReadRequest
 
 
 @contextmanager
-def naming(origin: object) -> Iterator[None]:
+def errors_prefixed(origin: object) -> Iterator[None]:
     """Put the source's name in front of any error of input."""
     try:
         yield
@@ -31,8 +31,8 @@ def read_source(
 ) -> pd.DataFrame:
     """The `wanted` columns by those names, or else all. Rows of several files are called `12 of may.csv`."""
     settings = source.model_dump(include={"encoding", "separator", "sheet", "header_row"})
-    request = Request(tuple(dict.fromkeys(wanted)), tuple(numbers), notes=notes, **settings)
-    with naming(source.origin):
+    request = ReadRequest(tuple(dict.fromkeys(wanted)), tuple(numbers), notes=notes, **settings)
+    with errors_prefixed(source.origin):
         if source.path is None:
             assert source.url is not None and source.query is not None
             return _named(read_query(source.url, source.query, source.folder, request), request)
@@ -42,7 +42,7 @@ def read_source(
                 raise InputError("The file is empty. It needs a header, and a row for each event.")
             return _named(frame, request)
     frames = [_one_of_many(file, file.relative_to(folder).as_posix(), request) for file in files]
-    with naming(source.origin):
+    with errors_prefixed(source.origin):
         return _joined([frame for frame in frames if len(frame)])
 
 
@@ -71,9 +71,9 @@ def files_of(path: Path) -> tuple[Path, list[Path]]:
     )
 
 
-def _one_of_many(file: Path, name: str, request: Request) -> pd.DataFrame:
+def _one_of_many(file: Path, name: str, request: ReadRequest) -> pd.DataFrame:
     own = replace(request, notes=[])
-    with naming(file):
+    with errors_prefixed(file):
         frame = read_file(file, own)
         if not len(frame):
             request.notes.append(f"{name} has no rows.")
@@ -82,7 +82,7 @@ def _one_of_many(file: Path, name: str, request: Request) -> pd.DataFrame:
         return _named(frame, request).set_axis(frame.index.astype(str) + f" of {name}")
 
 
-def _named(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+def _named(frame: pd.DataFrame, request: ReadRequest) -> pd.DataFrame:
     if request.wanted:
         return pd.DataFrame({name: column_of(frame, name) for name in request.wanted})
     for name in frame.columns[frame.columns.duplicated()].unique():

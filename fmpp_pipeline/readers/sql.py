@@ -13,12 +13,12 @@ from fmpp_core.errors import InputError
 from fmpp_core.parsing.spelling import as_text
 from fmpp_pipeline.config.urls import VARIABLE, passwords_in
 from fmpp_pipeline.readers import limits
-from fmpp_pipeline.readers.table import Request, as_column, as_frame
+from fmpp_pipeline.readers.table import ReadRequest, as_column, as_frame
 
 _BATCH = 50_000
 
 
-def read_query(url: str, query: str, folder: Path, request: Request) -> pd.DataFrame:
+def read_query(url: str, query: str, folder: Path, request: ReadRequest) -> pd.DataFrame:
     """The query's rows, numbered from 1. A relative SQLite file is looked for in `folder`."""
     address, values = _expand(url)
     try:
@@ -60,7 +60,7 @@ def _hidden(message: str, address: str, values: list[str]) -> str:
     return message
 
 
-def _run(address: str, query: str, folder: Path, request: Request) -> pd.DataFrame:
+def _run(address: str, query: str, folder: Path, request: ReadRequest) -> pd.DataFrame:
     import sqlalchemy
 
     url = sqlalchemy.make_url(address)

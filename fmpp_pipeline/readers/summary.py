@@ -7,7 +7,7 @@ from fmpp_core.events.log import EventLog
 from fmpp_core.parsing.cells import some_rows
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.task.examples import Task
-from fmpp_core.task.vocabulary import MOST_VALUES, OTHER
+from fmpp_core.task.vocabulary import MAX_VALUES, OTHER
 
 _TOKEN_WORDS = {"text": "words", "categorical": "values", "codes": "codes"}
 
@@ -56,9 +56,9 @@ def caveats(log: EventLog) -> list[str]:
     ]
     notes += [
         f"Marker {marker.name!r} has {len(marker.values):,} values. Its rare ones, all but the commonest "
-        f"{MOST_VALUES}, are pooled as {OTHER}."
+        f"{MAX_VALUES}, are pooled as {OTHER}."
         for marker in log.markers
-        if len(marker.values) > MOST_VALUES
+        if len(marker.values) > MAX_VALUES
     ]
     return [*notes, *log.notes]
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from fmpp_core.parsing.cells import TEXT, find_column
-from fmpp_core.parsing.spelling import as_text, fold
+from fmpp_core.parsing.spelling import as_text, spelling_key
 from fmpp_pipeline.readers.limits import check_shape
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """The columns `wanted` (all, if none), and the project's settings for the file.
 
     A reader returns a frame indexed by row number, and adds what a user should hear to `notes`.
@@ -52,12 +52,12 @@ def as_frame(names: Sequence[str], columns: Iterable[pd.Series], rows: Sequence[
     return frame
 
 
-class Records:
+class RecordCollector:
     """Gathers rows that each name their own columns, as JSON objects and XES events do."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ReadRequest) -> None:
         self._request = request
-        self._folded = {fold(name) for name in request.wanted}
+        self._folded = {spelling_key(name) for name in request.wanted}
         self._is_wanted: dict[str, bool] = {}
         self._cells: dict[str, list[object]] = defaultdict(list)
         self.rows: list[int] = []
@@ -66,7 +66,7 @@ class Records:
         count = len(self.rows)
         for name, value in record.items():
             if name not in self._is_wanted:
-                self._is_wanted[name] = not self._folded or fold(name) in self._folded
+                self._is_wanted[name] = not self._folded or spelling_key(name) in self._folded
                 check_shape(columns=len(self._is_wanted))
             if self._is_wanted[name]:
                 cells = self._cells[name]
@@ -84,7 +84,7 @@ class Records:
         first_spelling: dict[str, str] = {}
         for name, cells in self._cells.items():
             cells.extend([None] * (len(self.rows) - len(cells)))
-            earlier = columns.get(first := first_spelling.setdefault(fold(name), name))
+            earlier = columns.get(first := first_spelling.setdefault(spelling_key(name), name))
             # Two spellings of a key that no row has together are one column.
             if earlier is not None and all(
                 a is None or b is None for a, b in zip(earlier, cells, strict=True)

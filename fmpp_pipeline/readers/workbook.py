@@ -13,7 +13,7 @@ from fmpp_core.errors import InputError, require_known
 from fmpp_core.parsing.days import read_day
 from fmpp_pipeline.readers import limits
 from fmpp_pipeline.readers.header import Header, find_header, rows_to_search
-from fmpp_pipeline.readers.table import Request, as_column, as_frame
+from fmpp_pipeline.readers.table import ReadRequest, as_column, as_frame
 
 # In an .xlsx sheet's XML: a filled cell past column Z, a cell with an error, and a row that is not empty.
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>/]*>')
@@ -21,7 +21,7 @@ _ERROR_CELL = re.compile(rb' r="([A-Z]+\d+)"[^<>]* t="e"')
 _ROW = re.compile(rb'row r="(\d+)"[^>/]*>')
 
 
-def read_workbook(path: Path, request: Request) -> pd.DataFrame:
+def read_workbook(path: Path, request: ReadRequest) -> pd.DataFrame:
     try:
         if zipfile.is_zipfile(path):
             _check_archive(path, request.notes)
@@ -68,10 +68,10 @@ def _check_archive(path: Path, notes: list[str]) -> None:
                     width = max([width, *map(_column_number, set(_FAR_CELL.findall(chunk)))])
                     errors = errors or (_ERROR_CELL.findall(chunk) if b' t="e"' in chunk else [])
                     height = max([height, *map(int, _ROW.findall(chunk))])
-            if width * height > limits.MOST_SHEET_CELLS:
+            if width * height > limits.MAX_SHEET_CELLS:
                 raise InputError(
                     f"A sheet spans {height:,} rows and {width:,} columns, over the limit of "
-                    f"{limits.MOST_SHEET_CELLS:,} cells. Delete stray cells, or save it as CSV."
+                    f"{limits.MAX_SHEET_CELLS:,} cells. Delete stray cells, or save it as CSV."
                 )
     if errors:
         notes.append(
@@ -83,7 +83,7 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _choose_sheet(book: CalamineWorkbook, request: Request) -> tuple[CalamineSheet, Header] | None:
+def _choose_sheet(book: CalamineWorkbook, request: ReadRequest) -> tuple[CalamineSheet, Header] | None:
     """The sheet that is named, or else the only visible one with the wanted columns."""
     if request.sheet is not None:
         require_known("sheet", request.sheet, book.sheet_names)
@@ -95,10 +95,10 @@ def _choose_sheet(book: CalamineWorkbook, request: Request) -> tuple[CalamineShe
             found.append((sheet, header))
     if not found:
         return None
-    most = max(header.merit.names_found for _, header in found)
-    best = [(sheet, header) for sheet, header in found if header.merit.names_found == most]
+    most = max(header.score.names_found for _, header in found)
+    best = [(sheet, header) for sheet, header in found if header.score.names_found == most]
     # A cover sheet has no table. Where no sheet has all the columns, the missing one is the better message.
-    best = [(sheet, header) for sheet, header in best if header.merit.width > 1 and sheet.height > 1] or best
+    best = [(sheet, header) for sheet, header in best if header.score.width > 1 and sheet.height > 1] or best
     if len(best) > 1 and most == len(request.wanted):
         listed = ", ".join(repr(sheet.name) for sheet, _ in best)
         raise InputError(f"The sheets {listed} could each be the table. Choose one with `sheet`.")

@@ -9,7 +9,7 @@ from lxml import etree
 
 from fmpp_core.errors import InputError
 from fmpp_pipeline.readers import limits
-from fmpp_pipeline.readers.table import Records, Request
+from fmpp_pipeline.readers.table import ReadRequest, RecordCollector
 
 _Attributes = dict[str, object]
 
@@ -22,9 +22,9 @@ class _Element(NamedTuple):
     prefix: str = ""
 
 
-def read_xes(path: Path, request: Request) -> pd.DataFrame:
-    log = _Log(Records(request))
-    # No entity can be declared, since `_Log.doctype` stops the parser. This resolves only the likes of &amp;.
+def read_xes(path: Path, request: ReadRequest) -> pd.DataFrame:
+    log = _XesTarget(RecordCollector(request))
+    # A DOCTYPE stops the parser, so no entity can be declared. This resolves only the likes of &amp;.
     parser = etree.XMLParser(target=log, resolve_entities="internal", no_network=True, load_dtd=False)
     try:
         with limits.open_bytes(path) as stream:
@@ -40,10 +40,10 @@ def read_xes(path: Path, request: Request) -> pd.DataFrame:
     return log.records.frame()
 
 
-class _Log:
+class _XesTarget:
     """Receives the parser's calls, and holds one trace at a time."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: RecordCollector) -> None:
         self.records = records
         self.empty_traces = 0
         self._events: list[_Attributes] = []
@@ -59,7 +59,7 @@ class _Log:
                 raise InputError(f"The file is XML that starts with <{tag}>, and XES starts with <log>.")
             self._open.append(_Element(tag))
             return
-        if len(self._open) >= limits.MOST_NESTING:
+        if len(self._open) >= limits.MAX_NESTING:
             raise limits.too_deep("The XML")
         _, values, prefix = self._open[-1]
         if tag in ("trace", "event"):

@@ -12,7 +12,7 @@ from fmpp_pipeline.tracking.history import Retraining
 from fmpp_pipeline.tracking.results import REJECTED
 
 _CHAMPION_COLOUR, _REJECTED_COLOUR = "#d98324", "#b3261e"
-_MOST_ROWS = 10
+_MAX_ROWS = 10
 
 
 def across_retrainings(history: Sequence[Retraining]) -> Section:
@@ -26,7 +26,7 @@ def across_retrainings(history: Sequence[Retraining]) -> Section:
             Number(each.accuracy, "percent"),
             each.decision,
         ]
-        for each in reversed(history[-_MOST_ROWS:])
+        for each in reversed(history[-_MAX_ROWS:])
     ]
     headings = ["Version", "Trained, UTC", "Model", "Joint log-loss", "Joint accuracy, %", "Decision"]
     decision = Text(f"Version {latest.version} is {latest.decision}. {latest.reason}")

@@ -25,15 +25,15 @@ _STYLE: Any = {
     "axes.spines.right": False,
 }
 MODEL_COLOUR, BASELINE_COLOUR = "#1f5fa8", "#7a7f87"
-_MOST_ROWS, _MOST_COLUMNS, _LONGEST_LABEL = 75, 60, 46
+_MAX_ROWS, _MAX_COLUMNS, _LONGEST_LABEL = 75, 60, 46
 
 
 def theta_heat_map(model: FittedModel, format: str) -> bytes:
     """Θ's strongest rows and columns, in their own order, in blocks: from each marker to each marker."""
     theta = model.theta()
     values = theta.to_numpy()
-    columns = _strongest(np.linalg.norm(values, axis=0), _MOST_COLUMNS)
-    rows = _strongest(np.linalg.norm(values[:, columns], axis=1), _MOST_ROWS)
+    columns = _strongest(np.linalg.norm(values, axis=0), _MAX_COLUMNS)
+    rows = _strongest(np.linalg.norm(values[:, columns], axis=1), _MAX_ROWS)
     with styled():
         if not len(columns):
             figure = Figure(figsize=(6, 0.6))
@@ -53,7 +53,7 @@ def theta_heat_map(model: FittedModel, format: str) -> bytes:
         markers = shown.index.get_level_values(0).to_numpy()
         for row in np.flatnonzero(markers[1:] != markers[:-1]):
             axes.axhline(row + 0.5, color="black", linewidth=0.8)
-        sources = np.array(model.sources, dtype=object)[columns]
+        sources = np.array([each.source for each in model.features], dtype=object)[columns]
         for column in np.flatnonzero(sources[1:] != sources[:-1]):
             axes.axvline(column + 0.5, color="black", linewidth=0.8)
         kept = int(values.any(axis=0).sum())

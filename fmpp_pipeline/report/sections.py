@@ -13,11 +13,11 @@ from fmpp_pipeline.report import figures
 from fmpp_pipeline.report.history import across_retrainings
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import accuracy_plot
-from fmpp_pipeline.report.ranking import Comparison
+from fmpp_pipeline.report.ranking import Ranking
 from fmpp_pipeline.report.theta import learned
 from fmpp_pipeline.tracking.history import Retraining
 
-_MOST_SET_ASIDE = 200
+_MAX_SET_ASIDE = 200
 _BASELINES = {
     "majority": "names the commonest value",
     "repeat": "names the current value",
@@ -28,47 +28,54 @@ _BASELINES = {
 }
 
 
-def everyday_sections(
-    task: Task, comparison: Comparison, more: Sequence[Section] = (), history: Sequence[Retraining] = ()
+def report_sections(
+    task: Task, ranking: Ranking, more: Sequence[Section] = (), history: Sequence[Retraining] = ()
 ) -> list[Section]:
     """The answer first. `more` goes between the scores and what the best model learned."""
-    scores = [_answer(comparison), _every_model(task, comparison)]
+    scores = [_answer(ranking), _every_model(task, ranking)]
     return [
         *scores,
         *([across_retrainings(history)] if history else []),
-        *(more or [Section("The first five choices", [top_k_table(comparison)])]),
-        learned(comparison.champion),
+        *(more or [Section("The first five choices", [top_k_table(ranking)])]),
+        learned(ranking.best),
         _data(task),
         _trust(task),
     ]
 
 
-def top_k_table(comparison: Comparison) -> Table:
-    scores, tops = comparison.champion.scores, range(1, TOP + 1)
+def top_k_table(ranking: Ranking) -> Table:
+    scores, tops = ranking.best.scores, range(1, TOP + 1)
     covered: Row = [*figures.cells(scores.covered(COVERAGE), scores, "percent"), ""]
     rows = list(zip(scores.names, *(figures.accuracy(scores, top) for top in tops), covered, strict=True))
     headings = [
-        f"{comparison.champion.name} has the truth, %",
+        f"{ranking.best.name} has the truth, %",
         *(f"Top {top}" for top in tops),
         f"Its {COVERAGE:.0%} set",
     ]
     return Table("top_k", headings, rows)
 
 
-def _answer(comparison: Comparison) -> Section:
-    champion, rows = comparison.champion, list[Row]()
-    for column, name in enumerate(champion.scores.names):
-        rival = max(comparison.baselines, key=lambda each: each.metrics.accuracy[name])
-        own, theirs = (figures.accuracy(each.scores)[column] for each in (champion, rival))
-        difference = figures.differences(champion.scores, rival.scores)[column]
+def _answer(ranking: Ranking) -> Section:
+    best, rows = ranking.best, list[Row]()
+    for column, name in enumerate(best.scores.names):
+        best_baseline = max(ranking.baselines, key=lambda each: each.metrics.accuracy[name])
+        own, theirs = (figures.accuracy(each.scores)[column] for each in (best, best_baseline))
+        difference = figures.differences(best.scores, best_baseline.scores)[column]
         rows.append(
-            [name, own, rival.name, theirs, difference, difference.judgement or "not clearly different"]
+            [
+                name,
+                own,
+                best_baseline.name,
+                theirs,
+                difference,
+                difference.judgement or "not clearly different",
+            ]
         )
-    headings = ["Forecast", f"{champion.name} is right, %", "Most accurate baseline", "It is right, %"]
+    headings = ["Forecast", f"{best.name} is right, %", "Most accurate baseline", "It is right, %"]
     return Section(
         "How good are the forecasts?",
         [
-            Text(comparison.verdict, "verdict wins" if comparison.wins else "verdict"),
+            Text(ranking.verdict, "verdict wins" if ranking.wins else "verdict"),
             Table("answer", [*headings, "Difference, points", "The model is"], rows),
             Text(
                 "Small figures are 95% intervals from resampling whole sequences. Differences are paired, "
@@ -81,12 +88,12 @@ def _answer(comparison: Comparison) -> Section:
     )
 
 
-def _every_model(task: Task, comparison: Comparison) -> Section:
-    everyone, unit = [*comparison.models, *comparison.baselines], task.log.unit
-    names = comparison.champion.scores.names
+def _every_model(task: Task, ranking: Ranking) -> Section:
+    everyone, unit = [*ranking.models, *ranking.baselines], task.log.unit
+    names = ranking.best.scores.names
     styles = {
-        comparison.champion.name: "champion",
-        **{each.name: "baseline" for each in comparison.baselines},
+        ranking.best.name: "champion",
+        **{each.name: "baseline" for each in ranking.baselines},
     }
     found = {each.name: intervals(each.scores.hits(), each.scores.sequences) for each in everyone}
     accuracy: list[Row] = [
@@ -101,13 +108,13 @@ def _every_model(task: Task, comparison: Comparison) -> Section:
         [each.name, *figures.log_loss(each.scores), Number(each.seconds, "amount")] for each in everyone
     ]
     meanings = "; ".join(
-        f"{each.name} {_BASELINES[each.name]}" for each in comparison.baselines if each.name in _BASELINES
+        f"{each.name} {_BASELINES[each.name]}" for each in ranking.baselines if each.name in _BASELINES
     )
     return Section(
         "Every model",
         [
             Plot(
-                accuracy_plot(names, found, [each.name for each in comparison.baselines]),
+                accuracy_plot(names, found, [each.name for each in ranking.baselines]),
                 "Accuracy of each model by marker",
             ),
             Text(f"Baselines are grey: {meanings}.", "quiet"),
@@ -131,7 +138,7 @@ def _data(task: Task) -> Section:
         ("Fingerprint", fingerprint(task)),
     ]
     parts: list[Part] = [Table("data", ["What", "Found"], facts)]
-    if len(shown := log.set_aside.head(_MOST_SET_ASIDE)):
+    if len(shown := log.set_aside.head(_MAX_SET_ASIDE)):
         title = f"Rows set aside ({len(shown):,} of {len(log.set_aside):,} shown)"
         parts.append(
             Table("set_aside", list(shown.columns), np.asarray(shown, dtype=str).tolist(), folded=title)

@@ -9,13 +9,13 @@ Roles = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Columns:
+class InputColumns:
     labels: tuple[str, ...]
     times: tuple[str, ...]
     numbers: tuple[str, ...]
 
     @classmethod
-    def of(cls, roles: Roles) -> "Columns":
+    def of(cls, roles: Roles) -> "InputColumns":
         """`roles` are the arguments of `EventLog.from_frame`, or of a `SideTable`."""
 
         def named(*keys: str) -> tuple[str, ...]:

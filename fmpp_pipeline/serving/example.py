@@ -12,7 +12,7 @@ from fmpp_core.parsing.spelling import as_text
 from fmpp_core.parsing.units import SECONDS
 from fmpp_core.task.vocabulary import Vocabulary
 from fmpp_pipeline.serving.columns import EVENTS, Roles
-from fmpp_pipeline.serving.notation import Notation, reading_of
+from fmpp_pipeline.serving.notation import Notation, options_of
 
 _ID = "example"
 _TEXT = "some words"
@@ -28,12 +28,12 @@ def make_example(
 ) -> pd.DataFrame | dict[str, list[Row]]:
     """One sequence of two events, the second still open; with side tables, a row of each too."""
     roles, encoder = described["events"], model.encoder
-    time_format = Notation(**described["notation"][0]).reading(reading_of(roles)).time_format
+    time_format = Notation(**described["notation"][0]).options(options_of(roles)).time_format
     stay = max(_rounded(model.time_scale), 1.0)
     tables: dict[str, list[Row]] = {EVENTS: []}
     fields = _fields(roles["covariates"], "", encoder.covariates) | _fields(roles, "", encoder.profile)
     values = {
-        name: _commonest(events[name], known)
+        name: _most_frequent(events[name], known)
         for name, known in zip(roles["markers"], encoder.history, strict=False)
     }
     for step in range(2):
@@ -53,7 +53,7 @@ def make_example(
     return tables if described["tables"] else pd.DataFrame(tables[EVENTS], dtype=object)
 
 
-def _commonest(column: pd.Series, known: Vocabulary) -> list[str | None]:
+def _most_frequent(column: pd.Series, known: Vocabulary) -> list[str | None]:
     """Values for the two events. A rare one might point to somebody."""
     values = [text for value in column.value_counts().index if (text := as_text(value)) in known.values]
     return [*values[:2], *values[:1], None, None][:2]

@@ -18,11 +18,11 @@ from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.clock import ROUNDING, read_instant
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.profile import SideTable
-from fmpp_core.parsing.cells import Reading, some_rows
-from fmpp_pipeline.serving.columns import EVENTS, Columns, Roles
+from fmpp_core.parsing.cells import ParseOptions, some_rows
+from fmpp_pipeline.serving.columns import EVENTS, InputColumns, Roles
 from fmpp_pipeline.serving.enforcement import lift_enforcement
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
-from fmpp_pipeline.serving.notation import Notation, reading_of
+from fmpp_pipeline.serving.notation import Notation, options_of
 from fmpp_pipeline.serving.request import check_cells, tables_of
 
 LAST = "last"
@@ -31,7 +31,7 @@ _IN_SERVER = "_MLFLOW_IS_IN_SERVING_ENVIRONMENT"
 
 
 @dataclass(frozen=True)
-class Question:
+class RequestParams:
     """A request's params, which are the options of `fmpp predict`."""
 
     top: int = 3
@@ -64,7 +64,9 @@ class Forecaster:
 
     def predict(self, rows: object, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """`rows` are raw events; or, with side tables, a dict of `events` and each table by its name."""
-        question = Question(**{name: value for name, value in (params or {}).items() if value is not None})
+        question = RequestParams(
+            **{name: value for name, value in (params or {}).items() if value is not None}
+        )
         try:
             frames = tables_of(rows, [each["name"] for each in self.input["tables"]])
             log, notes = self._read(frames)
@@ -93,29 +95,31 @@ class Forecaster:
         own, *others = (Notation(**each) for each in self.input.get("notation", [{}] * (1 + len(side_roles))))
         if not len(frames[EVENTS]) and len(frames[EVENTS].columns):
             raise InputError("There are no events: the table has no rows.")
-        stated = reading_of(roles)
-        reading = own.reading(stated)
-        events = _settled(frames[EVENTS], roles, own, reading)
+        stated = options_of(roles)
+        options = own.options(stated)
+        events = _settled(frames[EVENTS], roles, own, options)
         tables = []
         for each, notation in zip(side_roles, others, strict=True):
             frame = frames.get(each["name"])
             if frame is None or not len(frame):
-                frame = pd.DataFrame(columns=Columns.of(each).names)
+                frame = pd.DataFrame(columns=InputColumns.of(each).names)
             try:
-                tables.append(SideTable(_settled(frame, each, notation, notation.reading(stated)), **each))
+                tables.append(SideTable(_settled(frame, each, notation, notation.options(stated)), **each))
             except InputError as error:
                 raise InputError(f"Profile table {each['name']!r}: {error}") from None
-        settings = {key: getattr(reading, key) for key in ("day_first", "time_format", "decimal")}
+        settings = {key: getattr(options, key) for key in ("day_first", "time_format", "decimal")}
         log = EventLog.from_frame(events, tables=tables, **{**roles, **settings, "observed_until": None})
         return log, [*stated.notes, *log.notes]
 
-    def _answer(self, log: EventLog, question: Question) -> pd.DataFrame:
+    def _answer(self, log: EventLog, question: RequestParams) -> pd.DataFrame:
         ask, until = question.method(self.estimator), self.input["events"].get("observed_until")
         if question.at is not None or until is None or log.clock is None:
             return ask(log, at=None if question.at == LAST else question.at)
         # The cut-off says nothing of a sequence that has moved on since. Each is judged by its own events,
         # so that a forecast never depends on the rest of the request.
-        cut = read_instant("observed_until", until, log.clock.dated, Reading(log.unit, log.clock.timezone))
+        cut = read_instant(
+            "observed_until", until, log.clock.dated, ParseOptions(log.unit, log.clock.timezone)
+        )
         moved_on = log.instants[log.offsets[1:] - 1] > cut + ROUNDING * abs(cut)
         parts = [
             ask(log.take(np.flatnonzero(chosen)), at=at)
@@ -128,9 +132,9 @@ class Forecaster:
         )
 
 
-def _settled(frame: pd.DataFrame, roles: Roles, notation: Notation, reading: Reading) -> pd.DataFrame:
-    check_cells(frame, Columns.of(roles))
-    return notation.settled(frame, roles, reading)
+def _settled(frame: pd.DataFrame, roles: Roles, notation: Notation, options: ParseOptions) -> pd.DataFrame:
+    check_cells(frame, InputColumns.of(roles))
+    return notation.settled(frame, roles, options)
 
 
 def _refusal(cause: str) -> MlflowException:

@@ -38,7 +38,7 @@ def damaged(folder: Path, cause: str) -> ValueError:
     )
 
 
-def seal(folder: Path) -> None:
+def write_checksums(folder: Path) -> None:
     """Record a checksum of every file."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     files = {path.relative_to(folder).as_posix(): _digest(path) for path in paths}

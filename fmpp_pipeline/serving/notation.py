@@ -13,12 +13,12 @@ from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timed
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.errors import InputError
 from fmpp_core.events.screening import reasons_to_set_aside
-from fmpp_core.parsing.cells import Reading, column_of, filled_cells, find_column, flags, refuse_cells
+from fmpp_core.parsing.cells import ParseOptions, column_of, filled_cells, find_column, flags, refuse_cells
 from fmpp_core.parsing.dates import split_dates
 from fmpp_core.parsing.labels import read_labels
 from fmpp_core.parsing.numbers import look_like_numbers, parse_numbers, read_numbers
 from fmpp_core.parsing.serials import DIGITS, NUMBER, NUMERIC_FORMATS, numeric_format
-from fmpp_pipeline.serving.columns import Columns, Roles
+from fmpp_pipeline.serving.columns import InputColumns, Roles
 
 T = TypeVar("T")
 _DATES = "dates"
@@ -37,25 +37,25 @@ class Notation:
     day_first: bool | None = None
 
     @classmethod
-    def learn(cls, frame: pd.DataFrame, roles: Roles, reading: Reading) -> "Notation":
+    def fit(cls, frame: pd.DataFrame, roles: Roles, options: ParseOptions) -> "Notation":
         """`frame` must be one that training read without a fault."""
-        frame, clock = frame[_usable(frame, roles)], Columns.of(roles).times
+        frame, clock = frame[_usable(frame, roles)], InputColumns.of(roles).times
         decimals, times, orders = {}, {}, []
-        for name in _may_hold_numbers(roles, reading):
+        for name in _may_hold_numbers(roles, options):
             column = column_of(frame, name)
             filled, numeric = column.notna().any(), is_numeric_dtype(column)
             if not numeric and not _is_typed(column):
-                cells = filled_cells(column, Reading()).drop_null()
+                cells = filled_cells(column, ParseOptions()).drop_null()
                 filled, numeric = len(cells) > 0, 2 * look_like_numbers(cells).sum() > len(cells)
                 if numeric:
-                    decimals[name] = _decimal_mark(cells, reading.decimal)
+                    decimals[name] = _decimal_mark(cells, options.decimal)
                 elif name in clock:
                     orders.append(_day_first(column, cells))
             if filled and name in clock:
-                times[name] = _kind(column, read_numbers(column, reading) if numeric else None, reading)
+                times[name] = _kind(column, read_numbers(column, options) if numeric else None, options)
         return cls({name: mark for name, mark in decimals.items() if mark}, times, _only(orders))
 
-    def reading(self, stated: Reading) -> Reading:
+    def options(self, stated: ParseOptions) -> ParseOptions:
         """The project's settings, and what the table showed where they are silent."""
         time_format = _only(kind for kind in self.times.values() if kind != _DATES)
         return replace(
@@ -65,42 +65,42 @@ class Notation:
             decimal=stated.decimal or _only(self.decimals.values()),
         )
 
-    def settled(self, frame: pd.DataFrame, roles: Roles, reading: Reading) -> pd.DataFrame:
+    def settled(self, frame: pd.DataFrame, roles: Roles, options: ParseOptions) -> pd.DataFrame:
         """`frame` with its written numbers read by their column's mark. Times of another kind are refused."""
         frame, usable = frame.copy(), _usable(frame, roles)
-        for name in _may_hold_numbers(roles, reading):
+        for name in _may_hold_numbers(roles, options):
             column = column_of(frame, name)[usable]
-            numbers = _numbers(column, self.decimals.get(name, reading.decimal), reading)
+            numbers = _numbers(column, self.decimals.get(name, options.decimal), options)
             if numbers is None or np.isnan(numbers).all():
                 continue
             if name in self.times:
-                self._check_kind(column, numbers, reading)
-            if name not in Columns.of(roles).labels:
+                self._check_kind(column, numbers, options)
+            if name not in InputColumns.of(roles).labels:
                 everywhere = np.full(len(frame), np.nan)
                 everywhere[usable] = numbers
                 for place in find_column(name, frame.columns):
                     frame.isetitem(place, everywhere)
         return frame
 
-    def _check_kind(self, column: pd.Series, numbers: Floats, reading: Reading) -> None:
+    def _check_kind(self, column: pd.Series, numbers: Floats, options: ParseOptions) -> None:
         trained = self.times[str(column.name)]
         # Digits like 20240331, and the epoch times that pandas writes into JSON, are dates to anybody.
-        is_plain = _kind(column, numbers, reading) in (NUMBER, "")
-        if reading.time_format is None and is_plain and trained != NUMBER:
+        is_plain = _kind(column, numbers, options) in (NUMBER, "")
+        if options.time_format is None and is_plain and trained != NUMBER:
             words = {_DATES: "dates", DIGITS: "dates like 20240331"}.get(trained, trained.replace("_", " "))
             cause = f"is a number, where the model was trained on {words}. Write it like 2024-03-31 14:05."
             refuse_cells(column, ~np.isnan(numbers), cause)
 
 
-def reading_of(roles: Roles) -> Reading:
+def options_of(roles: Roles) -> ParseOptions:
     keys = ("unit", "timezone", "day_first", "time_format", "decimal")
-    return Reading(**{key: roles[key] for key in keys if key in roles})
+    return ParseOptions(**{key: roles[key] for key in keys if key in roles})
 
 
-def _may_hold_numbers(roles: Roles, reading: Reading) -> list[str]:
-    columns = Columns.of(roles)
+def _may_hold_numbers(roles: Roles, options: ParseOptions) -> list[str]:
+    columns = InputColumns.of(roles)
     return list(
-        dict.fromkeys([*(() if "%" in (reading.time_format or "") else columns.times), *columns.numbers])
+        dict.fromkeys([*(() if "%" in (options.time_format or "") else columns.times), *columns.numbers])
     )
 
 
@@ -113,7 +113,7 @@ def _usable(frame: pd.DataFrame, roles: Roles) -> Bools:
     if roles.get("time") is not None:
         time = column_of(frame, roles["time"])
         written = not is_numeric_dtype(time) and not _is_typed(time)
-        usable &= flags(filled_cells(time, Reading()).is_valid()) if written else time.notna().to_numpy()
+        usable &= flags(filled_cells(time, ParseOptions()).is_valid()) if written else time.notna().to_numpy()
     return usable
 
 
@@ -121,29 +121,29 @@ def _is_typed(column: pd.Series) -> bool:
     return bool(is_datetime64_any_dtype(column) or is_timedelta64_dtype(column))
 
 
-def _numbers(column: pd.Series, decimal: str | None, reading: Reading) -> Floats | None:
+def _numbers(column: pd.Series, decimal: str | None, options: ParseOptions) -> Floats | None:
     """None unless every filled cell is a number. JSON may mix numbers with text, and those have no mark."""
     if _is_typed(column):
         return None
     if is_numeric_dtype(column):
-        return read_numbers(column, reading)
+        return read_numbers(column, options)
     typed = np.array([isinstance(cell, float) for cell in column.to_numpy(dtype=object)], dtype=bool)
     notes: list[str] = []
-    cells = filled_cells(column[~typed], Reading(notes=notes))
+    cells = filled_cells(column[~typed], ParseOptions(notes=notes))
     if not look_like_numbers(cells.drop_null()).all():
         return None
-    reading.notes.extend(notes)
+    options.notes.extend(notes)
     numbers = np.empty(len(column))
-    numbers[typed] = read_numbers(column[typed].astype(float), reading)
+    numbers[typed] = read_numbers(column[typed].astype(float), options)
     numbers[~typed] = parse_numbers(column[~typed], cells, decimal)
     return numbers
 
 
-def _kind(column: pd.Series, numbers: Floats | None, reading: Reading) -> str:
+def _kind(column: pd.Series, numbers: Floats | None, options: ParseOptions) -> str:
     if numbers is None:
         return NUMBER if is_timedelta64_dtype(column) else _DATES
     try:
-        return numeric_format(column, numbers, replace(reading, notes=[]))
+        return numeric_format(column, numbers, replace(options, notes=[]))
     except InputError:  # They may be dates or not, which is no kind that training had.
         return ""
 

@@ -9,15 +9,15 @@ from importlib.metadata import version as installed
 from pathlib import Path
 from typing import Any
 
-from fmpp_core.estimator import FactorialPointProcess
+from fmpp_core.estimator import FactorialPointProcess, model_of
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, roles_of
 from fmpp_pipeline.serving import loader
 from fmpp_pipeline.serving.bundle import needed_sources
-from fmpp_pipeline.serving.columns import EVENTS, Columns
+from fmpp_pipeline.serving.columns import EVENTS, InputColumns
 from fmpp_pipeline.serving.example import make_example
 from fmpp_pipeline.serving.first_format import check_first_format
-from fmpp_pipeline.serving.notation import Notation, reading_of
+from fmpp_pipeline.serving.notation import Notation, options_of
 
 # fmpp itself is not listed: an installer would look that name up in a public index, where it is not ours.
 _REQUIREMENTS = ("joblib", "mlflow", "numba", "numpy", "pandas", "pyarrow", "scikit-learn", "scipy", "tzdata")
@@ -29,12 +29,12 @@ def describe_input(project: Project) -> dict[str, Any]:
     return {"version": loader.VERSION, "events": roles, "tables": tables}
 
 
-def learn_input(project: Project, raw: RawEvents) -> dict[str, Any]:
+def fit_input(project: Project, raw: RawEvents) -> dict[str, Any]:
     """The same, with how each of the training tables wrote its dates and numbers."""
     described = describe_input(project)
     roles, tables = described["events"], described["tables"]
     notation = [
-        asdict(Notation.learn(frame, each, reading_of(roles)))
+        asdict(Notation.fit(frame, each, options_of(roles)))
         for frame, each in zip((raw.events, *raw.tables), (roles, *tables), strict=True)
     ]
     return {**described, "notation": notation}
@@ -47,9 +47,9 @@ def save_package(folder: Path, project: Project, estimator: FactorialPointProces
 
     from fmpp_pipeline.serving.signature import signature_of
 
-    described = learn_input(project, raw)
+    described = fit_input(project, raw)
     roles, tables = described["events"], described["tables"]
-    signature = signature_of(Columns.of(roles).names, [EVENTS, *(each["name"] for each in tables)])
+    signature = signature_of(InputColumns.of(roles).names, [EVENTS, *(each["name"] for each in tables)])
     with tempfile.TemporaryDirectory() as scratch:
         draft = Path(scratch)
         estimator.save(draft / loader.ESTIMATOR)
@@ -67,12 +67,12 @@ def save_package(folder: Path, project: Project, estimator: FactorialPointProces
             code_paths=[str(module)],
             # Given this way, the signature is not announced on standard error.
             mlflow_model=Model(signature=signature),
-            input_example=make_example(described, estimator._fitted(), raw.events),
+            input_example=make_example(described, model_of(estimator), raw.events),
             pip_requirements=[f"{name}=={installed(name)}" for name in _REQUIREMENTS],
             # MLflow would copy the working directory's uv.lock, which may name fmpp, and install from that.
             uv_project_path=draft,
         )
-    loader.seal(folder)
+    loader.write_checksums(folder)
 
 
 def open_package(folder: Path) -> tuple[FactorialPointProcess, dict[str, Any]]:
@@ -80,7 +80,7 @@ def open_package(folder: Path) -> tuple[FactorialPointProcess, dict[str, Any]]:
     described = loader.verified_input(folder)
     estimator = FactorialPointProcess.load(folder / loader.ESTIMATOR)
     if described["version"] == 1:
-        check_first_format(folder, described, estimator._fitted())
+        check_first_format(folder, described, model_of(estimator))
     return estimator, described
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from fmpp_core.errors import InputError, require_known
 from fmpp_core.parsing.cells import column_of, refuse_cells
 from fmpp_core.parsing.spelling import places_of
-from fmpp_pipeline.serving.columns import EVENTS, Columns
+from fmpp_pipeline.serving.columns import EVENTS, InputColumns
 
 _LISTS = (list, tuple, np.ndarray, pd.Series)
 _NESTED = (*_LISTS, dict, set, pd.DataFrame)
@@ -36,7 +36,7 @@ def tables_of(data: object, side_tables: Sequence[str]) -> dict[str, pd.DataFram
     return {name: _frame(name, table) for name, table in data.items() if table is not None}
 
 
-def check_cells(frame: pd.DataFrame, columns: Columns) -> None:
+def check_cells(frame: pd.DataFrame, columns: InputColumns) -> None:
     """Refuse absent columns, and the cells that JSON allows but no file has."""
     if missing := [name for name in columns.names if not places_of(name, frame.columns)]:
         raise InputError(

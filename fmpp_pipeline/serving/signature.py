@@ -7,7 +7,7 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType, Array
 
 from fmpp_pipeline.serving.enforcement import UNUSED
-from fmpp_pipeline.serving.forecaster import Question
+from fmpp_pipeline.serving.forecaster import RequestParams
 
 _OUTPUTS = {"id": "string", "marker": "string", "rank": "long", "value": "string", "probability": "double"}
 _PARAMS = {
@@ -32,5 +32,7 @@ def signature_of(columns: Sequence[str], tables: Sequence[str]) -> ModelSignatur
     return ModelSignature(
         Schema([*inputs]),
         Schema([ColSpec(kind, name) for name, kind in _OUTPUTS.items()]),
-        ParamSchema([ParamSpec(name, kind, getattr(Question(), name)) for name, kind in _PARAMS.items()]),
+        ParamSchema(
+            [ParamSpec(name, kind, getattr(RequestParams(), name)) for name, kind in _PARAMS.items()]
+        ),
     )

@@ -18,17 +18,17 @@ from fmpp_core.study.variants import VARIANTS, score_variant_fold
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.models import EXAMPLES, evaluate, evaluation_output, scored_inputs
-from fmpp_pipeline.assets.project_asset import Stage, never
+from fmpp_pipeline.assets.project_asset import ProjectAsset, never
 from fmpp_pipeline.assets.report import publish
 from fmpp_pipeline.config.candidates import candidates
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.report.page import render
 from fmpp_pipeline.report.parts import Table
-from fmpp_pipeline.report.ranking import compare
-from fmpp_pipeline.report.sections import everyday_sections
+from fmpp_pipeline.report.ranking import rank
+from fmpp_pipeline.report.sections import report_sections
 from fmpp_pipeline.study.comparisons import Study
-from fmpp_pipeline.study.plan import Plan
+from fmpp_pipeline.study.plan import StudyPlan
 from fmpp_pipeline.tracking.results import Baselines, Evaluation, FitSummary, Report, Skipped, Tuning
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
@@ -37,7 +37,7 @@ _NO_EXTRA = 'It needs the extra `neural`: run `pip install ".[neural]"` in fmpp\
 
 
 def study_assets(project: Project, home: Home) -> list[dg.AssetsDefinition]:
-    plan = Plan.of(project)
+    plan = StudyPlan.of(project)
     networks = list(neural.NEURAL_BASELINES) if neural.is_installed() else []
     return [
         *(_variant(project, name, *parts) for name, parts in plan.variants.items()),
@@ -51,7 +51,9 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
     description = f"Held-out scores of the `{family}` family by `{solver}`, with {words}."
     inputs = {"table": f"features_{family}", "tuning": f"tuning_{family}", **EXAMPLES}
 
-    @Stage(project, f"evaluation_{name}", "study", description, inputs, settings=[project.evaluation.seed])
+    @ProjectAsset(
+        project, f"evaluation_{name}", "study", description, inputs, settings=[project.evaluation.seed]
+    )
     def variant(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -65,7 +67,7 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
             score_variant_fold,
             kind=kind,
             solver=solver,
-            settings=tuning.settings,
+            hyperparameters=tuning.hyperparameters,
             seed=project.evaluation.seed,
         )
         started = time.perf_counter()
@@ -88,13 +90,13 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
 
 
 def _network(project: Project, name: str) -> dg.AssetsDefinition:
-    learn = neural.NEURAL_BASELINES[name]
+    baseline = neural.NEURAL_BASELINES[name]
 
-    @Stage(
+    @ProjectAsset(
         project,
         f"evaluation_{name}",
         "study",
-        f"{learn.__doc__} Its held-out scores.",
+        f"{baseline.__doc__} Its held-out scores.",
         EXAMPLES,
         settings=[project.evaluation.seed],
     )
@@ -105,7 +107,7 @@ def _network(project: Project, name: str) -> dg.AssetsDefinition:
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[Evaluation]]:
-        held_out = partial(score_baseline_fold, learn=learn, seed=project.evaluation.seed)
+        held_out = partial(score_baseline_fold, baseline=baseline, seed=project.evaluation.seed)
         with tracker.start(context, name, task) as run:
             started = time.perf_counter()
             parts = workers.map(name, held_out, folds.count, task, folds)
@@ -114,10 +116,10 @@ def _network(project: Project, name: str) -> dg.AssetsDefinition:
     return network
 
 
-def _study_report(project: Project, home: Home, plan: Plan, networks: list[str]) -> dg.AssetsDefinition:
+def _study_report(project: Project, home: Home, plan: StudyPlan, networks: list[str]) -> dg.AssetsDefinition:
     description = "One HTML page with every comparison, and its tables as CSV."
 
-    @Stage(
+    @ProjectAsset(
         project,
         "study_report",
         "study",
@@ -136,9 +138,9 @@ def _study_report(project: Project, home: Home, plan: Plan, networks: list[str])
         rivals = [*baselines.evaluations, *(results[name] for name in networks)]
         folder = home.project(project.slug)
         with tracker.start(context, "study", task) as run:
-            comparison = compare([results[name] for name in candidates(project)], rivals)
-            sections = everyday_sections(
-                task, comparison, Study(task, plan, comparison, results | missing).sections()
+            ranking = rank([results[name] for name in candidates(project)], rivals)
+            sections = report_sections(
+                task, ranking, Study(task, plan, ranking, results | missing).sections()
             )
             shutil.rmtree(tables := folder / "study_tables", ignore_errors=True)
             tables.mkdir()
@@ -146,8 +148,6 @@ def _study_report(project: Project, home: Home, plan: Plan, networks: list[str])
                 (tables / f"{table.name}.csv").write_bytes(to_spreadsheet_csv(table.to_frame()))
             run.log_file(tables)
             others = [*(results[name] for name in plan.variants), *missing.values()]
-            yield publish(
-                folder / "study.html", render(project, task, sections), task, comparison, others, run
-            )
+            yield publish(folder / "study.html", render(project, task, sections), task, ranking, others, run)
 
     return study_report

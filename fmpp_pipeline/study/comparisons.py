@@ -11,10 +11,10 @@ from fmpp_core.task.examples import Task
 from fmpp_pipeline.config.candidates import model_name
 from fmpp_pipeline.report import figures
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
-from fmpp_pipeline.report.ranking import Comparison
+from fmpp_pipeline.report.ranking import Ranking
 from fmpp_pipeline.report.sections import top_k_table
 from fmpp_pipeline.study.diagnostics import calibration_section, confusion_section
-from fmpp_pipeline.study.plan import PENALTIES, SOLVERS, STRUCTURES, Plan
+from fmpp_pipeline.study.plan import PENALTIES, SOLVERS, STRUCTURES, StudyPlan
 from fmpp_pipeline.study.plots import convergence_plot, top_k_plot
 from fmpp_pipeline.tracking.results import Evaluation, Skipped
 
@@ -32,12 +32,12 @@ _COSTS = {
 @dataclass(frozen=True, eq=False)
 class Study:
     task: Task
-    plan: Plan
-    comparison: Comparison
+    plan: StudyPlan
+    ranking: Ranking
     results: Mapping[str, Evaluation | Skipped]
 
     def sections(self) -> list[Section]:
-        champion, focus = self.comparison.champion, self.plan.focus
+        best, focus = self.ranking.best, self.plan.focus
         of_paper = (
             []
             if focus is None
@@ -49,20 +49,20 @@ class Study:
             self._length(),
             self._top_k(),
             self._duration(),
-            confusion_section(self.task, champion),
-            calibration_section(champion),
+            confusion_section(self.task, best),
+            calibration_section(best),
         ]
 
     def _baselines(self) -> Section:
-        champion = self.comparison.champion
-        pairs = [(each, champion) for each in self.comparison.baselines]
+        best = self.ranking.best
+        pairs = [(each, best) for each in self.ranking.baselines]
         return Section("Baselines", [*self._skipped(["rnn", "rmtpp"]), *self._paired("baselines", pairs)])
 
     def _families(self, focus: str) -> Section:
         reference = self._decoupled(focus)
         pairs = [
             (each, reference)
-            for each in self.comparison.models
+            for each in self.ranking.models
             if each is not reference and each.name.endswith(self.plan.solver)
         ]
         return Section(
@@ -120,7 +120,7 @@ class Study:
 
     def _length(self) -> Section:
         is_long = np.diff(self.task.log.offsets) - 1 > _SHORT_TRANSITIONS
-        models = {each.name: each for each in (self.comparison.champion, self.comparison.rival)}
+        models = {each.name: each for each in (self.ranking.best, self.ranking.best_baseline)}
         if self.plan.focus is not None:
             models |= {(each := self._decoupled(self.plan.focus)).name: each}
         rows: list[Row] = []
@@ -140,20 +140,16 @@ class Study:
 
     def _top_k(self) -> Section:
         shown = [
-            self.comparison.champion,
-            *(
-                each
-                for each in self.comparison.baselines
-                if each.name in ("markov", "plain_lr", "rnn", "rmtpp")
-            ),
+            self.ranking.best,
+            *(each for each in self.ranking.baselines if each.name in ("markov", "plain_lr", "rnn", "rmtpp")),
         ]
         plot = Plot(top_k_plot({each.name: each.scores for each in shown}), "Top-K accuracy by marker")
-        return Section("Top-K", [plot, top_k_table(self.comparison)])
+        return Section("Top-K", [plot, top_k_table(self.ranking)])
 
     def _duration(self) -> Section:
-        champion, unit = self.comparison.champion, self.task.log.unit
-        reference, rows = figures.duration_errors(champion.scores), list[Row]()
-        for each in (champion, *self.comparison.baselines):
+        best, unit = self.ranking.best, self.task.log.unit
+        reference, rows = figures.duration_errors(best.scores), list[Row]()
+        for each in (best, *self.ranking.baselines):
             errors = figures.duration_errors(each.scores)
             change = figures.cells((errors - reference)[:, 1:], each.scores, "amount change")
             rows.append([each.name, *figures.cells(errors, each.scores, "amount"), *change])
@@ -161,12 +157,12 @@ class Study:
             "A binned forecast stands for the representative of its likeliest bin. rmtpp forecasts the "
             "mean of its density, and a mean is what squared error rewards."
         )
-        headings = ["Model", f"MAE, {unit}", f"MSE, {unit}²", f"MSE minus that of {champion.name}"]
+        headings = ["Model", f"MAE, {unit}", f"MSE, {unit}²", f"MSE minus that of {best.name}"]
         return Section("Duration", [Text(words), Table("duration", headings, rows)])
 
     @property
     def _headings(self) -> list[str]:
-        return [*self.comparison.champion.scores.names, "Joint log-loss"]
+        return [*self.ranking.best.scores.names, "Joint log-loss"]
 
     def _decoupled(self, family: str) -> Evaluation:
         return self._found([model_name(family, self.plan.solver)])[0]

@@ -6,18 +6,18 @@ from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, 
 from fmpp_pipeline.study.plots import calibration_plot, confusion_plot
 from fmpp_pipeline.tracking.results import Evaluation
 
-_MOST_CONFUSED = 20
+_MAX_CONFUSED = 20
 
 
-def confusion_section(task: Task, champion: Evaluation) -> Section:
+def confusion_section(task: Task, best: Evaluation) -> Section:
     words = (
-        f"Each row is a true value, and shows in percent what {champion.name} chose first. A marker with "
-        f"many values shows its commonest {_MOST_CONFUSED}."
+        f"Each row is a true value, and shows in percent what {best.name} chose first. A marker with "
+        f"many values shows its commonest {_MAX_CONFUSED}."
     )
     parts: list[Part] = [Text(words)]
     rows: list[Row] = []
     for place, target in enumerate(task.targets):
-        counts = confusion(champion.scores, place, target, _MOST_CONFUSED)
+        counts = confusion(best.scores, place, target, _MAX_CONFUSED)
         if len(counts):
             parts.append(Plot(confusion_plot(target.name, counts), f"Confusion of {target.name}"))
             rows += [
@@ -31,10 +31,8 @@ def confusion_section(task: Task, champion: Evaluation) -> Section:
     )
 
 
-def calibration_section(champion: Evaluation) -> Section:
-    found = {
-        name: calibration(champion.scores, place) for place, name in enumerate(champion.scores.names[:-1])
-    }
+def calibration_section(best: Evaluation) -> Section:
+    found = {name: calibration(best.scores, place) for place, name in enumerate(best.scores.names[:-1])}
     rows: list[Row] = [
         [name, Number(confidence, "percent"), Number(accuracy, "percent"), Number(examples, "count")]
         for name, each in found.items()
@@ -44,7 +42,7 @@ def calibration_section(champion: Evaluation) -> Section:
         f"{100 * each.error:.1f} points for {name}" for name, each in found.items() if len(each.examples)
     )
     words = (
-        f"When {champion.name} gives its first choice 70%, it should be right 70% of the time. Over ten "
+        f"When {best.name} gives its first choice 70%, it should be right 70% of the time. Over ten "
         f"bins of confidence it is off by {errors}."
     )
     table = Table("calibration", ["Marker", "Confidence, %", "Right, %", "Examples"], rows, folded="The bins")

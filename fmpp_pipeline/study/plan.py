@@ -12,7 +12,7 @@ _PAPER_FAMILIES = ("mcp", "hp", "scp", "mpp")
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """Structures are compared for all `families`; penalties and solvers for the `focus`, as in the paper."""
 
     families: tuple[str, ...]
@@ -20,7 +20,7 @@ class Plan:
     solver: str
 
     @classmethod
-    def of(cls, project: Project) -> "Plan":
+    def of(cls, project: Project) -> "StudyPlan":
         families = tuple(each for each in project.model.families if each in _PAPER_FAMILIES)
         focus = next((each for each in _PAPER_FAMILIES if each in families), None)
         return cls(families, focus, "lr" if "lr" in project.model.solvers else project.model.solvers[0])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from fmpp_pipeline.tracking.registry import BY_HAND, DECISION, REASON, Registry, Version
+from fmpp_pipeline.tracking.registry import DECISION, PROMOTED_MANUALLY, REASON, ModelVersion, Registry
 from fmpp_pipeline.tracking.results import PROMOTED
 
-_MOST_RETRAININGS = 200
+_MAX_RETRAININGS = 200
 BASELINE_LOSS, CHAMPION_LOSS = "baseline_log_loss", "promotion/champion_log_loss"
 
 
@@ -30,7 +30,7 @@ class Retraining:
 
 def retrainings(registry: Registry, newest: int) -> list[Retraining]:
     """Up to the version `newest`, oldest first. An earlier one whose run was cut short is left out."""
-    versions = [each for each in registry.versions() if each.number <= newest][-_MOST_RETRAININGS:]
+    versions = [each for each in registry.versions() if each.number <= newest][-_MAX_RETRAININGS:]
     if not (ids := ", ".join(f"'{each.run_id}'" for each in versions if each.run_id)):
         return []
     found = registry.store.client.search_runs(
@@ -44,7 +44,7 @@ def retrainings(registry: Registry, newest: int) -> list[Retraining]:
     ]
 
 
-def _retraining(version: Version, run: Any) -> Retraining:
+def _retraining(version: ModelVersion, run: Any) -> Retraining:
     return Retraining(
         version=version.number,
         trained=datetime.fromtimestamp(version.created / 1000, UTC),
@@ -55,6 +55,8 @@ def _retraining(version: Version, run: Any) -> Retraining:
         baseline_log_loss=run.metrics.get(BASELINE_LOSS, math.nan),
         champion_log_loss=run.metrics.get(CHAMPION_LOSS, math.nan),
         # A version with no record of a contest became the champion without one.
-        decision="promoted by hand" if BY_HAND in version.tags else run.tags.get(DECISION, PROMOTED),
+        decision="promoted by hand"
+        if PROMOTED_MANUALLY in version.tags
+        else run.tags.get(DECISION, PROMOTED),
         reason=run.tags.get(REASON, ""),
     )

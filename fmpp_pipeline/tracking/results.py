@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from fmpp_core.arrays import Floats
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.events.log import JOINT
-from fmpp_core.model.fitted import FittedModel, Settings
-from fmpp_core.promotion.comparison import Contest
+from fmpp_core.model.fitted import FittedModel, Hyperparameters
+from fmpp_core.promotion.comparison import Comparison
 from fmpp_core.promotion.drift import Drift
+from fmpp_core.storage.codec import STORED_AS
 
 PROMOTED, REJECTED = "promoted", "rejected"
 
@@ -22,12 +23,12 @@ PROMOTED, REJECTED = "promoted", "rejected"
 class Tuning:
     """The settings chosen inside each training fold, and last those chosen inside all the data."""
 
-    settings: tuple[Settings, ...]
+    hyperparameters: tuple[Hyperparameters, ...] = field(metadata={STORED_AS: "settings"})
     seconds: float
 
 
 @dataclass(frozen=True, eq=False)
-class CrossFit:
+class CrossValidatedFits:
     """A model fitted without each fold, and one fitted on all the data."""
 
     folds: tuple[FittedModel, ...]
@@ -138,17 +139,17 @@ class Challenger:
     version: int
     run_id: str
     incumbent: int | None
-    contest: Contest
+    comparison: Comparison = field(metadata={STORED_AS: "contest"})
     drift: Drift
     package_input: str
 
     @property
     def decision(self) -> str:
-        return PROMOTED if self.contest.promote else REJECTED
+        return PROMOTED if self.comparison.promote else REJECTED
 
     @property
     def figures(self) -> dict[str, float]:
-        if (losses := self.contest.losses) is None:
+        if (losses := self.comparison.losses) is None:
             return {}
         return {
             "examples": losses.examples,
@@ -169,7 +170,7 @@ class Champion:
 def run_ids(value: object) -> list[str]:
     """The MLflow runs that an asset's value needs. A registered version's run goes with the version."""
     parts = value.evaluations if isinstance(value, Baselines) else [value]
-    tracked = CrossFit | Evaluation | Report
+    tracked = CrossValidatedFits | Evaluation | Report
     return [each.run_id for each in parts if isinstance(each, tracked)]
 
 

@@ -16,15 +16,15 @@ from fmpp_core.model.fitted import FittedModel
 from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
 from fmpp_pipeline.tracking.registry import DECISION, REASON
 from fmpp_pipeline.tracking.results import Challenger
-from fmpp_pipeline.tracking.store import Store
+from fmpp_pipeline.tracking.store import MlflowStore
 
-_MOST_HISTORY = 300
+_MAX_HISTORY = 300
 Series = Mapping[str, Mapping[int, float]]
 
 
 @dataclass(frozen=True)
-class Run:
-    store: Store
+class MlflowRun:
+    store: MlflowStore
     id: str
     experiment: str
 
@@ -49,7 +49,9 @@ class Run:
 
     def log_model(self, model: FittedModel, heat_map: bytes) -> None:
         """The settings, convergence history and Θ of a fit on all the data."""
-        self.log_parameters({"family": model.encoder.family, "solver": model.solver, **model.settings.flat})
+        self.log_parameters(
+            {"family": model.encoder.family, "solver": model.solver, **model.hyperparameters.flat}
+        )
         self.log_history(model.convergence.history)
         with tempfile.TemporaryDirectory() as folder:
             (Path(folder) / "theta.png").write_bytes(heat_map)
@@ -61,7 +63,7 @@ class Run:
             self.store.client.log_artifacts(self.id, folder)
 
     def log_history(self, history: Floats) -> None:
-        history = history[np.unique(np.linspace(0, len(history) - 1, _MOST_HISTORY).astype(int))]
+        history = history[np.unique(np.linspace(0, len(history) - 1, _MAX_HISTORY).astype(int))]
         steps = history[:, 0].astype(int).tolist()
         names = ("convergence/seconds", "convergence/objective", "convergence/duality_gap")
         self._log(
@@ -74,7 +76,7 @@ class Run:
     def log_fold_fits(self, fits: Sequence[FittedModel]) -> None:
         rows = [
             {
-                **fit.settings.flat,
+                **fit.hyperparameters.flat,
                 **{key: getattr(fit.convergence, key) for key in ("duality_gap", "n_iter", "seconds")},
             }
             for fit in fits
@@ -89,7 +91,7 @@ class Run:
     def log_decision(self, challenger: Challenger) -> None:
         self._log({f"promotion/{name}": {0: value} for name, value in challenger.figures.items()})
         self.store.client.set_tag(self.id, DECISION, challenger.decision)
-        self.store.client.set_tag(self.id, REASON, challenger.contest.reason)
+        self.store.client.set_tag(self.id, REASON, challenger.comparison.reason)
 
     def _log(self, series: Series) -> None:
         from mlflow.entities import Metric

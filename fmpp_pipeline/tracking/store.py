@@ -23,7 +23,7 @@ _ADDRESSES = (
 )
 
 
-class Store:
+class MlflowStore:
     """The store, created on first use. MLflow takes seconds to import, so that waits until here."""
 
     def __init__(self, home: Home) -> None:

@@ -12,8 +12,8 @@ from fmpp_pipeline.config.home import Home, dagster_url
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.tracking.backup import restore_champion
 from fmpp_pipeline.tracking.registry import Registry
-from fmpp_pipeline.tracking.runs import Run
-from fmpp_pipeline.tracking.store import Store
+from fmpp_pipeline.tracking.runs import MlflowRun
+from fmpp_pipeline.tracking.store import MlflowStore
 
 ASSET_TAG, DAGSTER_RUN_TAG = "dagster.asset", "dagster.run_id"
 _LONGEST_NOTE = 4000
@@ -32,9 +32,9 @@ class Tracker:
             self._end(run_id, "FAILED")
 
     @cached_property
-    def store(self) -> Store:
+    def store(self) -> MlflowStore:
         """Its first use ends the runs that a killed process left open. No other is alive during this turn."""
-        store = Store(self._home)
+        store = MlflowStore(self._home)
         running = f"status = 'RUNNING' AND tags.`{ASSET_TAG}` LIKE '%'"
         for run in store.client.search_runs([store.experiment(self._project.slug)], running):
             store.client.set_terminated(run.info.run_id, "KILLED")
@@ -46,8 +46,8 @@ class Tracker:
         restore_champion(registry)
         return registry
 
-    def run(self, run_id: str) -> Run:
-        return Run(self.store, run_id, self.store.experiment(self._project.slug))
+    def run(self, run_id: str) -> MlflowRun:
+        return MlflowRun(self.store, run_id, self.store.experiment(self._project.slug))
 
     def are_finished(self, run_ids: Sequence[str]) -> bool:
         """Whether these runs came to their end, and were not deleted since."""
@@ -58,7 +58,7 @@ class Tracker:
         return len(found) == len(set(run_ids))
 
     @contextmanager
-    def start(self, context: dg.AssetExecutionContext, name: str, task: Task) -> Iterator[Run]:
+    def start(self, context: dg.AssetExecutionContext, name: str, task: Task) -> Iterator[MlflowRun]:
         tags = {ASSET_TAG: context.asset_key.to_user_string(), DAGSTER_RUN_TAG: context.run.run_id}
         created = self.store.client.create_run(
             self.store.experiment(self._project.slug), tags=tags, run_name=name
@@ -78,7 +78,7 @@ class Tracker:
             yield run
 
     @contextmanager
-    def resume(self, context: dg.AssetExecutionContext, run_id: str) -> Iterator[Run]:
+    def resume(self, context: dg.AssetExecutionContext, run_id: str) -> Iterator[MlflowRun]:
         """The run reads RUNNING inside the block, and FINISHED only if the block reaches its end."""
         from mlflow.entities import RunTag
 
@@ -97,7 +97,7 @@ class Tracker:
                 "mlflow.note.content": notes[-_LONGEST_NOTE:],
             }
             client.log_batch(run_id, tags=[RunTag(key, value) for key, value in tags.items()])
-            yield Run(self.store, run_id, found.info.experiment_id)
+            yield MlflowRun(self.store, run_id, found.info.experiment_id)
             status = "FINISHED"
         finally:
             self._end(run_id, status)

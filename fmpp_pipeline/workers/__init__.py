@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from typing import Any, Protocol, TypeVar
 
 from fmpp_pipeline.workers.cluster import ClusterWorkers
-from fmpp_pipeline.workers.local import LocalWorkers, Progress
+from fmpp_pipeline.workers.local import LocalWorkers, ProgressCallback
 
 T = TypeVar("T")
 
@@ -19,7 +19,7 @@ class Workers(Protocol):
 
 
 @contextmanager
-def open_workers(scheduler: str | None, progress: Progress) -> Iterator[Workers]:
+def open_workers(scheduler: str | None, progress: ProgressCallback) -> Iterator[Workers]:
     """The workers of one run. A cluster is not contacted until there is work for it."""
     if scheduler is None:
         yield LocalWorkers(progress)

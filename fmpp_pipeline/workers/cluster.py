@@ -9,9 +9,9 @@ from uuid import uuid4
 from fmpp_core.errors import ServiceError
 from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.workers.connection import Connection
-from fmpp_pipeline.workers.local import Progress
+from fmpp_pipeline.workers.local import ProgressCallback
 from fmpp_pipeline.workers.packing import pack, unpack
-from fmpp_pipeline.workers.remote import entrance
+from fmpp_pipeline.workers.remote import task_function
 from fmpp_pipeline.workers.versions import versions
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _ATTEMPTS = 5
 
 
 class ClusterWorkers:
-    def __init__(self, address: str, progress: Progress) -> None:
+    def __init__(self, address: str, progress: ProgressCallback) -> None:
         self._address, self._progress = address, progress
         self._sent: dict[str, Future] = {}
         self._shown_warnings: dict[Any, Any] = {}
@@ -116,7 +116,7 @@ class _Job:
         seats = [each for seat in range(max(workers.values())) for each in workers if seat < workers[each]]
         for fold, worker in zip(missing, cycle(seats)):
             self._pending[fold] = self._client.submit(
-                entrance(),
+                task_function(),
                 *(versions(), self._work, fold, keys, *data),
                 key=f"{self._label}-{uuid4().hex}",
                 workers=[worker],

@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 # Hears of a label, the folds done, and all the folds.
-Progress = Callable[[str, int, int], None]
+ProgressCallback = Callable[[str, int, int], None]
 
 
 @dataclass(frozen=True)
 class LocalWorkers:
-    progress: Progress
+    progress: ProgressCallback
 
     def map(self, label: str, work: Callable[..., T], count: int, *data: Any) -> list[T]:
         # Threads suffice, since the compiled kernels release the interpreter, and they share the data.

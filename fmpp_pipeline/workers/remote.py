@@ -15,14 +15,14 @@ from threadpoolctl import threadpool_limits
 from fmpp_pipeline.workers.packing import pack, unpack
 
 # A warning's text, category, file and line.
-Heard = tuple[str, type[Warning], str, int]
+CaughtWarning = tuple[str, type[Warning], str, int]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FoldResult:
     value: Any
     error: Exception | None
-    warned: list[Heard]
+    warned: list[CaughtWarning]
 
     def replay(self, shown: dict[Any, Any]) -> Any:
         """Warn, raise or return as the fold did. `shown` remembers warnings, as a module's registry does."""
@@ -38,27 +38,27 @@ class _Process:
 
     def __init__(self) -> None:
         self._lock, self._settings = threading.Lock(), ExitStack()
-        self._heard: dict[int, list[Heard]] = {}
+        self._caught: dict[int, list[CaughtWarning]] = {}
         # OpenBLAS's limit can be lifted only by the thread that set it.
         self._keeper = ThreadPoolExecutor(1)
 
     @contextmanager
-    def fold(self, heard: list[Heard]) -> Iterator[None]:
+    def fold(self, caught: list[CaughtWarning]) -> Iterator[None]:
         with self._lock:
-            if not self._heard:
+            if not self._caught:
                 self._keeper.submit(lambda: self._settings.enter_context(threadpool_limits(1))).result()
                 self._settings.enter_context(warnings.catch_warnings(action="always"))
-                warnings.showwarning = self._hear
-            self._heard[threading.get_ident()] = heard
+                warnings.showwarning = self._catch_warning
+            self._caught[threading.get_ident()] = caught
         try:
             yield
         finally:
             with self._lock:
-                del self._heard[threading.get_ident()]
-                if not self._heard:
+                del self._caught[threading.get_ident()]
+                if not self._caught:
                     self._keeper.submit(self._settings.close).result()
 
-    def _hear(
+    def _catch_warning(
         self,
         message: Warning | str,
         category: type[Warning],
@@ -67,10 +67,10 @@ class _Process:
         *more: Any,
         **named: Any,
     ) -> None:
-        own = self._heard.get(threading.get_ident())
+        own = self._caught.get(threading.get_ident())
         # A thread that a fold started cannot be traced to it, so every running fold reports its warnings.
-        for heard in list(self._heard.values()) if own is None else [own]:
-            heard.append((str(message), category, filename, lineno))
+        for caught in list(self._caught.values()) if own is None else [own]:
+            caught.append((str(message), category, filename, lineno))
 
 
 @dataclass
@@ -89,20 +89,20 @@ def _shared(key: str, packed: bytes) -> _Unpacked:
 
 
 def run_fold(work: bytes, fold: int, data: list[tuple[str, bytes]]) -> bytes:
-    heard: list[Heard] = []
+    caught: list[CaughtWarning] = []
     try:
         # Unpacking imports the libraries, and only those that are loaded can have their threads limited.
         function, held = unpack(work), [_shared(*each) for each in data]
-        with _PROCESS.fold(heard):
+        with _PROCESS.fold(caught):
             value = function(fold, *(each.value for each in held))
     except Exception as error:
         error.add_note(f"On a worker, in fold {fold}:\n{''.join(traceback.format_tb(error.__traceback__))}")
-        return pack(Outcome(None, error, heard))
-    return pack(Outcome(value, None, heard))
+        return pack(FoldResult(None, error, caught))
+    return pack(FoldResult(value, None, caught))
 
 
-def entrance() -> Callable[..., bytes | str]:
-    """What Dask calls: it returns a packed `Outcome`, or else says why the worker is unfit.
+def task_function() -> Callable[..., bytes | str]:
+    """What Dask calls: it returns a packed `FoldResult`, or else says why the worker is unfit.
 
     Being nested, it travels by value. So the scheduler needs no fmpp, and a worker can say that it has none.
     """

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 
 from fmpp_core import EventLog, FactorialPointProcess, simulate_careers
+from fmpp_core.estimator import model_of
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.task.examples import Task
 from tests.logs import CAREER_BINS, CAREERS, metrics_of
 
@@ -30,10 +31,10 @@ def test_a_fit_recovers_the_pattern_of_the_generating_theta(fitted):
 
 
 def test_a_fit_nears_the_generating_model_s_accuracy_on_new_careers(fitted):
-    new, model = simulate_careers(1500, seed=1), fitted._fitted()
+    new, model = simulate_careers(1500, seed=1), model_of(fitted)
     task = Task(EventLog.from_frame(new.events, **CAREERS), model.bins, model.time_scale)
     rows = np.arange(len(task.events))
     accuracy = metrics_of(
-        task, Outlook.of(model, task, FeatureTable.build(task, "hp"), rows), rows, rows
+        task, PredictiveDistribution.of(model, task, FeatureTable.build(task, "hp"), rows), rows, rows
     ).accuracy
     assert {name: accuracy[name] for name in new.accuracy} == pytest.approx(new.accuracy, abs=0.015)

@@ -78,7 +78,7 @@ def test_given_settings_are_kept_and_the_rest_are_tuned():
 def test_tuning_on_a_sample_lands_near_tuning_on_everything(monkeypatch):
     log = EventLog.from_frame(simulate_careers(1500).events, **CAREERS)
     whole = FactorialPointProcess("hp", alpha=0.5).fit(log)
-    monkeypatch.setattr(tuning, "MOST_EXAMPLES", 1500)
+    monkeypatch.setattr(tuning, "MAX_EXAMPLES", 1500)
     sampled = FactorialPointProcess("hp", alpha=0.5).fit(log)
     assert 1 / 3 < sampled.lam_ / whole.lam_ < 3
 

@@ -16,7 +16,7 @@ import psutil
 
 from fmpp_pipeline.config.home import DAGSTER_PORT, MLFLOW_PORT
 from tests.pipeline.projects import fmpp
-from tests.pipeline.shortcuts import hurried
+from tests.pipeline.shortcuts import fast_settings
 from tests.processes import PATIENCE, answers, free_port
 
 _PORT = re.compile(r"(127\.0\.0\.1:|localhost:|-port[ =]|_PORT=| -p )(\d{4,5})\b")
@@ -82,7 +82,7 @@ class Terminal:
     def _fmpp_here(self, words):
         """In this process, which has paid for the imports already."""
         arguments, target = (words[:-2], words[-1]) if ">" in words else (words, os.devnull)
-        with hurried():
+        with fast_settings():
             outcome = fmpp(*arguments)
         assert outcome.status == 0, f"fmpp {shlex.join(words)}\n{outcome.err}"
         Path(target).write_text(outcome.out, encoding="utf-8")

@@ -19,8 +19,8 @@ from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.orchestration.jobs import build_definitions
-from fmpp_pipeline.tracking.store import Store
-from tests.pipeline.shortcuts import hurried, kept_engines
+from fmpp_pipeline.tracking.store import MlflowStore
+from tests.pipeline.shortcuts import fast_settings, kept_engines
 
 MARKER = "firm [<b>$x$</b>] @ 会社"
 VALUE = "=1+1 <script>alert(1)</script> $^$"
@@ -89,7 +89,7 @@ class Workspace:
 
     @property
     def mlflow(self):
-        return Store(self.home).client
+        return MlflowStore(self.home).client
 
     def fmpp(self, command, *more):
         return fmpp(command, self.folder / "jobs.toml", "--home", self.folder / "home", *more)
@@ -148,11 +148,11 @@ class SmallWorkspace(Workspace):
         return workspace
 
     def fmpp(self, command, *more):
-        with hurried():
+        with fast_settings():
             return super().fmpp(command, *more)
 
     def materialise(self, *names, force=False):
-        with hurried():
+        with fast_settings():
             return super().materialise(*names, force=force)
 
     def write_people(self, count, change=lambda events: events):

@@ -23,7 +23,7 @@ def kept_engines():
 
 
 @contextmanager
-def hurried():
+def fast_settings():
     """Runs draw no plots, and tune on one split of a small sample."""
-    with patch.object(Figure, "savefig"), patch.multiple(tuning, _ENOUGH_HELD_OUT=1, MOST_EXAMPLES=3000):
+    with patch.object(Figure, "savefig"), patch.multiple(tuning, _ENOUGH_HELD_OUT=1, MAX_EXAMPLES=3000):
         yield

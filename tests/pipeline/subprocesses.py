@@ -8,7 +8,7 @@ import signal
 from dataclasses import dataclass
 
 from tests.pipeline.projects import fmpp
-from tests.pipeline.shortcuts import hurried
+from tests.pipeline.shortcuts import fast_settings
 from tests.processes import PATIENCE
 
 # Forks of one server that has done the slow imports.
@@ -30,7 +30,7 @@ _FORKS.set_forkserver_preload(
 
 
 @dataclass(frozen=True)
-class Moment:
+class KillPoint:
     """Just after the first call of `function` whose arguments mention `about`."""
 
     function: str
@@ -56,11 +56,11 @@ def _act(arguments, moment, answers):
     gc.disable()
     if moment:
         moment.arm()
-    with hurried():
+    with fast_settings():
         answers.send(fmpp(*arguments))
 
 
-class Victim:
+class CommandProcess:
     def __init__(self, workspace, *arguments, command="run", moment=None):
         self._answers, theirs = _FORKS.Pipe(duplex=False)
         line = [command, workspace.folder / "jobs.toml", "--home", workspace.folder / "home", *arguments]

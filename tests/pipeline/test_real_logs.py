@@ -6,7 +6,7 @@ import pytest
 import tomlkit
 
 from tests.pipeline.projects import fmpp
-from tests.pipeline.shortcuts import hurried
+from tests.pipeline.shortcuts import fast_settings
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,7 @@ def test_careers_score_as_published_without_a_leak(shared_data, home):
 def test_the_other_real_logs_run_and_beat_a_markov_chain(
     shared_data, home, name, families, sequences, examples
 ):
-    with hurried():
+    with fast_settings():
         results = run(shortened(shared_data, home, name, families, folds=2), home)
     assert (results["sequences"], results["examples"]) == (sequences, examples)
     losses = {model: figures["log_loss"]["joint"] for model, figures in results["models"].items()}

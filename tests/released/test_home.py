@@ -15,10 +15,12 @@ import pandas as pd
 import pytest
 from mlflow import MlflowClient
 
+from fmpp_pipeline.assets.records import AssetRecords
+from fmpp_pipeline.assets.store import load_value
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.orchestration.instance import open_instance
 from tests.pipeline.projects import fmpp
-from tests.pipeline.shortcuts import hurried
+from tests.pipeline.shortcuts import fast_settings
 from tests.released.interface import json_keys
 
 ARCHIVES = sorted(Path(__file__).parent.glob("*/simulated_home.tar.xz"))
@@ -61,6 +63,16 @@ def test_both_versions_forecast_as_they_did(release, project):
 
 
 @each_project
+def test_every_asset_s_value_still_loads(release, project):
+    records = AssetRecords(Home.open(Path("home")), project)
+    names = [path.stem for path in records.root.glob("*.json")]
+    values = {name: load_value(records, name, records.read(name)) for name in names}
+    assert len(values) == 24
+    assert values["sequences"].n_events == len(values["raw_events"].events)
+    assert values["challenger"].version == values["champion"].version == 2
+
+
+@each_project
 def test_training_goes_on_against_the_old_champion_and_can_be_rolled_back(release, project):
     events = pd.read_csv(path := f"simulated_{project}.csv")
     # Other sequences, a minute earlier or a day longer, so that none is taken for one that was trained on.
@@ -68,7 +80,7 @@ def test_training_goes_on_against_the_old_champion_and_can_be_rolled_back(releas
     for name in {"time", "end"} & set(more):
         more[name] = pd.to_datetime(more[name]) - pd.Timedelta("1min")
     pd.concat([events, more]).to_csv("more.csv", index=False)
-    with hurried():
+    with fast_settings():
         results = json.loads(run("run", f"{project}.toml", "--events", "more.csv", "--json"))
 
     assert results["promotion"]["challenger_version"] == 3

@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 
 from fmpp_core import FactorialPointProcess, storage
-from fmpp_core.promotion.record import PRECEDENT_FORMAT, Precedent
+from fmpp_core.promotion.record import RECORD_FORMAT, TrainingRecord
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.config.settings import load_settings
 from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.readers.events import read_log, read_raw
-from fmpp_pipeline.tracking.backup import load_spare
+from fmpp_pipeline.tracking.backup import load_backup
 
 pytestmark = pytest.mark.parametrize(
     "folder",
@@ -25,19 +25,19 @@ pytestmark = pytest.mark.parametrize(
 )
 
 
-def unpacked_spare(folder, tmp_path):
+def unpacked_backup(folder, tmp_path):
     home = Home.open(tmp_path)
     shutil.unpack_archive(folder / "champion.zip", home.project("any") / "champion")
-    return load_spare(home, "any")
+    return load_backup(home, "any")
 
 
 def test_the_saved_model_and_the_package_forecast_as_they_did_from_the_project_s_files(folder, tmp_path):
-    project, spare = load_project(folder / "project.toml"), unpacked_spare(folder, tmp_path)
+    project, backup = load_project(folder / "project.toml"), unpacked_backup(folder, tmp_path)
     expected, raw = pd.read_csv(folder / "forecasts.csv", dtype={"id": str}), read_raw(project)
-    for model in (FactorialPointProcess.load(folder / "model"), spare.estimator):
+    for model in (FactorialPointProcess.load(folder / "model"), backup.estimator):
         pd.testing.assert_frame_equal(model.predict(read_log(project), top=1), expected, check_dtype=False)
     tables = {"events": raw.events, "diagnoses": raw.tables[0]}
-    served = mlflow.pyfunc.load_model(str(spare.folder / "model")).predict(tables, params={"top": 1})
+    served = mlflow.pyfunc.load_model(str(backup.folder / "model")).predict(tables, params={"top": 1})
     pd.testing.assert_frame_equal(served, expected, check_dtype=False)
 
 
@@ -53,11 +53,13 @@ def test_the_project_keeps_its_name_in_the_home_and_its_schedule(folder, tmp_pat
 def test_the_champion_s_examples_are_still_known_as_its_own(folder, tmp_path):
     project = load_project(folder / "project.toml")
     task = Task.define(read_log(project), project.duration.bins)
-    precedent = storage.load(
-        Precedent, unpacked_spare(folder, tmp_path).folder / "precedent", PRECEDENT_FORMAT
+    training_record = storage.load(
+        TrainingRecord, unpacked_backup(folder, tmp_path).folder / "precedent", RECORD_FORMAT
     )
-    assert not len(precedent.new_examples(task))
-    assert np.nanmean(precedent.losses_on(task, range(len(task.events)))) == pytest.approx(precedent.log_loss)
+    assert not len(training_record.new_examples(task))
+    assert np.nanmean(training_record.losses_on(task, range(len(task.events)))) == pytest.approx(
+        training_record.log_loss
+    )
 
 
 def test_the_settings_name_the_same_services(folder):

@@ -11,7 +11,7 @@ _MODULES = {
     "penalty_value": "proximal",
     "proximal_step": "proximal",
     "descend": "descent",
-    "learn_pair": "hessian",
+    "bfgs_update": "hessian",
     "recentre": "recentring",
     "dual_norm": "duality",
     "balance_classes": "duality",

@@ -18,7 +18,7 @@ from fmpp_core.solvers.layout import LANES, Hessian, Subproblem
 # The curvature left to a shift, as a share of the diagonal's. Without any, shifts would be unbounded.
 _SHIFT_COST = 0.02
 # The descent ends when a sweep gains less than this share of what the first one did.
-_LEAST_GAIN = 0.01
+_MIN_GAIN = 0.01
 
 
 @subroutine
@@ -104,7 +104,7 @@ def descend(task: Subproblem, hessian: Hessian, sweeps: int, weights: NDArray, m
                 loads[i] += share * part[i]
             gain += share * size
         first_gain = gain if sweep == 0 else first_gain
-        if gain <= _LEAST_GAIN * first_gain or sweep == sweeps - 1:
+        if gain <= _MIN_GAIN * first_gain or sweep == sweeps - 1:
             return sweep + 1
         if sweep % 2:
             age = 0 if total(along) < 0 or (age > 0 and gain > 1.5 * last_gain) else age + 1

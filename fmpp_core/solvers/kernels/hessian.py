@@ -10,7 +10,7 @@ from fmpp_core.solvers.kernels.simd import convert, full, load, store, total
 from fmpp_core.solvers.layout import LANES, Hessian
 
 # A measured curvature below this share of the modelled one is raised to it (Powell's damping).
-_LEAST_CURVATURE = 0.02
+_MIN_CURVATURE = 0.02
 
 
 @subroutine
@@ -42,7 +42,7 @@ def project(hessian: Hessian, j: int, source: NDArray, row: int, out: NDArray) -
 
 
 @kernel
-def learn_pair(hessian: Hessian, move: NDArray, change: NDArray) -> bool:
+def bfgs_update(hessian: Hessian, move: NDArray, change: NDArray) -> bool:
     """Fill the next two factors so that the model maps `move` to `change`, the change in the gradient.
 
     `move` is centred, in single precision. Returns False, with nothing filled, if it carries no information.
@@ -65,7 +65,7 @@ def learn_pair(hessian: Hessian, move: NDArray, change: NDArray) -> bool:
     modelled, measured = total(expected), total(found)
     if not (modelled > 0 and abs(measured) < math.inf):
         return False
-    least = _LEAST_CURVATURE * modelled
+    least = _MIN_CURVATURE * modelled
     trust = 1.0 if measured >= least else (modelled - least) / (modelled - measured)
     up, down = 1 / math.sqrt(max(measured, least)), 1 / math.sqrt(modelled)
     for j in range(rows):

@@ -11,17 +11,17 @@ from numba.extending import intrinsic
 from fmpp_core.solvers.kernels.simd import address, broadcast, shuffle
 from fmpp_core.solvers.layout import LANES
 
-_MOST_VECTORS = 5
+_MAX_VECTORS = 5
 TILE = 8
 
 
 def _for_each_run(builder: Any, width: Any, body: Callable[[list[Any]], None]) -> None:
     """Cover `width` columns with runs of vectors, emitting `body(columns)` for each length of run."""
-    longest = width.type(_MOST_VECTORS * LANES)
+    longest = width.type(_MAX_VECTORS * LANES)
     with cgutils.for_range_slice(builder, width.type(0), width, longest) as (column, _):
         left = builder.sub(width, column)
-        for count in range(1, _MOST_VECTORS + 1):
-            test = ">=" if count == _MOST_VECTORS else "=="
+        for count in range(1, _MAX_VECTORS + 1):
+            test = ">=" if count == _MAX_VECTORS else "=="
             with builder.if_then(builder.icmp_signed(test, left, width.type(count * LANES))):
                 body([builder.add(column, width.type(k * LANES)) for k in range(count)])
 

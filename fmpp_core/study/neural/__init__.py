@@ -29,6 +29,6 @@ NEURAL_BASELINES: dict[str, Callable[[Task, Ints, Ints, int], Forecast]] = {"rnn
 def _run(task: Task, train: Ints, test: Ints, seed: int, timed: bool) -> Forecast:
     if not is_installed():
         raise InputError("`rnn` and `rmtpp` need JAX and Optax. Install fmpp with its extra `neural`.")
-    from fmpp_core.study.neural.baseline import learn_and_forecast
+    from fmpp_core.study.neural.baseline import fit_predict
 
-    return learn_and_forecast(task, train, test, seed, timed)
+    return fit_predict(task, train, test, seed, timed)

@@ -16,7 +16,7 @@ from fmpp_core.study.neural.inputs import Inputs
 LANES = 16
 STEPS = 16
 EMPTY = -1
-_LEAST_ENTRIES = 2048
+_MIN_ENTRIES = 2048
 
 
 class Batch(NamedTuple):
@@ -41,16 +41,16 @@ def batches(inputs: Inputs, sequences: Ints) -> Iterator[Batch]:
         sequence = inputs.sequences[examples]
         distinct, profile_of = np.unique(sequence, return_inverse=True)
         profiles = inputs.profile[distinct].tocoo()
-        spare = (0, padded(profiles.nnz, _LEAST_ENTRIES) - profiles.nnz)
+        padding = (0, padded(profiles.nnz, _MIN_ENTRIES) - profiles.nnz)
         yield Batch(
             examples=examples,
             starts=(examples <= 0) | (sequence != inputs.sequences[examples - (examples > 0)]),
             codes=inputs.codes[examples],
             numbers=inputs.numbers[examples],
             profile_of=profile_of.reshape(examples.shape).astype(np.int32),
-            profile_rows=np.pad(profiles.row, spare).astype(np.int32),
-            profile_columns=np.pad(profiles.col, spare).astype(np.int32),
-            profile_values=np.pad(profiles.data, spare),
+            profile_rows=np.pad(profiles.row, padding).astype(np.int32),
+            profile_columns=np.pad(profiles.col, padding).astype(np.int32),
+            profile_values=np.pad(profiles.data, padding),
         )
 
 

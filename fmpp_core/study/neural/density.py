@@ -10,7 +10,7 @@ from scipy.special import exp1
 from fmpp_core.arrays import Floats
 
 # The tail falls doubly exponentially, so a far bin's mass underflows. A log-loss needs it above zero.
-LEAST_MASS = 1e-12
+MIN_MASS = 1e-12
 # exp overflows a little above this, and by then four terms of the series are exact to ten digits.
 _SERIES_FROM = 600.0
 
@@ -27,4 +27,4 @@ def bin_masses(level: Floats, slope: float, edges: Floats) -> Floats:
     """The mass up to the first edge, between edges and past the last, as (levels, bins)."""
     with np.errstate(over="ignore"):
         survival = np.exp(-np.exp(level)[:, None] * np.expm1(slope * edges) / slope)
-    return np.maximum(-np.diff(survival, axis=1, prepend=1.0, append=0.0), LEAST_MASS)
+    return np.maximum(-np.diff(survival, axis=1, prepend=1.0, append=0.0), MIN_MASS)

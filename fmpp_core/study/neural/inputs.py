@@ -9,13 +9,13 @@ from fmpp_core.arrays import Floats, Ints
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.task.examples import Task
-from fmpp_core.task.vocabulary import Vocabulary, commonest
+from fmpp_core.task.vocabulary import Vocabulary, most_frequent
 
 # In time scales. It keeps the logarithm of a zero gap finite.
 _SHORTEST_GAP = 1e-4
 # In standard scores. One wild number must not swamp the other inputs.
 _LARGEST_SCORE = 10.0
-_MOST_COVARIATES = 256
+_MAX_COVARIATES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +32,16 @@ class Inputs:
     profile: csr_array
 
     @classmethod
-    def encode(cls, task: Task, train: Ints) -> "Inputs":
+    def build(cls, task: Task, train: Ints) -> "Inputs":
         """Every example's inputs, with vocabularies and scales learned from the examples `train`."""
         log, columns, n_codes = task.without_later_profile().log, [], 0
         for marker in log.markers:
-            vocabulary = Vocabulary.learn(marker, task.events[train])
+            vocabulary = Vocabulary.fit(marker, task.events[train])
             # Each marker's first code stands for an unknown or unseen value.
             columns.append(n_codes + 1 + vocabulary.places(marker)[marker.codes[task.events]])
             n_codes += 1 + len(vocabulary.values)
-        encoder = ProfileEncoder.learn(log.profile, np.unique(task.sequences[train]))
-        profile = encoder.encode(log.profile, log.n_sequences).astype(np.float32)
+        encoder = ProfileEncoder.fit(log.profile, np.unique(task.sequences[train]))
+        profile = encoder.transform(log.profile, log.n_sequences).astype(np.float32)
         profile.data = profile.data.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
         codes = np.column_stack(columns).astype(np.int32)
         return cls(
@@ -55,9 +55,9 @@ class Inputs:
 
 def _covariates(task: Task, train: Ints) -> Floats:
     """The event's covariates. These inputs are dense, so only the commonest columns are kept."""
-    encoder = ProfileEncoder.learn(task.log.covariates, task.events[train])
-    matrix = encoder.encode(task.log.covariates, task.log.n_events)[task.events][:, 1:]
-    kept = commonest(np.bincount(matrix[train].indices, minlength=matrix.shape[1]), 1, _MOST_COVARIATES)
+    encoder = ProfileEncoder.fit(task.log.covariates, task.events[train])
+    matrix = encoder.transform(task.log.covariates, task.log.n_events)[task.events][:, 1:]
+    kept = most_frequent(np.bincount(matrix[train].indices, minlength=matrix.shape[1]), 1, _MAX_COVARIATES)
     dense: Floats = matrix[:, kept].astype(np.float32).toarray()
     # A fixed width lets every fold reuse the compiled network.
     return np.pad(dense.clip(-_LARGEST_SCORE, _LARGEST_SCORE), ((0, 0), (0, -len(kept) % 64)))

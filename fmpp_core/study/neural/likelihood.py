@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.study.neural.batches import EMPTY, padded
-from fmpp_core.study.neural.time_scaler import Clock
+from fmpp_core.study.neural.time_scaler import TimeScaler
 from fmpp_core.task.classes import class_codes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import Vocabulary
@@ -42,14 +42,16 @@ class Targets(NamedTuple):
     timing: Timing | None
 
     @classmethod
-    def encode(cls, task: Task, rows: Ints, classes: Sequence[Vocabulary], clock: Clock | None) -> "Targets":
+    def build(
+        cls, task: Task, rows: Ints, classes: Sequence[Vocabulary], scaler: TimeScaler | None
+    ) -> "Targets":
         """Every example's targets, with priors from the examples `rows`."""
         codes = class_codes(task, np.arange(len(task.events)), classes)
         timing = None
-        if clock is not None:
+        if scaler is not None:
             codes, classes = codes[:, :-1], classes[:-1]
-            durations = (task.durations / clock.unit).astype(np.float32)
-            timing = Timing(durations, np.float32(clock.resolution), np.float32(clock.longest))
+            durations = (task.durations / scaler.unit).astype(np.float32)
+            timing = Timing(durations, np.float32(scaler.resolution), np.float32(scaler.longest))
         priors = (_prior(seen, len(each.values)) for seen, each in zip(codes[rows].T, classes, strict=True))
         return cls(codes, tuple(priors), timing)
 

@@ -13,7 +13,7 @@ from fmpp_core.task.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeScaler:
     """`unit` is the mean duration in training, so a level of zero fits it. The others are in that unit.
 
     A density gives no mass to exactly zero, so a zero duration is read as one of at most `resolution`.
@@ -24,7 +24,7 @@ class Clock:
     longest: float
 
     @classmethod
-    def learn(cls, task: Task, train: Ints) -> "Clock":
+    def fit(cls, task: Task, train: Ints) -> "TimeScaler":
         durations = task.durations[train]
         positive = durations[durations > 0]
         if not len(positive):
@@ -34,13 +34,13 @@ class Clock:
 
     def forecast(self, task: Task, classes: Vocabulary, level: Floats, slope: float) -> MarkerForecast:
         """The density's mean, its mass in each bin that training saw, and the mean's bin as first choice."""
-        amount = expectation(level, slope) * self.unit
+        point_estimate = expectation(level, slope) * self.unit
         edges = np.maximum(np.array(task.bins.edges) / self.unit, self.resolution)
         bins = positions(classes.values, task.bins.labels)[:-1]
         masses = bin_masses(level, slope, edges)[:, bins]
         logs = np.log(masses / masses.sum(axis=1, keepdims=True))
-        nearest = np.abs(bins - task.bins.assign(amount)[:, None]).argmin(axis=1)
+        nearest = np.abs(bins - task.bins.assign(point_estimate)[:, None]).argmin(axis=1)
         # Only just ahead of the likeliest bin, to disturb the joint ranking as little as can be.
         preference = logs.copy()
         preference[np.arange(len(logs)), nearest] = logs.max(axis=1) + 1e-6
-        return MarkerForecast(classes, logs, preference=preference, amount=amount)
+        return MarkerForecast(classes, logs, preference=preference, point_estimate=point_estimate)

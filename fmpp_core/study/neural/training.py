@@ -13,15 +13,15 @@ from fmpp_core.study.neural.inputs import Inputs
 from fmpp_core.study.neural.likelihood import Targets, head_losses
 from fmpp_core.study.neural.network import Weights, dropout_mask, forward, initial_state, initial_weights
 
-MOST_EPOCHS = 40
+MAX_EPOCHS = 40
 # A small log is passed over several times an epoch, or patience would run out before the weights had moved.
-_LEAST_BATCHES = 16
+_MIN_BATCHES = 16
 _LEARNING_RATE = 0.01
 _AVERAGING = 0.05
 _DIRECTION = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
 
 
-class Settings(NamedTuple):
+class Regularisation(NamedTuple):
     """How hard a run is held back from overfitting. All settings share one compilation.
 
     `duration_weight` scales the last head's loss: with heavy tails, a density's drowns out the markers'.
@@ -33,7 +33,7 @@ class Settings(NamedTuple):
     duration_weight: float
 
 
-class _Progress(NamedTuple):
+class _TrainState(NamedTuple):
     """`average` is a running mean of `weights`, free of the mini-batches' jitter. It is what gets scored."""
 
     weights: Weights
@@ -42,21 +42,23 @@ class _Progress(NamedTuple):
 
 
 def epochs(
-    inputs: Inputs, targets: Targets, fitted: Ints, held_out: Ints, settings: Settings, seed: int
+    inputs: Inputs, targets: Targets, fitted: Ints, held_out: Ints, regularisation: Regularisation, seed: int
 ) -> Iterator[tuple[Weights, Floats]]:
     """The weights before training on the sequences `fitted` and after each epoch, with held-out losses."""
     random = np.random.default_rng(seed)
     weights = initial_weights(inputs, targets.widths, random)
-    progress = _Progress(weights, weights, jax.jit(_DIRECTION.init)(weights))
+    progress = _TrainState(weights, weights, jax.jit(_DIRECTION.init)(weights))
     checks = list(batches(inputs, held_out))
     yield weights, _mean_losses(weights, checks, targets)
-    for _ in range(MOST_EPOCHS):
+    for _ in range(MAX_EPOCHS):
         done = 0
-        while done < _LEAST_BATCHES:
+        while done < _MIN_BATCHES:
             state = initial_state()
             for batch in batches(inputs, random.permutation(fitted)):
-                mask = dropout_mask(settings.dropout, random)
-                progress, state = _step(progress, state, batch, targets.at(batch.examples), mask, settings)
+                mask = dropout_mask(regularisation.dropout, random)
+                progress, state = _step(
+                    progress, state, batch, targets.at(batch.examples), mask, regularisation
+                )
                 done += 1
         yield progress.average, _mean_losses(progress.average, checks, targets)
 
@@ -93,23 +95,28 @@ def _evaluate(
 
 @jax.jit
 def _step(
-    progress: _Progress, state: jax.Array, batch: Batch, targets: Targets, mask: Floats, settings: Settings
-) -> tuple[_Progress, jax.Array]:
+    progress: _TrainState,
+    state: jax.Array,
+    batch: Batch,
+    targets: Targets,
+    mask: Floats,
+    regularisation: Regularisation,
+) -> tuple[_TrainState, jax.Array]:
     """One step of AdamW. Gradients stop at the batch's first state."""
 
     def loss(weights: Weights) -> tuple[jax.Array, jax.Array]:
         outputs, following = forward(weights, state, batch, mask)
         losses = head_losses(outputs, weights.slope, targets) / (STEPS * LANES)
-        return losses[:-1].sum() + settings.duration_weight * losses[-1], following
+        return losses[:-1].sum() + regularisation.duration_weight * losses[-1], following
 
     gradient, following = jax.grad(loss, has_aux=True)(progress.weights)
     direction, moments = _DIRECTION.update(gradient, progress.moments)
-    decays = jax.tree.map(lambda _: settings.decay, progress.weights)
+    decays = jax.tree.map(lambda _: regularisation.decay, progress.weights)
     weights = jax.tree.map(
         lambda weight, move, decay: weight - _LEARNING_RATE * (move + decay * weight),
         progress.weights,
         direction,
-        decays._replace(profile=settings.profile_decay, slope=0.0),
+        decays._replace(profile=regularisation.profile_decay, slope=0.0),
     )
     average = optax.incremental_update(weights, progress.average, _AVERAGING)
-    return _Progress(weights, average, moments), following
+    return _TrainState(weights, average, moments), following

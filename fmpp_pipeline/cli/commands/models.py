@@ -9,7 +9,7 @@ import typer
 from fmpp_pipeline.cli import terminal
 from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
 from fmpp_pipeline.config.demo import demo_project
-from fmpp_pipeline.config.faults import explained
+from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import DAGSTER_PORT, DEFAULT_HOME, MLFLOW_PORT, Home
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def _materialise(project: "Project", home: Path, job: str, as_json: bool, force:
     from fmpp_pipeline.orchestration.run import run_job
 
     opened = Home.open(home)
-    with explained(opened), terminal.progress_bars() as progress:
+    with translated_errors(opened), terminal.progress_bars() as progress:
         outcome = run_job(project, opened, job, progress, force)
     skipped = (f"Skipped {each.name}. {each.reason}" for each in outcome.report.skipped)
     for note in (
@@ -68,11 +68,11 @@ def promote(
     home: HomeFolder = DEFAULT_HOME,
 ) -> None:
     """Make a version the champion: roll back, or accept a challenger that was rejected."""
-    from fmpp_pipeline.orchestration.rollback import promote_by_hand
+    from fmpp_pipeline.orchestration.rollback import promote_manually
 
     loaded, opened = chosen_project(project, None, home), Home.open(home)
-    with explained(opened):
-        champion, before = promote_by_hand(loaded, opened, version)
+    with translated_errors(opened):
+        champion, before = promote_manually(loaded, opened, version)
     replaced = "" if before in (None, version) else f", in place of version {before}"
     typer.echo(f"The champion is version {champion.version} ({champion.model}){replaced}.")
 
@@ -92,7 +92,7 @@ def ui(
     from fmpp_pipeline.cli.workspace import Workspace
 
     opened = Home.open(home)
-    with explained(opened):
+    with translated_errors(opened):
         serve(Workspace(opened, projects or [demo_project(opened)], events), dagster_port, mlflow_port)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from fmpp_core import InputError
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import Settings
+from fmpp_core.model.fitted import Hyperparameters
 from fmpp_core.task.durations import DurationBins
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
@@ -22,7 +22,7 @@ def fold_model(frame, family, **roles):
     task = Task(log, DurationBins((2.0, 24.0), "hours"), 5.0, cutoff=np.inf)
     folds = Folds(1, np.where(log.instants <= cutoff + 1e-6, -1, 0), (cutoff,))
     table = FeatureTable.build(task, family, [1.0])
-    return fit_model(folds.known(task, 0), table, folds.train(0), Settings(0.5, 0.5, 1.0), "lr")
+    return fit_model(folds.known(task, 0), table, folds.train(0), Hyperparameters(0.5, 0.5, 1.0), "lr")
 
 
 def with_another_future(frame, has_ends):
@@ -51,7 +51,7 @@ def test_nothing_after_the_cutoff_changes_a_folds_model(family, closed, end):
     pd.testing.assert_frame_equal(one.theta(), other.theta(), atol=1e-9)
     np.testing.assert_allclose(one.intercept, other.intercept, atol=1e-9)
     np.testing.assert_allclose(one.stays.points, other.stays.points)
-    assert one.finals == other.finals == ()
+    assert one.absorbing_states == other.absorbing_states == ()
 
 
 def test_folds_by_time_train_on_the_past_and_score_what_follows():
@@ -65,7 +65,7 @@ def test_folds_by_time_train_on_the_past_and_score_what_follows():
 def test_a_stay_that_spans_the_cutoff_is_open_and_its_successor_unknown():
     task = Task.define(log_of([(1, 0, "a"), (1, 1, "b"), (1, 9, "a")]), [2, 6])
     known = replace(task, cutoff=4.0)
-    assert known.is_open.tolist() == [False, True, False]
+    assert known.is_censored.tolist() == [False, True, False]
     assert known.targets[0].as_text().tolist() == ["b", "", ""]
     assert known.hazards.tolist() == [[1, -1], [0, -1], [-1, -1]]
 

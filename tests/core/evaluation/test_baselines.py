@@ -4,7 +4,7 @@ import pytest
 from fmpp_core.evaluation.baselines import BASELINES, majority, markov, plain_lr, repeat
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.task.examples import Task
 from fmpp_core.training.fitting import fit_model
 from fmpp_core.training.tuning import tune
@@ -45,14 +45,14 @@ def test_plain_lr_learns_a_cycle():
 
 
 @pytest.mark.parametrize("name", [*FAMILIES, *BASELINES])
-def test_on_pure_noise_every_model_scores_at_chance(name):
+def test_on_pure_noise_every_model_scores_at_probability(name):
     task = Task.define(noise_log(noise(1600)), [0.25, 0.5, 0.75])
     train, test = halves(task)
     if name in BASELINES:
         forecast = BASELINES[name](task, train, test, 0)
     else:
         table = FeatureTable.build(task, name)
-        forecast = Outlook.of(
+        forecast = PredictiveDistribution.of(
             fit_model(task, table, train, tune(task, table, train, 0), "lr"), task, table, test
         )
     found = metrics_of(task, forecast, train, test)

@@ -8,10 +8,10 @@ from fmpp_core import InputError
 from fmpp_core.evaluation.metrics import intervals
 from fmpp_core.evaluation.scores import Scores, score
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import Settings
-from fmpp_core.prediction.distribution import Outlook
+from fmpp_core.model.fitted import Hyperparameters
+from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import MarkerForecast
-from fmpp_core.task.classes import learn_classes
+from fmpp_core.task.classes import fit_classes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_core.task.vocabulary import Vocabulary
@@ -45,7 +45,7 @@ def test_the_joint_rank_matches_an_enumeration_of_all_combinations():
     train, test = halves(task)
     forecast = tuple(
         MarkerForecast(each, np.log(random.dirichlet(np.ones(len(each.values)), len(test))))
-        for each in learn_classes(task, train)
+        for each in fit_classes(task, train)
     )
     for row, rank in enumerate(score(task, forecast, train, test).rank[:, -1]):
         totals = np.array(
@@ -69,7 +69,7 @@ def test_forecasting_the_pool_of_rare_values_earns_nothing():
 def test_pooled_scores_are_in_the_order_of_the_examples():
     task = Task.define(noise_log(noise(10)))
     first, second = halves(task)
-    classes = learn_classes(task, first)
+    classes = fit_classes(task, first)
     forecast = tuple(MarkerForecast(each, np.zeros((15, len(each.values)))) for each in classes)
     pooled = Scores.pool([score(task, forecast, first, second), score(task, forecast, second, first)])
     assert pooled.examples.tolist() == list(range(30))
@@ -103,6 +103,6 @@ def test_a_chain_is_right_about_only_one_of_two_tied_values():
     rows = [(case, day, ward) for case in range(8) for day, ward in enumerate(["s", "ab"[case % 2]])]
     task, every = Task.define(log_of(rows)), np.arange(8)
     table = FeatureTable.build(task, "rich")
-    model = fit_model(task, table, every, Settings(100.0, 0.5, 1.0), "lr")
-    found = metrics_of(task, Outlook.of(model, task, table, every), every, every)
+    model = fit_model(task, table, every, Hyperparameters(100.0, 0.5, 1.0), "lr")
+    found = metrics_of(task, PredictiveDistribution.of(model, task, table, every), every, every)
     assert found.top_k["joint"][:2] == (0.5, 1.0)

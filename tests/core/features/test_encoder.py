@@ -10,7 +10,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.parsing.labels import Labels
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
-from fmpp_core.task.vocabulary import MOST_VALUES, Vocabulary
+from fmpp_core.task.vocabulary import MAX_VALUES, Vocabulary
 from fmpp_core.training.tuning import tune
 from tests.logs import halves, log_of, noise, noise_log
 
@@ -29,22 +29,22 @@ def test_a_profile_matches_a_worked_example():
     codes = SideTable(pd.DataFrame({"id": [1, 1, 2, 4, 9], "icd": ["007"] * 5}), "id", codes=["icd"])
     roles = {"text": ["note"], "categorical": ["sex"], "numeric": ["age"], "tables": [codes]}
     profile = EventLog.from_frame(people, id="id", markers=["ward"], time="t", **roles).profile
-    encoder = ProfileEncoder.learn(profile, np.arange(3))
+    encoder = ProfileEncoder.fit(profile, np.arange(3))
     assert encoder.names == ["constant", "note has fox", "note has red", "sex = f", "icd has 007", "age"]
     fox = 1 + log(4 / 3)
     both = [fox / sqrt(fox**2 + 1), 1 / sqrt(fox**2 + 1)]
     expected = [[1, *both, 1, 1, -1], [1, *both, 1, 1, 1], [1, 0, 1, 0, 0, 0], [1, 1, 0, 0, 1, 3]]
-    np.testing.assert_allclose(encoder.encode(profile, 4).toarray(), expected)
+    np.testing.assert_allclose(encoder.transform(profile, 4).toarray(), expected)
 
 
 def test_the_profile_is_multiplied_by_h_and_cut_off_at_its_limit_in_training():
     task = Task.define(log_of([(1, t, "a") for t in (0, 1, 4, 5)] + [(2, t, "a") for t in (0, 1e9, 2e9)]))
     table = FeatureTable.build(task, "mcp")
-    encoder, matrix = Encoder.learn(task, table, np.arange(3), 1.0)
+    encoder, matrix = Encoder.fit(task, table, np.arange(3), 1.0)
     assert encoder.names[:2] == ["last gap", "recent ward = a"]
     # The gaps are 0, 1 and 3, whose typical size is (1 + 9) / (1 + 3).
     np.testing.assert_allclose(matrix.toarray()[:, 0], [0, 1 / 2.5, 3 / 2.5])
-    np.testing.assert_allclose(encoder.encode(task, table, np.array([3, 4])).toarray()[:, 0], [0, 3 / 2.5])
+    np.testing.assert_allclose(encoder.transform(task, table, np.array([3, 4])).toarray()[:, 0], [0, 3 / 2.5])
 
 
 def test_held_out_sequences_change_neither_the_encoder_nor_the_settings():
@@ -52,7 +52,7 @@ def test_held_out_sequences_change_neither_the_encoder_nor_the_settings():
         defined = Task.define(noise_log(frame, text=["note"]), [0.5])
         task = Task(defined.log, defined.bins, time_scale=1.0)
         table, train = FeatureTable.build(task, "mcp"), halves(task)[0]
-        encoder, matrix = Encoder.learn(task, table, train, 1.0)
+        encoder, matrix = Encoder.fit(task, table, train, 1.0)
         return fingerprint(encoder), matrix.toarray().tolist(), tune(task, table, train, seed=0)
 
     frame = noise(40).assign(note=lambda rows: "word" + rows["ward"])
@@ -62,10 +62,8 @@ def test_held_out_sequences_change_neither_the_encoder_nor_the_settings():
 
 
 def test_rare_values_are_pooled_once_there_are_too_many():
-    values = tuple(f"v{number}" for number in range(MOST_VALUES + 3))
-    labels = Labels(
-        "code", values, np.concatenate([np.arange(MOST_VALUES + 2), np.arange(2, MOST_VALUES + 2)])
-    )
-    vocabulary = Vocabulary.learn(labels, np.arange(len(labels.codes)))
+    values = tuple(f"v{number}" for number in range(MAX_VALUES + 3))
+    labels = Labels("code", values, np.concatenate([np.arange(MAX_VALUES + 2), np.arange(2, MAX_VALUES + 2)]))
+    vocabulary = Vocabulary.fit(labels, np.arange(len(labels.codes)))
     assert (vocabulary.pooled, vocabulary.values[-1]) == (("v0", "v1"), "(other)")
-    assert vocabulary.places(labels)[[0, 1, 2, MOST_VALUES + 2]].tolist() == [MOST_VALUES, MOST_VALUES, 0, -1]
+    assert vocabulary.places(labels)[[0, 1, 2, MAX_VALUES + 2]].tolist() == [MAX_VALUES, MAX_VALUES, 0, -1]

@@ -79,12 +79,12 @@ def test_nothing_after_an_event_changes_its_features(family, past, future, stay)
     def features(events):
         task = task_of(rows_of(1, events))
         table = FeatureTable.build(task, family, [1.0])
-        encoder, _ = Encoder.learn(task, table, np.arange(6), 1.0)
+        encoder, _ = Encoder.fit(task, table, np.arange(6), 1.0)
         row = 5 + len(past)
         return (
             table.modulation[row],
             table.sums[0][[row]].toarray(),
-            encoder.encode(task, table, np.array([row])).toarray(),
+            encoder.transform(task, table, np.array([row])).toarray(),
         )
 
     gap, _, ward = past[-1]

@@ -63,7 +63,7 @@ def test_the_columns_of_a_worked_example():
 @pytest.fixture(scope="module")
 def encoder():
     task = Task(visit_log(visits(), end="end"), HOURS, 5.0)
-    return Encoder.learn(task, FeatureTable.build(task, "rich"), np.arange(len(task.events)), 1.0)[0]
+    return Encoder.fit(task, FeatureTable.build(task, "rich"), np.arange(len(task.events)), 1.0)[0]
 
 
 @given(st.integers(0, 10**6), st.integers(0, 4), st.integers(0, 4), st.sampled_from([None, "end"]))
@@ -77,7 +77,7 @@ def test_no_column_depends_on_later_events_or_on_stays_still_going_on(encoder, s
     def seen(events):
         task = Task(visit_log(events, end=end), HOURS, 5.0)
         table = FeatureTable.build(task, "rich", events=np.arange(len(events)))
-        return columns_at(task, event), encoder.encode(task, table, np.array([event])).toarray()
+        return columns_at(task, event), encoder.transform(task, table, np.array([event])).toarray()
 
     (named, encoded), (named_again, encoded_again) = seen(frame), seen(pd.concat([past, later]))
     assert named == pytest.approx(named_again)
@@ -141,8 +141,8 @@ def test_a_degenerate_log_gets_every_answer(kind, ending):
 def test_a_columns_source_does_not_depend_on_what_markers_are_called():
     frame = visits().rename(columns={"ward": "gap", "team": "next gap"})
     task = Task(ward_log(frame, markers=["gap", "next gap"], unit="hours"), HOURS, 5.0)
-    encoder, _ = Encoder.learn(task, FeatureTable.build(task, "rich"), np.arange(len(task.events)), 1.0)
-    sources = dict(zip(encoder.names, encoder.sources, strict=True))
+    encoder, _ = Encoder.fit(task, FeatureTable.build(task, "rich"), np.arange(len(task.events)), 1.0)
+    sources = {each.name: each.source for each in encoder.features}
     expected = {
         "last gap = none": "the clock",
         "ever next gap = x": "history of next gap",
@@ -152,7 +152,9 @@ def test_a_columns_source_does_not_depend_on_what_markers_are_called():
         "current gap = a & last stay = up to 2 hours": "pairs of markers",
     }
     assert {name: sources[name] for name in expected} == expected
+    blocks = {each.name: each.block for each in encoder.features}
+    assert [blocks[name] for name in list(expected)[:4]] == ["clock", "values seen", "pairs", "last events"]
 
 
 def test_an_encoder_saved_without_sources_still_has_one_per_column(encoder):
-    assert len(replace(encoder, extra_sources=()).sources) == len(encoder.names)
+    assert len(replace(encoder, extra_sources=(), extra_blocks=()).features) == len(encoder.scales)

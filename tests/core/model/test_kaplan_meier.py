@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fmpp_core.model.kaplan_meier import StayLengths
+from fmpp_core.model.kaplan_meier import KaplanMeier
 from fmpp_core.task.examples import Task
 from tests.logs import log_of
 
@@ -10,7 +10,7 @@ def lengths_of(stays, edges, waiting=()):
     rows = [(n, 0, stay, "a") for n, stay in enumerate(stays)]
     rows += [(-1 - n, 100 - wait, None, "a") for n, wait in enumerate(waiting)]
     task = Task.define(log_of(rows, ("id", "time", "duration", "ward"), observed_until=100), edges)
-    return StayLengths.learn(task, np.arange(len(rows)))
+    return KaplanMeier.fit(task, np.arange(len(rows)))
 
 
 def test_an_open_stay_passes_its_weight_to_the_longer_ones():
@@ -32,7 +32,7 @@ def test_a_stay_that_has_just_begun_may_have_no_length():
 
 def test_drawn_lengths_outlast_the_wait_and_stay_in_their_bin():
     lengths, random = lengths_of([1, 3, 4, 5, 9], [2, 6]), np.random.default_rng(0)
-    waited = np.repeat([0.0, 3.0, 5.5], 50)
-    drawn = lengths.draw(np.ones(150, dtype=int), waited, random)
-    assert ((drawn > np.maximum(waited, 2)) & (drawn <= 6)).all()
+    elapsed = np.repeat([0.0, 3.0, 5.5], 50)
+    drawn = lengths.draw(np.ones(150, dtype=int), elapsed, random)
+    assert ((drawn > np.maximum(elapsed, 2)) & (drawn <= 6)).all()
     assert lengths.draw(np.array([2]), np.array([50.0]), random) == pytest.approx(50 + 9 - 6)

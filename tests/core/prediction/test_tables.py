@@ -4,13 +4,13 @@ import pytest
 
 from fmpp_core import InputError
 from tests.hospital import (
-    BIN_CHANCES,
+    BIN_PROBABILITIES,
     MOVES,
     WARDS,
-    chances_of,
     fitted,
     just_admitted,
     patients,
+    probabilities_of,
     visit_log,
     visits,
     ward_log,
@@ -46,11 +46,13 @@ def test_an_event_exactly_at_the_time_is_known_and_later_sequences_are_not(model
 def test_a_stay_that_has_lasted_rules_out_bins_and_moves_the_next_ward_by_bayes_rule(model):
     table = model.predict(just_admitted(), at=4.0)
     durations = model.predict_duration(just_admitted(), at=4.0).set_index("id")
-    for ward, prior in BIN_CHANCES.items():
+    for ward, prior in BIN_PROBABILITIES.items():
         bins = prior * [0, 0.5, 1] / (prior @ [0, 0.5, 1])
-        assert chances_of(table, ward, "duration", BINS)[0] == 0
-        np.testing.assert_allclose(chances_of(table, ward, "duration", BINS), bins, atol=0.05)
-        np.testing.assert_allclose(chances_of(table, ward, "ward", WARDS), bins @ MOVES[ward], atol=0.06)
+        assert probabilities_of(table, ward, "duration", BINS)[0] == 0
+        np.testing.assert_allclose(probabilities_of(table, ward, "duration", BINS), bins, atol=0.05)
+        np.testing.assert_allclose(
+            probabilities_of(table, ward, "ward", WARDS), bins @ MOVES[ward], atol=0.06
+        )
         assert durations["expected"][ward] == pytest.approx(bins @ [0, 5, 9], abs=0.3)
 
 
@@ -71,7 +73,7 @@ def test_durations_come_in_the_unit_of_the_log_that_is_asked_about(model):
 
 def test_a_stay_known_to_have_ended_has_its_own_bin_and_length(model):
     log = log_of([(1, 0, 3, "icu")], ("id", "time", "end", "ward"))
-    assert chances_of(model.predict(log, at=8), "1", "duration", BINS).tolist() == [0, 1, 0]
+    assert probabilities_of(model.predict(log, at=8), "1", "duration", BINS).tolist() == [0, 1, 0]
     assert model.predict_duration(log, at=8).iloc[0].tolist() == ["1", 3, 3, 0]
 
 

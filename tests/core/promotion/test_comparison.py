@@ -9,9 +9,9 @@ from fmpp_core import EventLog, simulate_careers
 from fmpp_core.evaluation.cross_validation import fit_fold, score_family_fold, tune_fold
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.promotion.comparison import Entrant, contest
+from fmpp_core.promotion.comparison import Candidate, compare
 from fmpp_core.promotion.drift import Drift
-from fmpp_core.promotion.record import Precedent, _keys
+from fmpp_core.promotion.record import TrainingRecord, _keys
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 
@@ -43,7 +43,7 @@ def entrant_of(events, family="hp", bins=(365, 730, 1095), **roles):
         [score_family_fold(fold, task, folds, table, solver="lr", seed=0) for fold in range(3)]
     )
     settings = (tune_fold(3, task, folds, table, seed=0),) * 4
-    return Entrant(
+    return Candidate(
         fit_fold(3, task, folds, table, settings=settings, solver="lr"), task, scores, "3 folds", 0
     )
 
@@ -55,13 +55,13 @@ def people(count):
 @cache
 def champion():
     first = entrant_of(people(300), categorical=["degree"])
-    return first.model, Precedent.of(first.task, first.held_out, first.design)
+    return first.model, TrainingRecord.of(first.task, first.held_out, first.design)
 
 
 def challenge(events, family="hp", **options):
-    entrant = entrant_of(events, family, **{"categorical": ["degree"], **options})
-    outcome = contest(*champion(), entrant, each_fold)
-    return outcome, Drift.of(*champion(), entrant.task, outcome.losses)
+    candidate = entrant_of(events, family, **{"categorical": ["degree"], **options})
+    outcome = compare(*champion(), candidate, each_fold)
+    return outcome, Drift.of(*champion(), candidate.task, outcome.losses)
 
 
 def stays_task(rows, **roles):
@@ -70,9 +70,13 @@ def stays_task(rows, **roles):
 
 def new_after(before, now, **roles):
     """The patient and ward of each example of `now` that is new."""
-    precedent = replace(champion()[1], keys=np.unique(_keys(stays_task(before, **roles))))
+    training_record = replace(champion()[1], keys=np.unique(_keys(stays_task(before, **roles))))
     task = stays_task(now, **roles)
-    return task.log.to_frame().iloc[task.events[precedent.new_examples(task)]][["id", "ward"]].values.tolist()
+    return (
+        task.log.to_frame()
+        .iloc[task.events[training_record.new_examples(task)]][["id", "ward"]]
+        .values.tolist()
+    )
 
 
 def test_an_event_becomes_a_new_example_once_it_has_a_successor():
@@ -126,16 +130,18 @@ def test_held_out_losses_are_found_again_under_new_ids_in_a_dated_log():
         entrant_of(dated.dropna(), **roles),
         entrant_of(dated.dropna().assign(person=lambda e: e["person"] + 1000), **roles),
     )
-    found = Precedent.of(first.task, first.held_out, "").losses_on(renumbered.task, first.held_out.examples)
+    found = TrainingRecord.of(first.task, first.held_out, "").losses_on(
+        renumbered.task, first.held_out.examples
+    )
     np.testing.assert_allclose(found, first.held_out.loss[:, -1], rtol=0.02)
 
 
 def test_a_model_that_has_seen_few_values_gains_nothing_by_it():
     noise = PEOPLE.assign(company=np.random.default_rng(0).integers(120, size=len(PEOPLE)).astype(str))
     first = entrant_of(noise[noise["person"] <= 480])
-    precedent = Precedent.of(first.task, first.held_out, first.design)
+    training_record = TrainingRecord.of(first.task, first.held_out, first.design)
     for few in (noise["person"] > 485, noise["person"] <= 15):
-        assert not contest(first.model, precedent, entrant_of(noise[few]), each_fold).promote
+        assert not compare(first.model, training_record, entrant_of(noise[few]), each_fold).promote
 
 
 def test_a_stump_too_small_to_compare_is_rejected_too():
@@ -163,7 +169,7 @@ def test_more_of_the_same_data_is_promoted_without_a_warning():
 
 
 def test_the_challenger_is_never_fitted_on_an_example_that_it_is_scored_on():
-    entrant, seen = entrant_of(people(400), categorical=["degree"]), []
+    candidate, seen = entrant_of(people(400), categorical=["degree"]), []
 
     def watching(work, count, task, folds, table):
         seen.extend(
@@ -171,9 +177,9 @@ def test_the_challenger_is_never_fitted_on_an_example_that_it_is_scored_on():
         )
         return each_fold(work, count, task, folds, table)
 
-    contest(*champion(), entrant, watching)
+    compare(*champion(), candidate, watching)
     assert all(not set(train) & set(test) and len(test) < 0.15 * len(train) for train, test in seen)
-    scored = {int(entrant.task.log.ids[each]) for _, test in seen for each in test}
+    scored = {int(candidate.task.log.ids[each]) for _, test in seen for each in test}
     assert scored == set(range(301, 401))
 
 
@@ -233,8 +239,8 @@ def test_shuffled_moves_lower_the_champion_s_score_and_nothing_else():
 def test_one_long_sequence_is_compared_in_stretches():
     joined = PEOPLE.assign(person=np.minimum(PEOPLE["person"] // 50, 4))
     first = entrant_of(joined.iloc[:1500])
-    outcome = contest(
-        first.model, Precedent.of(first.task, first.held_out, ""), entrant_of(joined), each_fold
+    outcome = compare(
+        first.model, TrainingRecord.of(first.task, first.held_out, ""), entrant_of(joined), each_fold
     )
     assert outcome.losses.examples == len(joined) - 1500
     assert outcome.losses.excess.low < outcome.losses.excess.high

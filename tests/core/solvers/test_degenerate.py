@@ -74,8 +74,8 @@ def test_markers_with_one_value_or_no_target_add_nothing(data, solver):
     idle = np.tile([0, 1, -1], (70, 1))
     fit = minimum(replace(data, Y=np.hstack([idle, data.Y]), sizes=(1, 2, 3, 4, 3)), solver)
     assert fit.objective == pytest.approx(data.cvxpy_minimum(PENALTY), rel=1e-6)
-    chances = np.exp(log_probabilities(data.X[:1], fit.coef, fit.intercept, (1, 2, 3, 4, 3)))
-    np.testing.assert_allclose(chances[0, :6], [1, 0, 1, 1 / 3, 1 / 3, 1 / 3], atol=1e-12)
+    probabilities = np.exp(log_probabilities(data.X[:1], fit.coef, fit.intercept, (1, 2, 3, 4, 3)))
+    np.testing.assert_allclose(probabilities[0, :6], [1, 0, 1, 1 / 3, 1 / 3, 1 / 3], atol=1e-12)
 
 
 @pytest.mark.parametrize("rows", [0, 3])

@@ -49,7 +49,7 @@ def learn_two_pairs(rng, hessian, matrix):
     for rank in (2, 4):
         move = rng.normal(size=SHAPE).astype(np.float32)
         change = move * rng.uniform(1, 3, SHAPE)
-        assert kernels.learn_pair(hessian, move, change)
+        assert kernels.bfgs_update(hessian, move, change)
         hessian, s, y = hessian._replace(rank=rank), move.ravel(), change.ravel()
         matrix = matrix + np.outer(y, y) / (s @ y) - np.outer(matrix @ s, matrix @ s) / (s @ matrix @ s)
     return hessian, matrix

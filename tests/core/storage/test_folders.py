@@ -10,7 +10,7 @@ from fmpp_core import InputError, storage
 from fmpp_core.arrays import Floats
 from fmpp_core.storage.codec import fingerprint
 
-FORMAT = storage.Format("thing", version=1)
+FORMAT = storage.StorageFormat("thing", version=1)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from fmpp_core.evaluation.diagnostics import calibration, confusion
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import score, score_fold
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import Settings
+from fmpp_core.model.fitted import Hyperparameters
 from fmpp_core.prediction.forecast import MarkerForecast
 from fmpp_core.study.structures import CoupledTask, decouple, single_tasks
 from fmpp_core.study.variants import VARIANTS, Fold
@@ -22,7 +22,9 @@ COLUMNS = ("id", "time", "ward", "team")
 
 def attempt(kind, task, solver="lr"):
     folds = Folds.by_sequence(task.log, 2, seed=0)
-    fold = Fold(task, FeatureTable.build(task, "hp"), folds, 0, solver, Settings(2.0, 0.5, 1.0), seed=0)
+    fold = Fold(
+        task, FeatureTable.build(task, "hp"), folds, 0, solver, Hyperparameters(2.0, 0.5, 1.0), seed=0
+    )
     found = VARIANTS[kind].attempt(fold)
     return found, Metrics.of(score_fold(task, found.forecast, folds, 0, found.joint))
 
@@ -70,7 +72,7 @@ def test_a_coupled_forecast_matches_a_worked_example():
     pairs = ["ax", "ax", "bx", "by", "ay", ("b", "")]
     task = Task.define(log_of([(1, day, *pair) for day, pair in enumerate(pairs)], COLUMNS))
     train, test = np.arange(3), np.arange(5)
-    classes = Vocabulary.learn(CoupledTask.of(task).targets[0], train)
+    classes = Vocabulary.fit(CoupledTask.of(task).targets[0], train)
     forecast, joint = decouple(task, train, MarkerForecast(classes, np.log([[0.4, 0.35, 0.25]] * 5)))
     # The best combination has ward a, although b is likelier in all.
     assert forecast[0].best(1)[0] == 0
@@ -95,9 +97,9 @@ def test_a_coupled_space_too_large_for_memory_is_refused_with_its_size():
 
 def test_confusion_and_calibration_match_a_worked_example():
     task = Task.define(log_of([(1, day, ward) for day, ward in enumerate("aaabc")]))
-    chances = [[0.85, 0.1, 0.05], [0.3, 0.55, 0.15], [0.81, 0.1, 0.09], [0.3, 0.15, 0.55]]
+    probabilities = [[0.85, 0.1, 0.05], [0.3, 0.55, 0.15], [0.81, 0.1, 0.09], [0.3, 0.15, 0.55]]
     forecast = (
-        MarkerForecast(Vocabulary("ward", ("a", "b", "c")), np.log(chances)),
+        MarkerForecast(Vocabulary("ward", ("a", "b", "c")), np.log(probabilities)),
         MarkerForecast(Vocabulary("duration", task.bins.labels), np.zeros((4, 1))),
     )
     scores = score(task, forecast, np.arange(4), np.arange(4))

@@ -3,7 +3,15 @@ import pytest
 
 from fmpp_core import FactorialPointProcess
 from fmpp_core.task.examples import Task
-from tests.hospital import BIN_CHANCES, EDGES, chances_of, fitted, just_admitted, patients, ward_log
+from tests.hospital import (
+    BIN_PROBABILITIES,
+    EDGES,
+    fitted,
+    just_admitted,
+    patients,
+    probabilities_of,
+    ward_log,
+)
 from tests.logs import log_of
 
 BINS = ("up to 2 days", "2 days to 6 days", "over 6 days")
@@ -20,7 +28,10 @@ def test_open_stays_recover_the_bin_probabilities_that_the_naive_fit_biases_shor
     for until in (12.0, None):
         table = fitted(ward_log(cut, observed_until=until), family).predict(just_admitted())
         errors[until] = np.array(
-            [chances_of(table, ward, "duration", BINS) - truth for ward, truth in BIN_CHANCES.items()]
+            [
+                probabilities_of(table, ward, "duration", BINS) - truth
+                for ward, truth in BIN_PROBABILITIES.items()
+            ]
         )
     assert np.abs(errors[12.0]).max() < 0.04
     assert (errors[None][:, -1] < -0.1).all()
@@ -29,7 +40,7 @@ def test_open_stays_recover_the_bin_probabilities_that_the_naive_fit_biases_shor
 def test_a_bin_counts_only_where_the_window_covers_all_of_it():
     rows = [(1, 0, "a"), (1, 3, "b"), (2, 6, "a"), (2, 7, "b"), (3, 9, "a"), (3, 9.5, "b")]
     task = Task.define(log_of(rows, observed_until=10), EDGES)
-    assert task.is_open.tolist() == [False, True] * 3
+    assert task.is_censored.tolist() == [False, True] * 3
     assert task.hazards.tolist() == [[0, 1], [0, 0], [1, -1], [0, -1], [-1, -1], [-1, -1]]
     assert task.targets[-1].codes.tolist() == [1, 2, -1, -1, -1, -1]
 
@@ -37,8 +48,8 @@ def test_a_bin_counts_only_where_the_window_covers_all_of_it():
 def test_patients_who_went_home_for_good_do_not_lengthen_the_stays_in_wards():
     model = fitted(ward_log(patients(1000, arrivals=300.0, until=300.0), observed_until=300.0))
     expected = model.predict_duration(just_admitted()).set_index("id")["expected"]
-    for ward, chances in BIN_CHANCES.items():
-        assert expected[ward] == pytest.approx(chances @ [1, 4, 9], abs=0.4)
+    for ward, probabilities in BIN_PROBABILITIES.items():
+        assert expected[ward] == pytest.approx(probabilities @ [1, 4, 9], abs=0.4)
 
 
 @pytest.mark.parametrize("family", ["hp", "rich"])

@@ -9,7 +9,7 @@ from fmpp_pipeline.readers.events import read_log
 from fmpp_pipeline.tracking.champion import load_champion
 from tests.hospital import patients
 from tests.pipeline.projects import MARKER, fmpp
-from tests.pipeline.shortcuts import hurried
+from tests.pipeline.shortcuts import fast_settings
 
 WARDS = """
 name = "wards"
@@ -94,15 +94,15 @@ def test_a_censored_dated_log_is_backtested_and_answered(tmp_path):
     def ask(command, *more):
         return fmpp(command, tmp_path / "wards.toml", "--home", tmp_path / "home", *more)
 
-    with hurried():
+    with fast_settings():
         outcome = ask("run", "--json")
     assert outcome.status == 0, outcome.err
     models = json.loads(outcome.out)["models"]
     assert models["rich_lr"]["log_loss"]["joint"] < models["majority"]["log_loss"]["joint"]
     assert list((tmp_path / "home").rglob("expected_counts*"))
 
-    waited = (pd.Timestamp("2024-02-10") - stamps.groupby(frame["id"]).last()) / pd.Timedelta(days=1)
-    np.testing.assert_allclose(table_of(ask("predict", "--expected-duration"))["elapsed"], waited, atol=1e-8)
+    elapsed = (pd.Timestamp("2024-02-10") - stamps.groupby(frame["id"]).last()) / pd.Timedelta(days=1)
+    np.testing.assert_allclose(table_of(ask("predict", "--expected-duration"))["elapsed"], elapsed, atol=1e-8)
     counts = table_of(ask("simulate", "--horizon", 3, "--at", "2024-01-20"))
     assert counts["expected"].sum() == pytest.approx(frame["id"][stamps <= "2024-01-20"].nunique())
     for at in ("soon", "12", "", "2024-02-30"):

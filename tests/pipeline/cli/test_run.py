@@ -11,7 +11,7 @@ from fmpp_pipeline.config.demo import demo_project
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.readers.events import read_log
 from tests.pipeline.projects import MARKER, VALUE, Workspace, fmpp
-from tests.pipeline.shortcuts import hurried
+from tests.pipeline.shortcuts import fast_settings
 
 MODELS = ["hp_lr", "hp_admm", "mpp_lr", "mpp_admm"]
 
@@ -106,7 +106,7 @@ def test_help_and_check_import_nothing_slow(trained):
 def test_with_no_project_the_simulated_careers_run(tmp_path):
     with demo_project(Home.open(tmp_path)).open("a") as project:
         project.write("[evaluation]\nfolds = 2\n")
-    with hurried():
+    with fast_settings():
         results = json.loads(fmpp("run", "--home", tmp_path, "--json").out)
     assert len(results["models"]) == 13
     # The careers are drawn from a Hawkes model.

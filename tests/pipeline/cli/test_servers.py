@@ -9,7 +9,7 @@ from tests.processes import is_alive, until
 SERVE = """
 import sys, time, pathlib
 from fmpp_pipeline.home import Home
-from fmpp_pipeline.operations.servers import serving
+from fmpp_pipeline.cli.servers import serving
 with serving("Idle", ["idle"], 1, Home(pathlib.Path.cwd()), {}) as server:
     print(server.process.pid, flush=True)
     time.sleep(600)
@@ -26,7 +26,7 @@ def test_a_server_does_not_outlive_a_killed_parent(tmp_path):
 
 
 def test_a_long_log_is_set_aside_and_begun_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(servers, "_MOST_LOG_BYTES", 5)
+    monkeypatch.setattr(servers, "_MAX_LOG_BYTES", 5)
     with (log := tmp_path / "any.log").open("ab", buffering=0) as output:
         for line in (b"one\n", b"two\n", b"six\n"):
             output.write(line)

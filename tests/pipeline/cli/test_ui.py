@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from tests.pipeline.projects import fmpp
-from tests.pipeline.subprocesses import Moment, Victim
+from tests.pipeline.subprocesses import CommandProcess, KillPoint
 from tests.processes import PATIENCE, free_port, is_alive, until
 
 RUNS = "{ runsOrError { ... on Runs { results { status tags { key value } } } } }"
@@ -70,7 +70,7 @@ def test_a_sensor_and_a_schedule_train_two_projects_past_a_dead_run_until_ctrl_c
             every_minute = '[retrain]\ncron = "* * * * *"\ntimezone = "Asia/Tokyo"'
             other.write_text(project.replace("[retrain]", every_minute), encoding="utf-8")
             # Dagster's queue would wait for ever behind this run.
-            assert Victim(small, moment=Moment("fmpp_core.storage.save")).outcome() is None
+            assert CommandProcess(small, moment=KillPoint("fmpp_core.storage.save")).outcome() is None
             small.write_people(160)
 
             until(

@@ -5,13 +5,13 @@ import dagster as dg
 
 from fmpp_pipeline.orchestration.instance import open_instance
 from tests.pipeline.projects import SmallWorkspace
-from tests.pipeline.subprocesses import Moment, Victim
+from tests.pipeline.subprocesses import CommandProcess, KillPoint
 
 CLIENT = "mlflow:MlflowClient"
 
 
 def drafted(asset):
-    return Moment("fmpp_core.storage.folders._write", f"/.{asset}.")
+    return KillPoint("fmpp_core.storage.folders._write", f"/.{asset}.")
 
 
 def statuses(workspace):
@@ -32,23 +32,23 @@ def test_a_kill_at_each_stage_leaves_a_champion_that_forecasts_and_a_run_that_go
     # Each run is the next run of the kill before, and must get past that stage to reach its own.
     before_promotion = [
         drafted("raw_events"),
-        Moment("pathlib:Path.rename", "/.sequences."),
-        Moment("fmpp_core.storage.save", "/duration_marker"),
+        KillPoint("pathlib:Path.rename", "/.sequences."),
+        KillPoint("fmpp_core.storage.save", "/duration_marker"),
         drafted("features_hp"),
-        Moment("fmpp_core.evaluation.cross_validation.tune"),
-        Moment("fmpp_core.evaluation.cross_validation.fit_model"),
+        KillPoint("fmpp_core.evaluation.cross_validation.tune"),
+        KillPoint("fmpp_core.evaluation.cross_validation.fit_model"),
         drafted("evaluation_hp_lr"),
-        Moment(f"{CLIENT}.log_artifacts", "model"),
-        Moment(f"{CLIENT}.create_model_version"),
+        KillPoint(f"{CLIENT}.log_artifacts", "model"),
+        KillPoint(f"{CLIENT}.create_model_version"),
         drafted("report"),
     ]
     after_promotion = [
-        Moment(f"{CLIENT}.set_registered_model_alias"),
+        KillPoint(f"{CLIENT}.set_registered_model_alias"),
         drafted("champion"),
         drafted("predictions"),
     ]
     for moment in (*before_promotion, *after_promotion):
-        assert Victim(small, moment=moment).outcome() is None, moment
+        assert CommandProcess(small, moment=moment).outcome() is None, moment
         outcome = small.fmpp("predict")
         assert (outcome.out, outcome.err) == (old if moment in before_promotion else new, ""), moment
 
@@ -66,15 +66,15 @@ def test_a_kill_at_each_step_of_making_the_home_is_made_good_by_the_next_run(tmp
     workspace = SmallWorkspace.create(tmp_path / "new")
     statement = "sqlalchemy.engine.default:DefaultDialect.do_execute"
     for moment in (
-        Moment("pathlib:Path.write_text", "home.json"),
-        Moment("pathlib:Path.write_text", "dagster.yaml"),
-        Moment(statement, "CREATE TABLE event_logs"),
-        Moment(statement, "CREATE TABLE run_tags"),
-        Moment(statement, "CREATE TABLE experiments"),
-        Moment(statement, "CREATE TABLE model_versions"),
-        Moment(f"{CLIENT}.create_registered_model"),
+        KillPoint("pathlib:Path.write_text", "home.json"),
+        KillPoint("pathlib:Path.write_text", "dagster.yaml"),
+        KillPoint(statement, "CREATE TABLE event_logs"),
+        KillPoint(statement, "CREATE TABLE run_tags"),
+        KillPoint(statement, "CREATE TABLE experiments"),
+        KillPoint(statement, "CREATE TABLE model_versions"),
+        KillPoint(f"{CLIENT}.create_registered_model"),
     ):
-        assert Victim(workspace, moment=moment).outcome() is None, moment
+        assert CommandProcess(workspace, moment=moment).outcome() is None, moment
         assert "has no champion" in workspace.fmpp("predict").err, moment
     workspace.train()
     assert workspace.fmpp("predict").status == 0
@@ -83,22 +83,24 @@ def test_a_kill_at_each_step_of_making_the_home_is_made_good_by_the_next_run(tmp
 def test_a_kill_while_old_runs_are_removed_loses_no_champion(small):
     small.edit("[retrain]", "[retrain]\nkeep = 1")
     first = small.run_named("hp_lr").info.run_id
-    assert Victim(small, "--force", moment=Moment("shutil.rmtree", first)).outcome() is None
+    assert CommandProcess(small, "--force", moment=KillPoint("shutil.rmtree", first)).outcome() is None
     assert small.fmpp("predict").status == 0
     assert small.train()["promotion"]["champion_version"] == 2
     assert not small.mlflow.search_runs([small.run_named("report").info.experiment_id], f"run_id = '{first}'")
 
 
 def test_ctrl_c_ends_a_run_quietly_and_leaves_none_running(small):
-    moment = Moment("fmpp_core.storage.save", "/folds", signal.SIGINT)
-    outcome = Victim(small, "--force", moment=moment).outcome()
+    moment = KillPoint("fmpp_core.storage.save", "/folds", signal.SIGINT)
+    outcome = CommandProcess(small, "--force", moment=moment).outcome()
     assert (outcome.status, outcome.out, "Traceback" in outcome.err) == (130, "", False)
     assert statuses(small) == ({dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE}, {"FINISHED"})
 
 
 def test_two_runs_started_at_once_in_an_empty_home_train_once(tmp_path):
     workspace = SmallWorkspace.create(tmp_path / "new")
-    outcomes = [each.outcome() for each in [Victim(workspace, "--json"), Victim(workspace, "--json")]]
+    outcomes = [
+        each.outcome() for each in [CommandProcess(workspace, "--json"), CommandProcess(workspace, "--json")]
+    ]
     assert [each.status for each in outcomes] == [0, 0], [each.err for each in outcomes]
     assert sorted(json.loads(each.out)["unchanged"] for each in outcomes) == [False, True]
     assert [int(each.version) for each in workspace.mlflow.search_model_versions()] == [1]

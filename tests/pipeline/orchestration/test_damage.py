@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from fmpp_core import InputError
-from tests.pipeline.subprocesses import Victim
+from tests.pipeline.subprocesses import CommandProcess
 
 
 def truncate(path):
@@ -26,7 +26,7 @@ def from_the_future(path):
     path.write_text(json.dumps({**json.loads(path.read_bytes()), "version": 99}))
 
 
-def damage_spare(workspace):
+def damage_backup(workspace):
     truncate(next(workspace.home.project("jobs").glob("champion/*/model/**/arrays.npz")))
 
 
@@ -41,34 +41,34 @@ DAMAGES = [
 
 
 @pytest.mark.parametrize(("damage", "name", "words"), DAMAGES)
-def test_a_damaged_champion_forecasts_by_its_spare_and_without_that_not_at_all(small, damage, name, words):
+def test_a_damaged_champion_forecasts_by_its_backup_and_without_that_not_at_all(small, damage, name, words):
     before = small.fmpp("predict").out
     damage(small.package_file(1, name))
     outcome = small.fmpp("predict")
     assert outcome.out == before
     assert re.search(f"Warning: .*({words}).* copy of version 1", outcome.err)
-    damage_spare(small)
+    damage_backup(small)
     outcome = small.fmpp("predict")
     assert (outcome.status, outcome.out) == (2, "")
     assert re.search(words, outcome.err)
 
 
-def test_the_next_run_restores_a_damaged_champion_from_its_spare(small):
+def test_the_next_run_restores_a_damaged_champion_from_its_backup(small):
     truncate(small.package_file(1, "arrays.npz"))
     assert "It was restored" in small.fmpp("run").err
     assert (small.fmpp("predict").err, small.champion_version()) == ("", 1)
 
 
-def test_without_a_spare_the_next_run_replaces_a_damaged_champion(small):
+def test_without_a_backup_the_next_run_replaces_a_damaged_champion(small):
     before = small.fmpp("predict").out
-    damage_spare(small)
+    damage_backup(small)
     truncate(small.package_file(1, "arrays.npz"))
     assert "version 1, cannot be loaded" in small.train()["promotion"]["reason"]
     outcome = small.fmpp("predict")
     assert (outcome.out, outcome.err, small.champion_version()) == (before, "", 2)
 
 
-def test_the_spare_never_stands_in_for_another_version(small):
+def test_the_backup_never_stands_in_for_another_version(small):
     small.train("--force")
     small.mlflow.set_registered_model_alias("jobs", "champion", "1")
     truncate(small.package_file(1, "arrays.npz"))
@@ -102,7 +102,7 @@ def test_damaged_assets_are_refused_as_inputs_and_made_again_by_the_next_run(sma
 
 
 @pytest.mark.parametrize("damage", [truncate, lambda path: path.write_bytes(b"")], ids=["halved", "emptied"])
-def test_a_damaged_mlflow_database_is_named_and_the_spare_forecasts(small, small_trained, damage):
+def test_a_damaged_mlflow_database_is_named_and_the_backup_forecasts(small, small_trained, damage):
     damage(small.home.mlflow / "mlflow.db")
     outcome = small.fmpp("predict")
     assert outcome.out == small_trained.fmpp("predict").out
@@ -121,11 +121,11 @@ def test_moving_damaged_records_away_as_the_message_says_lets_the_next_run_succe
     shutil.rmtree(small.home.mlflow)
     assert small.fmpp("predict").out == before
     # In new processes, since MLflow keeps a database open.
-    assert Victim(small).outcome().status == 0
-    assert Victim(small, command="predict").outcome().out == before
+    assert CommandProcess(small).outcome().status == 0
+    assert CommandProcess(small, command="predict").outcome().out == before
 
 
-def test_a_store_of_another_mlflow_is_named_and_the_spare_forecasts(small, small_trained):
+def test_a_store_of_another_mlflow_is_named_and_the_backup_forecasts(small, small_trained):
     with closing(sqlite3.connect(small.home.mlflow / "mlflow.db")) as database, database:
         database.execute("UPDATE alembic_version SET version_num = 'later'")
     outcome = small.fmpp("predict")

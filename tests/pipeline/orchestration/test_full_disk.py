@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.pipeline.projects import SmallWorkspace
-from tests.pipeline.subprocesses import Victim
+from tests.pipeline.subprocesses import CommandProcess
 
 PRIVATELY = ["unshare", "--map-root-user", "--mount"]
 # Too little for anything, for Dagster's records, and for the assets.
@@ -23,7 +23,7 @@ def fill_run_and_free(source, disk):
     workspace = SmallWorkspace(source).copy(disk / "project")
 
     def answer(command):
-        return asdict(Victim(workspace, command=command).outcome())
+        return asdict(CommandProcess(workspace, command=command).outcome())
 
     workspace.write_people(400)
     found = {"before": answer("predict"), "full": []}

@@ -7,7 +7,7 @@ import yaml
 
 from fmpp_core import InputError, storage
 from fmpp_pipeline.orchestration.instance import open_instance
-from fmpp_pipeline.tracking.runs import Run
+from fmpp_pipeline.tracking.runs import MlflowRun
 
 
 def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
@@ -64,7 +64,7 @@ def test_an_asset_refuses_inputs_made_from_earlier_data(copied):
         copied.materialise("evaluation_hp_lr")
 
 
-@pytest.mark.parametrize(("owner", "part"), [(Run, "log_scores"), (storage, "save")])
+@pytest.mark.parametrize(("owner", "part"), [(MlflowRun, "log_scores"), (storage, "save")])
 def test_a_failed_step_s_run_does_not_read_finished(copied, monkeypatch, owner, part):
     def fail(*arguments, **more):
         raise OSError("no space left")

@@ -11,7 +11,7 @@ from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.readers import input_files
 from fmpp_pipeline.readers.events import read_raw
-from fmpp_pipeline.readers.input_files import being_written, when_still
+from fmpp_pipeline.readers.input_files import being_written, read_when_stable
 from tests.pipeline.projects import SmallWorkspace
 from tests.pipeline.staleness import stale
 
@@ -158,5 +158,5 @@ def test_a_reading_during_which_the_file_changed_is_done_again(small):
             small.write_people(160)
         return counts[-1]
 
-    assert when_still(small.project, read, unattended=False) == 160
+    assert read_when_stable(small.project, read, unattended=False) == 160
     assert counts == [120, 160]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from fmpp_core import InputError
 from fmpp_pipeline.readers.formats import read_file
-from fmpp_pipeline.readers.table import Request
+from fmpp_pipeline.readers.table import ReadRequest
 from tests.pipeline.readers.wards import CSV, DUMP, FRAME, check, refusal
 
 SAVED = {
@@ -58,7 +58,7 @@ def test_what_the_csv_module_writes_is_read_back(scratch, cells, separator, line
     writer = csv.writer(text, delimiter=separator, lineterminator=line_end, quoting=csv.QUOTE_ALL)
     writer.writerows([["id", "ward"], *rows])
     scratch.write_bytes(text.getvalue().encode(encoding))
-    frame = read_file(scratch, Request(("id", "ward")))
+    frame = read_file(scratch, ReadRequest(("id", "ward")))
     assert frame.to_numpy().tolist() == rows
     assert frame.index.tolist() == list(range(2, len(rows) + 2))
 
@@ -72,7 +72,7 @@ def test_what_the_csv_module_writes_is_read_back(scratch, cells, separator, line
 def test_any_bytes_are_read_or_refused_as_input(scratch, start, rest):
     scratch.write_bytes(start + rest)
     try:
-        frame = read_file(scratch, Request())
+        frame = read_file(scratch, ReadRequest())
     except InputError as error:
         assert str(error).endswith(".")
     else:

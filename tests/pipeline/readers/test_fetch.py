@@ -44,7 +44,7 @@ def test_a_download_is_saved_once_with_its_terms(server, tmp_path):
 
 @pytest.mark.parametrize(("path", "message"), [("abd", "SHA-256"), ("gone", "404"), ("toolong", "limit")])
 def test_a_wrong_download_leaves_nothing(server, tmp_path, monkeypatch, path, message):
-    monkeypatch.setattr(fetch, "_MOST_BYTES", 5)
+    monkeypatch.setattr(fetch, "_MAX_BYTES", 5)
     outcome = fmpp("fetch", "careers", "--to", tmp_path, "--url", f"{server.url}/{path}")
     assert outcome.status == 2
     assert message in outcome.err

@@ -44,7 +44,7 @@ def test_deep_nesting_is_refused(tmp_path, content):
     assert "nested deeper than the limit of 64" in refusal(check(tmp_path / "log", content))
 
 
-@pytest.mark.parametrize("limit", ["MOST_BYTES", "MOST_ROWS", "MOST_COLUMNS"])
+@pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_ROWS", "MAX_COLUMNS"])
 def test_a_table_past_a_limit_is_refused(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 2)
     FRAME.to_parquet(tmp_path / "log.parquet")

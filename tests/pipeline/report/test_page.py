@@ -10,7 +10,7 @@ from fmpp_core.evaluation.baselines import majority
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import score
 from fmpp_core.task.examples import Task
-from fmpp_pipeline.report.ranking import compare
+from fmpp_pipeline.report.ranking import rank
 from fmpp_pipeline.tracking.results import Evaluation
 from tests.logs import halves, noise, noise_log
 from tests.pipeline.projects import MARKER, VALUE
@@ -61,4 +61,4 @@ def test_the_verdict_claims_a_win_only_beyond_noise(change, spread, words):
         Evaluation(name, each, Metrics.of(each), 0, "")
         for name, each in (("hp_lr", own), ("majority", scores))
     )
-    assert words in compare([model], [baseline]).verdict
+    assert words in rank([model], [baseline]).verdict

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import requests
 
-from fmpp_pipeline.tracking.store import Store
+from fmpp_pipeline.tracking.store import MlflowStore
 from tests.pipeline.projects import MARKER
 from tests.pipeline.serving.clinic import assert_same, clinic_events, diagnoses, rows_of
 from tests.processes import PATIENCE, free_port
@@ -98,7 +98,7 @@ def test_the_champion_loaded_or_served_gives_what_fmpp_predict_prints(trained, t
     rows.to_csv(tmp_path / "new.csv", index=False)
     printed = trained.fmpp("predict", "--events", tmp_path / "new.csv").out
     expected = pd.read_csv(io.StringIO(printed), dtype={"id": str})
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", Store(trained.home).uri)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", MlflowStore(trained.home).uri)
     model = mlflow.pyfunc.load_model("models:/jobs@champion")
     assert_same(model.predict(rows.astype({"position": "category", "degree": "category"})), expected)
     with serving("models:/jobs@champion", tmp_path) as post:

@@ -141,7 +141,7 @@ def test_saving_is_quiet_and_takes_nothing_from_the_working_directory(clinic, tm
 def test_models_with_different_code_share_a_process_with_each_other_and_with_fmpp(clinic, copy):
     edit(copy / loader.SOURCES / "fmpp_core/prediction/tables.py", ".round(15)", ".round(1)")
     (copy / loader.CHECKSUMS).unlink()
-    loader.seal(copy)
+    loader.write_checksums(copy)
     before, stored = set(sys.path), files_in(copy / "data")
     other = mlflow.pyfunc.load_model(str(copy))
     (added,) = set(sys.path) - before

@@ -27,7 +27,7 @@ def finished_runs(workspace):
 def brief_training():
     """That the networks learn is tested in tests/core/neural."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fmpp_core.study.neural.training.MOST_EPOCHS", 1)
+        patch.setattr("fmpp_core.study.neural.training.MAX_EPOCHS", 1)
         yield
 
 

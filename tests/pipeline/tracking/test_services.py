@@ -103,9 +103,9 @@ def test_a_lost_server_leaves_the_champion_and_the_next_run_succeeds(deployed, p
         assert last_words(outcome).startswith(f"Error: The MLflow server at {server.address} failed")
         assert postgres.column("dagster", "SELECT status FROM runs ORDER BY id")[-1] == "FAILURE"
         assert "RUNNING" in postgres.column("mlflow", "SELECT status FROM runs")
-        spare = deployed.fmpp("predict")
-        assert succeeds(spare) == forecasts
-        assert f"the home's copy of version {before}" in spare.err
+        backup = deployed.fmpp("predict")
+        assert succeeds(backup) == forecasts
+        assert f"the home's copy of version {before}" in backup.err
     finally:
         server.start()
 
@@ -155,13 +155,13 @@ def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgre
     forecasts = succeeds(deployed.fmpp("predict"))
     postgres.stop()
     try:
-        outcome, spare = deployed.fmpp("run"), deployed.fmpp("predict")
+        outcome, backup = deployed.fmpp("run"), deployed.fmpp("predict")
     finally:
         postgres.start()
     assert last_words(outcome).startswith("Error: Dagster's database failed")
     assert str(postgres.port) in last_words(outcome)
-    assert succeeds(spare) == forecasts
-    assert "s3cret" not in spare.err
+    assert succeeds(backup) == forecasts
+    assert "s3cret" not in backup.err
     assert "Retrying failed database" not in outcome.err + caplog.text
 
 

@@ -18,7 +18,7 @@ from fmpp_core.storage.codec import fingerprint
 from fmpp_core.study.variants import VARIANTS, score_variant_fold
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
-from fmpp_pipeline.cli.terminal import Bars
+from fmpp_pipeline.cli.terminal import ProgressBars
 from fmpp_pipeline.workers import cluster as cluster_module
 from fmpp_pipeline.workers import open_workers
 from fmpp_pipeline.workers.packing import pack, unpack
@@ -188,7 +188,7 @@ def test_a_run_that_loses_a_worker_equals_a_local_one_and_sends_each_value_once(
             lost.update(key for key in its_keys - other_keys if not key.startswith(label))
             cluster.kill(victim)
 
-    monkeypatch.setattr(Bars, "folds", kill_one)
+    monkeypatch.setattr(ProgressBars, "folds", kill_one)
     workspace = Workspace.create(tmp_path / "project")
     settings = documented("dask_scheduler =", {8786: cluster.port}).splitlines()[0]
     (workspace.home.root / "settings.toml").write_text(settings)

@@ -20,7 +20,7 @@ both = pytest.mark.parametrize("name", NEURAL_BASELINES)
 def short_training(needs_jax, monkeypatch):
     from fmpp_core.study.neural import baseline, training
 
-    monkeypatch.setattr(training, "MOST_EPOCHS", 4)
+    monkeypatch.setattr(training, "MAX_EPOCHS", 4)
     monkeypatch.setattr(baseline, "CANDIDATES", baseline.CANDIDATES[:2])
 
 
@@ -48,7 +48,7 @@ def split(frame, edges=(1, 3), **roles):
 
 
 def numbers(forecast):
-    amounts = [marker.amount for marker in forecast if marker.amount is not None]
+    amounts = [marker.point_estimate for marker in forecast if marker.point_estimate is not None]
     return np.column_stack([*(marker.log_probabilities for marker in forecast), *amounts])
 
 
@@ -70,8 +70,8 @@ def test_rmtpp_recovers_mean_durations_in_the_unit_of_the_log():
     frame = random_events(500, 6)
     means = frame.ward.map({"a": 100.0, "b": 300.0, "c": 900.0})
     task, train, test = split(frame.assign(days=frame.days / 2 * means))
-    amount = NEURAL_BASELINES["rmtpp"](task, train, test, 0)[-1].amount
-    assert np.median(np.abs(amount / means.to_numpy()[task.events[test]] - 1)) < 0.2
+    point_estimate = NEURAL_BASELINES["rmtpp"](task, train, test, 0)[-1].point_estimate
+    assert np.median(np.abs(point_estimate / means.to_numpy()[task.events[test]] - 1)) < 0.2
 
 
 @both
@@ -125,12 +125,12 @@ def test_the_state_lasts_from_batch_to_batch_and_not_from_sequence_to_sequence()
     from fmpp_core.study.neural.likelihood import Targets
     from fmpp_core.study.neural.network import initial_weights
     from fmpp_core.study.neural.training import head_outputs
-    from fmpp_core.task.classes import learn_classes
+    from fmpp_core.task.classes import fit_classes
 
     task, train, _ = split(random_events(40, 24))
     inputs, targets = (
-        Inputs.encode(task, train),
-        Targets.encode(task, train, learn_classes(task, train), None),
+        Inputs.build(task, train),
+        Targets.build(task, train, fit_classes(task, train), None),
     )
     weights = initial_weights(inputs, targets.widths, np.random.default_rng(0))
     weights = weights._replace(heads=tuple(head + 1 for head in weights.heads))
@@ -160,12 +160,12 @@ DEGENERATE = {
 @both
 @pytest.mark.parametrize("case", DEGENERATE)
 def test_a_degenerate_log_gets_finite_probabilities_that_sum_to_one(name, case, monkeypatch):
-    monkeypatch.setattr("fmpp_core.study.neural.training.MOST_EPOCHS", 2)
+    monkeypatch.setattr("fmpp_core.study.neural.training.MAX_EPOCHS", 2)
     frame, options = DEGENERATE[case]
     task, train, test = split(frame, **options)
     forecast = NEURAL_BASELINES[name](task, train, test, 0)
     assert np.isfinite(numbers(forecast)).all()
-    assert (forecast[-1].amount is None) == (name == "rnn")
+    assert (forecast[-1].point_estimate is None) == (name == "rnn")
     for marker in forecast:
         assert marker.log_probabilities.shape == (len(test), len(marker.classes.values))
         np.testing.assert_allclose(np.exp(marker.log_probabilities).sum(axis=1), 1)

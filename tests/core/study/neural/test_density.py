@@ -8,7 +8,7 @@ from scipy.stats import gompertz
 
 from fmpp_core import EventLog
 from fmpp_core.study.neural.density import bin_masses, expectation
-from fmpp_core.study.neural.time_scaler import Clock
+from fmpp_core.study.neural.time_scaler import TimeScaler
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import Vocabulary
 
@@ -72,8 +72,8 @@ def test_the_first_choice_is_the_bin_of_the_mean_even_where_another_has_more_mas
     task = Task.define(EventLog.from_frame(frame, id="id", markers=["ward"], duration="days"), [0, 9, 11])
     classes = Vocabulary("duration", task.bins.labels)
     # All but exponential, with a mean of ten days. Zero stands for up to one day.
-    forecast = Clock(unit=10.0, resolution=0.1, longest=1.2).forecast(task, classes, np.zeros(1), 1e-9)
+    forecast = TimeScaler(unit=10.0, resolution=0.1, longest=1.2).forecast(task, classes, np.zeros(1), 1e-9)
     survival = np.exp([0.0, -0.1, -0.9, -1.1, -np.inf])
-    assert forecast.amount == pytest.approx([10.0])
+    assert forecast.point_estimate == pytest.approx([10.0])
     assert np.exp(forecast.log_probabilities[0]) == pytest.approx(-np.diff(survival))
     assert forecast.best(4).tolist() == [[2, 1, 3, 0]]
