@@ -1,4 +1,4 @@
-"""What each part of the rich family is worth, and how it fares against gradient-boosted trees.
+"""An ablation of the rich family, and a comparison with gradient-boosted trees.
 
 python -m benchmarks.accuracy parts PROJECT...
 python -m benchmarks.accuracy rivals PROJECT...
@@ -37,8 +37,8 @@ from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_log
 
 RICH = ALL_FAMILIES["rich"]
-# Examples that each part's worth is measured on, at least.
-ENOUGH = 2500
+# The fewest held-out examples on which an ablation is scored.
+MIN_HELD_OUT = 2500
 TREE_COLUMNS = 500
 
 
@@ -46,14 +46,14 @@ def parts(task: Task, folds: Folds) -> Iterator[str]:
     """Leave out one part at a time. All of it happens inside the first fold's training data."""
     rows = folds.train(0)
     fifth = assign_folds(task.log.n_sequences, 5, seed=1)[task.sequences[rows]]
-    splits = [(rows[fifth != k], rows[fifth == k]) for k in range(min(5, -(-ENOUGH * 5 // len(rows))))]
+    splits = [(rows[fifth != k], rows[fifth == k]) for k in range(min(5, -(-MIN_HELD_OUT * 5 // len(rows))))]
     tuned = tune(task, FeatureTable.build(task, "rich"), splits[0][0], seed=0)
 
-    def held_out(task: Task = task, settings=tuned, **changes) -> Scores:
+    def held_out(task: Task = task, hyperparameters=tuned, **changes) -> Scores:
         with patch.dict(ALL_FAMILIES, rich=replace(RICH, **changes)):
             table = FeatureTable.build(task, "rich")
-            settings = settings or tune(task, table, splits[0][0], seed=0)
-            models = [fit_model(task, table, train, settings, "lr", tol=5e-3) for train, _ in splits]
+            hyperparameters = hyperparameters or tune(task, table, splits[0][0], seed=0)
+            models = [fit_model(task, table, train, hyperparameters, "lr", tol=5e-3) for train, _ in splits]
         return Scores.pool(
             [
                 score(task, PredictiveDistribution.of(model, task, table, test), train, test)
@@ -64,8 +64,8 @@ def parts(task: Task, folds: Folds) -> Iterator[str]:
     unshared = replace(tuned, links=tuple(replace(link, shared=False) for link in tuned.links))
     trials = {
         **{name: partial(held_out, extras=partial(rich_columns, without=[name])) for name in PARTS},
-        "chain and shared weights": partial(held_out, settings=None, chained=False),
-        "shared weights": partial(held_out, settings=unshared),
+        "chain and shared weights": partial(held_out, hyperparameters=None, chained=False),
+        "shared weights": partial(held_out, hyperparameters=unshared),
     }
     for name in ("covariates", "profile"):
         if getattr(task.log, name).tokens or getattr(task.log, name).numbers:
@@ -81,12 +81,12 @@ def trees(task: Task, table: FeatureTable, train: Ints, test: Ints) -> Forecast:
     """One classifier per marker, stopped early on a seventh of the training sequences."""
     encoder, matrix = Encoder.fit(task, table, train, 1.0)
     kept = most_frequent(np.bincount(matrix.indices, minlength=matrix.shape[1]), 1, TREE_COLUMNS)
-    seen, asked = matrix[:, kept].toarray(), encoder.transform(task, table, test)[:, kept].toarray()
+    X_train, X_test = matrix[:, kept].toarray(), encoder.transform(task, table, test)[:, kept].toarray()
     classes, forecast = fit_classes(task, train), []
-    stops = assign_folds(task.log.n_sequences, 7, seed=1)[task.sequences[train]] == 0
+    is_validation = assign_folds(task.log.n_sequences, 7, seed=1)[task.sequences[train]] == 0
     for vocabulary, truth in zip(classes, class_codes(task, train, classes).T, strict=True):
-        fitted = ~stops & (truth != UNKNOWN)
-        checked = stops & np.isin(truth, truth[fitted])
+        fitted = ~is_validation & (truth != UNKNOWN)
+        checked = is_validation & np.isin(truth, truth[fitted])
         boosted = HistGradientBoostingClassifier(
             max_iter=300,
             max_leaf_nodes=8,
@@ -96,16 +96,16 @@ def trees(task: Task, table: FeatureTable, train: Ints, test: Ints) -> Forecast:
             early_stopping=True,
             n_iter_no_change=5,
             random_state=0,
-        ).fit(seen[fitted], truth[fitted], X_val=seen[checked], y_val=truth[checked])
+        ).fit(X_train[fitted], truth[fitted], X_val=X_train[checked], y_val=truth[checked])
         probabilities = np.full((len(test), len(vocabulary.values)), 1 / (len(train) + 1))
-        probabilities[:, boosted.classes_] = boosted.predict_proba(asked)
+        probabilities[:, boosted.classes_] = boosted.predict_proba(X_test)
         forecast.append(
             MarkerForecast(vocabulary, np.log(probabilities / probabilities.sum(axis=1, keepdims=True)))
         )
     return tuple(forecast)
 
 
-def rivals(task: Task, folds: Folds) -> Iterator[str]:
+def against_trees(task: Task, folds: Folds) -> Iterator[str]:
     """Held-out scores on the project's own folds."""
 
     def rich(task: Task) -> Scores:
@@ -161,7 +161,7 @@ def main() -> None:
         folds = Folds.by_sequence(log, project.evaluation.folds, project.evaluation.seed)
         print(f"# {project.name}")
         with threadpool_limits(1):
-            for result in {"parts": parts, "rivals": rivals}[arguments.question](task, folds):
+            for result in {"parts": parts, "rivals": against_trees}[arguments.question](task, folds):
                 print(result, flush=True)
 
 

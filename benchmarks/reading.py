@@ -40,7 +40,7 @@ def sources(frame: pd.DataFrame, folder: Path) -> Iterator[tuple[str, str]]:
     frame.to_csv(path, index=False)
     yield "CSV", file
     text = frame.to_csv(index=False, sep=";", date_format="%d.%m.%Y %H:%M:%S")
-    path.write_bytes(gzip.compress(text.transform("utf-16"), 1))
+    path.write_bytes(gzip.compress(text.encode("utf-16"), 1))
     yield "CSV, gzipped UTF-16, local times day first", f"{file}\ntimezone = 'Asia/Kolkata'"
     frame.to_parquet(path)
     yield "Parquet", file

@@ -46,12 +46,14 @@ def from_file(
     code = f"import sys, benchmarks.scale as s; s.walks({events}, {length}).to_csv(sys.argv[1], index=False)"
     subprocess.run([sys.executable, "-c", code, folder / "log.csv"], check=True)
     (folder / "big.toml").write_text(PROJECT)
-    settings = {} if lam is None else {"lam": lam, "alpha": 0.5, "width": 1.0}
-    return lambda: FactorialPointProcess(family, **settings).fit(read_log(load_project(folder / "big.toml")))
+    hyperparameters = {} if lam is None else {"lam": lam, "alpha": 0.5, "width": 1.0}
+    return lambda: FactorialPointProcess(family, **hyperparameters).fit(
+        read_log(load_project(folder / "big.toml"))
+    )
 
 
-def patients(folder: Path, **settings: float) -> Callable[[], object]:
-    """30,000 patients in 8 units, with 12 of 5,000 codes each, one of which foretells a unit."""
+def patients(folder: Path, **hyperparameters: float) -> Callable[[], object]:
+    """30,000 patients in 8 units, with 12 of 5,000 codes each, one of which predicts a unit."""
     frame, random = walks(120_000, 4, {"a": 8}), np.random.default_rng(1)
     codes = (5000 * random.random((30_000, 12)) ** 2).astype(int)
     frame["a"] = np.where(random.random(len(frame)) < 0.3, codes[frame["id"], 0] % 8, frame["a"])
@@ -59,7 +61,7 @@ def patients(folder: Path, **settings: float) -> Callable[[], object]:
         pd.DataFrame({"id": np.repeat(np.arange(30_000), 12), "code": codes.ravel()}), "id", codes=["code"]
     )
     log = EventLog.from_frame(frame, id="id", markers=["a"], time="time", tables=[table])
-    return lambda: FactorialPointProcess("mcp", bins=[1, 5], **settings).fit(log)
+    return lambda: FactorialPointProcess("mcp", bins=[1, 5], **hyperparameters).fit(log)
 
 
 def flights(folder: Path) -> Callable[[], object]:

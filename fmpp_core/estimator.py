@@ -1,4 +1,4 @@
-"""The estimator that users hold: tune, fit, forecast, save and load."""
+"""The public estimator: tune, fit, forecast, save and load."""
 
 import os
 import warnings
@@ -47,7 +47,7 @@ class FactorialPointProcess(BaseEstimator):
     ----------
     theta_ : Θ as a DataFrame, with rows (marker, value) and one named column per feature
     coef_, intercept_ : Θ and the intercepts as arrays
-    lam_, alpha_, width_, bins_ : the settings used
+    lam_, alpha_, width_, bins_ : the hyperparameters and bin edges used
     objective_, duality_gap_, n_iter_ : where the solver stopped
     """
 
@@ -108,7 +108,7 @@ class FactorialPointProcess(BaseEstimator):
         return tables.expected_durations(self._context(log, at))
 
     def explain(self, log: EventLog, id: object = None, *, at: object = None) -> pd.DataFrame:
-        """Each feature's share in the score of each marker's first choice, for the sequence `id` or for all.
+        """Each feature's contribution to the score of each marker's top value, for sequence `id` or all.
 
         The columns are `id, marker, value, probability, score, feature, contribution`.
         """
@@ -204,7 +204,7 @@ def estimator_for(model: FittedModel, random_state: int) -> FactorialPointProces
 
 
 def model_of(estimator: FactorialPointProcess) -> FittedModel:
-    """All that the estimator has learned."""
+    """The estimator's fitted model."""
     if not hasattr(estimator, "_model"):
         raise NotFittedError("This FactorialPointProcess is not fitted yet. Call `fit` or `load` first.")
     return estimator._model

@@ -1,4 +1,4 @@
-"""A simulated hospital whose laws are known: a semi-Markov process over two wards and home."""
+"""A simulated hospital with known parameters: a semi-Markov process over two wards and home."""
 
 import numpy as np
 import pandas as pd

@@ -19,7 +19,7 @@ def log_of(rows, columns=("id", "time", "ward"), **roles):
 
 
 def noise(n_sequences, seed=0, length=4):
-    """Events in which nothing foretells anything: four wards, two teams, and durations from 0 to 1."""
+    """Events in which nothing predicts anything: four wards, two teams, and durations from 0 to 1."""
     random, n = np.random.default_rng(seed), n_sequences * length
     return pd.DataFrame(
         {

@@ -11,7 +11,7 @@ from benchmarks.peers.task import Task, Trace
 
 
 def trace(task: Task, excess: float) -> Trace:
-    """Iterate until within `excess`. The clock stops while the iterate is judged."""
+    """Iterate until within `excess`. The clock stops while the iterate is evaluated."""
     points: Trace = []
     seconds, started = 0.0, time.process_time()
     for iteration, weights in enumerate(_iterates(task)):

@@ -1,4 +1,4 @@
-"""The reference problem, and one judge for every solver's answer."""
+"""The reference problem, and the measure of suboptimality that all solvers share."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The forecasts that a model must beat to be worth having. Each learns on `train` and forecasts `test`."""
+"""Baseline forecasts. Each is fitted on the examples `train` and forecasts the examples `test`."""
 
 from collections.abc import Callable, Iterator
 
@@ -25,7 +25,7 @@ def majority(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
 
 
 def repeat(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
-    """The current value (for duration, the last ended stay's bin), as often as that held in training."""
+    """The current value (for duration, the last ended stay's bin), at the training rate of repeats."""
     current = [*(marker.codes[task.events] for marker in task.log.markers), task.last_ended_bin[task.events]]
     forecast = []
     for (classes, truth, shares), marker, codes in zip(
@@ -39,7 +39,7 @@ def repeat(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
         left = others.sum(axis=1, keepdims=True)
         mixed = np.where(is_same, rate, (1 - rate) * others / np.where(left > 0, left, 1.0))
         logs = np.log(mixed / mixed.sum(axis=1, keepdims=True))
-        # The current value is this baseline's answer even where repeats are rare.
+        # The current value is this baseline's prediction even where repeats are rare.
         forecast.append(MarkerForecast(classes, logs, preference=np.where(is_same, 1.0, logs)))
     return tuple(forecast)
 

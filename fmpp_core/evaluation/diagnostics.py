@@ -1,4 +1,4 @@
-"""Where a marker's forecasts go wrong: what is mistaken for what, and whether confidence is earned."""
+"""A marker's confusion matrix and calibration curve."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _BINS = 10
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Per tenth of confidence that has examples: their count, their mean confidence, their accuracy."""
+    """For each non-empty tenth of the confidence range: its examples, mean confidence and accuracy."""
 
     examples: Ints
     confidence: Floats
@@ -24,13 +24,13 @@ class Calibration:
 
     @property
     def error(self) -> float:
-        """The mean distance between confidence and accuracy, weighted by examples."""
+        """The expected calibration error: |confidence − accuracy|, averaged over examples."""
         gaps = np.abs(self.confidence - np.array([each.mean for each in self.accuracy]))
         return float(np.average(gaps, weights=self.examples)) if len(gaps) else np.nan
 
 
 def calibration(scores: Scores, marker: int) -> Calibration:
-    """Of the first choice for the marker at this place."""
+    """The calibration of the top prediction for the marker with this index."""
     scores = scores.take(~np.isnan(scores.rank[:, marker]))
     confidence = scores.confidence[:, marker]
     used, tenth = np.unique(np.minimum((confidence * _BINS).astype(int), _BINS - 1), return_inverse=True)
@@ -42,7 +42,7 @@ def calibration(scores: Scores, marker: int) -> Calibration:
 
 
 def confusion(scores: Scores, marker: int, target: Labels, max_size: int) -> pd.DataFrame:
-    """Counts of true values (rows) by first choice. All but the `max_size` commonest are pooled."""
+    """Counts of true values (rows) by top prediction. All but the `max_size` commonest are pooled."""
     truth = target.codes[scores.examples]
     truth, choice = truth[truth != UNKNOWN], scores.choice[truth != UNKNOWN, marker]
     kept = most_frequent(np.bincount(truth, minlength=len(target.values)), min_count=1, max_size=max_size)

@@ -12,22 +12,22 @@ from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import JointForecast, MarkerForecast
 
 TOP = 5
-_TILT = 1e-11
+_TIE_BREAK = 1e-11
 
 
 def place_of(is_truth: Bools) -> Ints:
-    """From 1; `TOP + 1` where the truth is not among the choices."""
+    """The truth's rank from 1, or `TOP + 1` where it is not among the top predictions."""
     return np.where(is_truth.any(axis=1), is_truth.argmax(axis=1) + 1, TOP + 1)
 
 
 def independent_rank(
     forecast: Sequence[MarkerForecast], best: Sequence[Ints], is_truth: Sequence[Bools], known: Bools
 ) -> Ints:
-    """Each of the best combinations extends one of the best of the markers before, so `TOP` are enough."""
+    """The joint rank for independent markers, by a beam search. A width of `TOP` makes it exact."""
     n = len(known)
     score, right = np.zeros((n, 1)), np.ones((n, 1), dtype=bool)
     for marker, chosen, hit, counts in zip(forecast, best, is_truth, known.T, strict=True):
-        # An unknown marker offers one choice, which is right.
+        # A marker with an unknown target has one candidate, which counts as right.
         only = np.arange(chosen.shape[1]) == 0
         own = np.where(
             counts[:, None], np.take_along_axis(marker.score, chosen, axis=1), np.where(only, 0, -np.inf)
@@ -39,17 +39,17 @@ def independent_rank(
     return place_of(right)
 
 
-def coupled_rank_and_loss(joint: JointForecast, answers: Ints, unseen_loss: Floats) -> tuple[Ints, Floats]:
-    """`answers` are in the codes of the task's targets. A combination that training never saw is wrong."""
-    rank, loss = np.full(len(answers), TOP + 1), unseen_loss.copy()
-    known = answers != UNKNOWN
+def coupled_rank_and_loss(joint: JointForecast, targets: Ints, unseen_loss: Floats) -> tuple[Ints, Floats]:
+    """`targets` are in the codes of the task's targets. A combination that training never saw is wrong."""
+    rank, loss = np.full(len(targets), TOP + 1), unseen_loss.copy()
+    known = targets != UNKNOWN
     for pattern in np.unique(known[known.any(axis=1)], axis=0):
         rows = np.flatnonzero((known == pattern).all(axis=1))
-        offered, asked = joint.combinations[:, pattern], answers[rows][:, pattern]
-        _, group = np.unique(np.vstack([offered, asked]), axis=0, return_inverse=True)
+        predicted, observed = joint.combinations[:, pattern], targets[rows][:, pattern]
+        _, group = np.unique(np.vstack([predicted, observed]), axis=0, return_inverse=True)
         probabilities = np.zeros((group.max() + 1, len(rows)))
-        np.add.at(probabilities, group[: len(offered)], np.exp(joint.log_probabilities[rows].T))
-        truth = group[len(offered) :]
+        np.add.at(probabilities, group[: len(predicted)], np.exp(joint.log_probabilities[rows].T))
+        truth = group[len(predicted) :]
         own = probabilities[truth, np.arange(len(rows))]
         earlier = np.arange(len(probabilities))[:, None] < truth
         place = 1 + ((probabilities > own) | ((probabilities == own) & earlier)).sum(axis=0)
@@ -73,17 +73,17 @@ def chain_rank_and_loss(
 
 
 def _without_ties(distribution: PredictiveDistribution) -> PredictiveDistribution:
-    """A tie must not count as a hit for every value in it, so earlier classes get the slightest lead."""
+    """Break ties in favour of earlier classes, or every tied value would count as a hit."""
     # Each marker has its own step, or one marker's lead could cancel another's.
-    tilt = [
-        np.arange(len(each.values)) * _TILT * 1.3**place
+    offsets = [
+        np.arange(len(each.values)) * _TIE_BREAK * 1.3**place
         for place, each in enumerate(distribution.model.classes)
     ]
-    return replace(distribution, scores=distribution.scores - np.concatenate(tilt))
+    return replace(distribution, scores=distribution.scores - np.concatenate(offsets))
 
 
 def _probability_of(distribution: PredictiveDistribution, truth: Ints, known: Bools) -> Floats:
-    """A whole truth's chance is a product along the chain. A partial one's is a sum over its completions."""
+    """The truth's probability: a product along the chain, summed over any unknown markers."""
     probability = np.ones(len(truth))
     whole = (truth != UNKNOWN).all(axis=1) | distribution.has_ended(truth)
     for link, place in enumerate(distribution.order):
@@ -93,22 +93,22 @@ def _probability_of(distribution: PredictiveDistribution, truth: Ints, known: Bo
         ]
     partial = np.flatnonzero(~whole & known.any(axis=1))
     for block, beam in distribution.take(partial).beams(fixed=truth[partial]):
-        # A sequence that ends has no other markers, so it explains no truth but its own.
+        # A sequence that ends has no other markers, so the end is left out of this sum.
         probability[partial[block]] = (beam.probabilities.sum(axis=2) * ~beam.ended).sum(axis=1)
     return probability
 
 
 def _count_likelier(beam: Beam, probability: Floats, known: Bools) -> Ints:
     """How many combinations of each forecast's known markers are likelier than `probability`."""
-    # Above rounding, so that the truth is not its own rival, and below the tilt.
-    limit = probability * (1 + _TILT / 100)
+    # A margin above rounding error, so that the truth does not outrank itself, and below the tie-break.
+    limit = probability * (1 + _TIE_BREAK / 100)
     count = (beam.probabilities > limit[:, None, None]).sum(axis=(1, 2))
     for pattern in np.unique(known[~known.all(axis=1)], axis=0):
         rows = np.flatnonzero((known == pattern).all(axis=1))
-        # An end is a value of the first marker alone, so it is no rival where that marker is unknown.
+        # An end is a value of the first marker alone, so it is not ranked where that marker is unknown.
         probabilities = beam.probabilities[rows] * (pattern[0] | ~beam.ended[rows, :, None])
         probabilities = probabilities if pattern[beam.last] else probabilities.sum(axis=2, keepdims=True)
-        # Beginnings of one forecast that agree on its known markers get one key, and are added up.
+        # Prefixes of one forecast that agree on its known markers get one key, and are added up.
         key = np.repeat(np.arange(len(rows)), probabilities.shape[1])
         for codes in beam.prefixes[rows].reshape(len(key), -1).T[pattern]:
             key = np.unique(key * (codes.max() + 2) + codes + 1, return_inverse=True)[1]

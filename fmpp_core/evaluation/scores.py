@@ -1,4 +1,4 @@
-"""How a forecast fared on each example. Every model and baseline is scored here."""
+"""A forecast's scores on each example. Every model and baseline is scored here."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -29,10 +29,10 @@ _ARRAYS = ("examples", "sequences", "rank", "loss", "duration_error", "choice", 
 class Scores:
     """`rank` and `loss` are (examples, names): the markers and then the joint. NaN marks an unknown target.
 
-    `rank` is the truth's place from 1, or `TOP + 1` for any later place. `duration_error` is the
-    representative of the likeliest bin, or the model's own number, minus the true duration.
+    `rank` is the truth's rank from 1, or `TOP + 1` for any later rank. `duration_error` is the
+    representative of the likeliest bin, or the model's point estimate, minus the true duration.
 
-    `choice` and `confidence` are (examples, markers): the first choice, as a code of the task's target, and
+    `choice` and `confidence` are (examples, markers): the top prediction, as a code of the task's target, and
     its probability. `mass_above` is the probability of all the values likelier than the truth.
     """
 
@@ -79,8 +79,8 @@ def score(
     """
     chained = forecast if isinstance(forecast, PredictiveDistribution) and forecast.model.chain else None
     forecast = forecast.marginals() if isinstance(forecast, PredictiveDistribution) else forecast
-    answers = np.column_stack([target.codes[test] for target in task.targets])
-    known, unseen_loss = answers != UNKNOWN, np.log(len(train) + 1)
+    targets = np.column_stack([target.codes[test] for target in task.targets])
+    known, unseen_loss = targets != UNKNOWN, np.log(len(train) + 1)
     truth = _truth(task, forecast, test)
 
     rows = np.arange(len(test))
@@ -93,13 +93,13 @@ def score(
     if chained is not None:
         joint_rank, joint_loss = chain_rank_and_loss(chained, truth, known, unseen_loss)
     elif joint is not None:
-        # Most of a large space is unseen. One example's share for each combination would be far too much.
+        # Most combinations are unseen in training, so 1/(n + 1) for each would be far too much probability.
         unseen = np.maximum(unseen_loss, loss.sum(axis=1))
-        joint_rank, joint_loss = coupled_rank_and_loss(joint, answers, unseen)
+        joint_rank, joint_loss = coupled_rank_and_loss(joint, targets, unseen)
     else:
         joint_rank, joint_loss = independent_rank(forecast, best, is_truth, known), loss.sum(axis=1)
     rank = np.column_stack([*map(place_of, is_truth), joint_rank])
-    mass_above = np.column_stack(list(map(_probability_ahead, forecast, logs.T)))
+    mass_above = np.column_stack(list(map(_mass_above, forecast, logs.T)))
     scored = np.column_stack([known, known.any(axis=1)])
 
     firsts = list(zip(forecast, task.targets, (chosen[:, 0] for chosen in best), strict=True))
@@ -129,13 +129,13 @@ def _truth(task: Task, forecast: Forecast, test: Ints) -> Ints:
     """The targets in the forecast's classes, and `UNKNOWN` where no class names them."""
     truth = class_codes(task, test, [marker.classes for marker in forecast])
     for column, (marker, target) in enumerate(zip(forecast, task.targets, strict=True)):
-        # Forecasting "one of the rare values" does not name the value, so it earns nothing.
+        # Forecasting "one of the rare values" does not name the value, so it counts as a miss.
         is_pooled = positions(target.values, marker.classes.pooled)[target.codes[test]] != UNKNOWN
         truth[is_pooled, column] = UNKNOWN
     return truth
 
 
-def _probability_ahead(marker: MarkerForecast, truth_logs: Floats) -> Floats:
+def _mass_above(marker: MarkerForecast, truth_logs: Floats) -> Floats:
     logs = marker.log_probabilities
     return (np.exp(logs) * (logs > truth_logs[:, None])).sum(axis=1)
 

@@ -1,4 +1,4 @@
-"""Where sequences stand on the clock that they share. A log given by durations alone has none."""
+"""The time axis that a log's sequences share. A log given by durations alone has none."""
 
 from dataclasses import dataclass
 

@@ -87,10 +87,10 @@ class EventLog:
         `fill` maps a marker to a value for its empty cells, which are otherwise unknown. `text`,
         `categorical` and `numeric` name profile columns, and `tables` adds more from other tables.
         `covariates` maps those same three kinds to columns that are known when each event happens.
-        `observed_until` is when the log was cut off: last stays with no end are then open, and censored.
+        `observed_until` is when the log was cut off: last stays with no end are then right-censored.
 
         Times without an offset are in `timezone`. `day_first`, `time_format` and `decimal` settle what a
-        column leaves open: 01/02/2024, a number that may be a date, and 1,234. `merge_spellings` makes one
+        column cannot: 01/02/2024, a number that may be a date, and 1,234. `merge_spellings` makes one
         value of those that differ only in spaces, letter case or Unicode form.
         """
         markers, fill = as_names(markers), fill or {}
@@ -146,7 +146,7 @@ class EventLog:
 
     @property
     def learns_from_last(self) -> bool:
-        """Whether a last event says something too: that its sequence ends, or that its stay goes on."""
+        """Whether last events are examples too: of the sequence's end, or of a censored stay."""
         return self.closed or (self.clock is not None and self.clock.observed_until is not None)
 
     @property
@@ -178,7 +178,7 @@ class EventLog:
         return self._select(chosen, offsets, events)
 
     def keep(self, events: Ints) -> "EventLog":
-        """The log of these ascending events, which must begin their sequences."""
+        """The log of these ascending events, which must be a prefix of each sequence."""
         chosen, lengths = np.unique(self.sequence[events], return_counts=True)
         return self._select(chosen, np.append(0, np.cumsum(lengths)), events)
 

@@ -1,4 +1,4 @@
-"""What is fixed for a whole sequence, as it was read. Nothing here is learned."""
+"""The profile: each sequence's time-fixed covariates, as they were read and before any encoding."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -76,7 +76,7 @@ class Profile:
         )
 
     def known_by(self, n_events: Ints) -> "Profile":
-        """Without the values that stand on rows after each sequence's first `n_events`."""
+        """Without the values that come from rows after each sequence's first `n_events`."""
         return Profile(
             tuple(
                 replace(
@@ -92,7 +92,7 @@ class Profile:
 
 
 def read_covariates(table: SideTable, options: ParseOptions, merge: bool) -> Profile:
-    """What is known at each event, held as a profile whose every row is a sequence of its own."""
+    """The time-varying covariates, held as a `Profile` with one row per event."""
     rows = np.arange(len(table.frame))
     return _join(list(_read_fields(table, rows, 0 * rows, len(rows), set(), options, merge)))
 

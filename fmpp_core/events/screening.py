@@ -1,4 +1,4 @@
-"""Rows that are no events, and events that deserve a second look."""
+"""Checks for rows that are not events, ids named as markers, duplicates and overlaps."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _ROUNDING = 1e-9
 
 
 def reasons_to_set_aside(sequence: Labels, markers: Sequence[Labels]) -> np.ndarray:
-    """For each row, why it is no event; empty where it may be one."""
+    """For each row, why it is not an event; empty where it may be one."""
     reasons = np.full(len(sequence.codes), "", dtype=object)
     unmarked = np.all([each.codes == UNKNOWN for each in markers], axis=0)
     for row in np.flatnonzero(unmarked & (sequence.codes != UNKNOWN)):
@@ -44,7 +44,7 @@ def refuse_ids_as_markers(markers: Sequence[Labels]) -> None:
 
 
 def count_duplicates(line: Timeline, markers: Sequence[Labels], timed: bool, lasting: bool) -> int:
-    """Events that repeat an earlier one of their sequence in their markers and in what the table states."""
+    """Events that repeat an earlier one of their sequence in their markers and any given times."""
     stated = [line.time] * timed + [line.duration] * lasting
     keys = pd.DataFrame(dict(enumerate([line.sequence, *stated, *(each.codes for each in markers)])))
     return int(keys.duplicated().sum())

@@ -12,9 +12,9 @@ from fmpp_core.parsing.cells import ParseOptions
 
 
 def as_of(log: EventLog, at: object) -> tuple[EventLog, Floats]:
-    """The events up to `at`, and how long each remaining sequence had then waited since its last.
+    """The events up to `at`, and each remaining sequence's elapsed time since its last event.
 
-    Stays that end later are open, and profile values from later rows are blank. In a log given by durations
+    Stays that end later are censored, and profile values from later rows are blank. In a log of durations
     alone, `at` counts from each sequence's first event. None means the log's `observed_until`, if any.
     """
     clock = log.clock

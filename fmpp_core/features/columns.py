@@ -1,4 +1,4 @@
-"""Columns that are told apart by name, so that any log's columns can be matched to a model's."""
+"""Named feature columns, so that any log's columns can be matched to a model's."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ class Feature:
 
 @dataclass(frozen=True, eq=False)
 class ColumnBlock:
-    """Some columns, as entries. Column j may speak of the value `values[j]` of the marker `subject`.
+    """Sparse columns in coordinate form. Column j may refer to the value `values[j]` of the marker `subject`.
 
     Such columns with equal `groups` can share one weight for that value coming next. `source` says in words
     where the columns come from.
@@ -78,7 +78,7 @@ class NamedColumns:
 
 @dataclass(frozen=True, eq=False)
 class SharedWeights:
-    """Column j speaks of the class `rows[j]`, or of none. That entry of Θ shares the weight `groups[j]`."""
+    """Column j refers to the class `rows[j]`, or to none. That entry of Θ shares the weight `groups[j]`."""
 
     rows: Ints
     groups: Ints
@@ -91,7 +91,7 @@ class SharedWeights:
 
 
 def history_of(marker: str) -> str:
-    """The source of the columns that speak of one marker's past alone."""
+    """The source of the columns that describe one marker's past alone."""
     return f"history of {marker}"
 
 
@@ -111,11 +111,11 @@ def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> ColumnB
     return ColumnBlock(names, source, rows, columns, np.ones(len(rows)), subject, values, groups)
 
 
-def discretised(name: str, grades: Floats, words: Callable[[float], str]) -> Labels:
-    """A factor with one value per distinct grade, and unknown for NaN."""
-    known = ~np.isnan(grades)
-    distinct, places = np.unique(grades[known], return_inverse=True)
-    codes = np.full(len(grades), UNKNOWN)
+def discretised(name: str, levels: Floats, words: Callable[[float], str]) -> Labels:
+    """A factor with one value per distinct level, and unknown for NaN."""
+    known = ~np.isnan(levels)
+    distinct, places = np.unique(levels[known], return_inverse=True)
+    codes = np.full(len(levels), UNKNOWN)
     codes[known] = places
     return Labels(name, tuple(map(words, distinct.tolist())), codes)
 

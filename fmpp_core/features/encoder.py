@@ -21,7 +21,7 @@ from fmpp_core.task.vocabulary import MAX_COLUMNS, MIN_EXAMPLES, Vocabulary, mos
 class Encoder:
     """Columns: the profile times h, each marker's history sums, and then any extras and covariates.
 
-    Each column is cut off at its `limit`, the largest size that it had in training, so that one freak gap
+    Each column is clipped at its `limit`, its largest magnitude in training, so that one outlying gap
     cannot make a forecast certain. It is then divided by its `scale`, so that one penalty suits them all.
     """
 
@@ -42,11 +42,11 @@ class Encoder:
         table = table.take(rows, width)
         profile = ProfileEncoder.fit(task.log.profile, np.unique(table.sequences))
         history = tuple(Vocabulary.fit(marker, task.events[rows], task.max_values) for marker in task.markers)
-        draft = cls(table.family, width, profile, history, np.empty(0), np.empty(0))
+        unfitted = cls(table.family, width, profile, history, np.empty(0), np.empty(0))
         if table.extras is not None:
             covariates = ProfileEncoder.fit(task.log.covariates, table.events)
-            draft = replace(_with_common_extras(draft, table.extras), covariates=covariates)
-        matrix = draft._unscaled(task, table)
+            unfitted = replace(_with_common_extras(unfitted, table.extras), covariates=covariates)
+        matrix = unfitted._unscaled(task, table)
 
         sizes = np.abs(matrix.data)
         limits = np.zeros(matrix.shape[1])
@@ -55,10 +55,10 @@ class Encoder:
         # The profile's own columns are on one scale already, so they share that of h.
         n_profile = len(profile.names)
         scales[:n_profile] = scales[0]
-        # History that has all but faded is not blown up again.
+        # History sums that have decayed to almost zero are not scaled back up.
         scales[n_profile:] = np.maximum(scales[n_profile:], 1.0)
         matrix.data /= scales[matrix.indices]
-        return replace(draft, limits=limits, scales=scales), matrix
+        return replace(unfitted, limits=limits, scales=scales), matrix
 
     @property
     def features(self) -> list[Feature]:
@@ -156,7 +156,7 @@ def _with_common_extras(encoder: Encoder, extras: NamedColumns) -> Encoder:
 
 
 def _typical_sizes(sizes: Floats, columns: Ints, n_columns: int) -> Floats:
-    """Σx² / Σ|x| per column: 1 for an indicator however rare, and blind to entries near zero."""
+    """Σx² / Σ|x| per column: 1 for an indicator however rare, and insensitive to entries near zero."""
     total = np.bincount(columns, sizes, n_columns)
     return np.divide(
         np.bincount(columns, sizes**2, n_columns), total, out=np.ones(n_columns), where=total > 0

@@ -23,7 +23,7 @@ class Family:
 
     `history_words` and `clock_words` name the resulting columns of Θ. A family with `extras` has those
     columns and the covariates too. A `chained` one forecasts each target given those before, and where
-    tuning finds that it pays, has `shared` weights for a value's return. `solvers` are those that suit it,
+    tuning favours them, has `shared` weights for repeating a value. `solvers` are those that suit it,
     and `tol` is its default relative duality gap.
     """
 
@@ -81,7 +81,7 @@ FAMILIES = {
         chained=True,
         shared=True,
         solvers=("lr",),
-        # Many of its columns nearly repeat others. The last digits are dear, and change no forecast.
+        # Many of its columns are nearly collinear. A tighter fit is slow, and changes no forecast.
         tol=5e-4,
     ),
 }

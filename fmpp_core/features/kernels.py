@@ -1,4 +1,4 @@
-"""The compiled walk that sums each sequence's history. Its cost is linear in the sequence's length."""
+"""The compiled loop that sums each sequence's history. Its cost is linear in the sequence's length."""
 
 import numpy as np
 from numba import njit

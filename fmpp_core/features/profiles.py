@@ -20,7 +20,7 @@ _MAX_TOKENS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class TokenEncoder:
-    """Indicators for categories and codes. Words are weighted by rarity, and each text has length one."""
+    """Indicators for categories and codes. Words are weighted by IDF, and each text has unit norm."""
 
     name: str
     kind: str
@@ -31,8 +31,8 @@ class TokenEncoder:
     def fit(cls, field: Tokens, sequences: Ints) -> "TokenEncoder":
         counts = field.present[sequences].sum(axis=0)
         kept = most_frequent(counts, _MIN_SEQUENCES, _MAX_TOKENS)
-        rarity = 1 + np.log((1 + len(sequences)) / (1 + counts[kept]))
-        weights = rarity if field.kind == "text" else np.ones(len(kept))
+        idf = 1 + np.log((1 + len(sequences)) / (1 + counts[kept]))
+        weights = idf if field.kind == "text" else np.ones(len(kept))
         return cls(field.name, field.kind, tuple(field.tokens[code] for code in kept), weights)
 
     @cached_property
@@ -53,7 +53,7 @@ class TokenEncoder:
 
 @dataclass(frozen=True)
 class NumberEncoder:
-    """Standard scores. A missing number is the mean."""
+    """Standardises a number. A missing one is imputed with the mean."""
 
     name: str
     mean: float

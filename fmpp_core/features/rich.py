@@ -16,12 +16,12 @@ from fmpp_core.parsing.units import roughly
 from fmpp_core.task.examples import Task
 
 _WIDTHS = {"very recent": 1 / 16, "recent": 1.0, "older": 16.0}
-# Fainter sums cost time and change nothing.
-_FAINTEST = 0.02
+# Smaller sums cost time and change nothing.
+_MIN_SUM = 0.02
 # In time scales. Under this, two events are at the same instant.
 _INSTANT = 1e-9
 # Keeps a logarithm that should be whole from being rounded to the wrong side.
-_NUDGE = 1e-9
+_EPSILON = 1e-9
 _CLOCK = "the clock"
 _LAGS = ("current", "previous", "second previous")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -63,23 +63,23 @@ class Prefixes:
         return Labels(f"{_LAGS[lag]} {marker.name}", (*marker.values, "(start)"), codes)
 
     def span(self, name: str, spans: Floats) -> Labels:
-        """Spans in steps that double, from 2⁻¹² to 2⁸ time scales. Each is named by its middle."""
+        """Time spans in doubling bins, from 2⁻¹² to 2⁸ time scales. Each is named by its middle."""
         scale, unit = self.task.time_scale, self.task.log.unit
-        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) + _NUDGE)
-        grades = np.where(spans <= _INSTANT * scale, -np.inf, steps)
+        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) + _EPSILON)
+        levels = np.where(spans <= _INSTANT * scale, -np.inf, steps)
         return discretised(
             name,
-            grades,
+            levels,
             lambda step: f"about {roughly(1.4 * 2**step * scale, unit)}" if step > -np.inf else "none",
         )
 
     def by_marker(
         self, word: str, sums: csr_array, weigh: Callable[[Floats], Floats]
     ) -> Iterator[ColumnBlock]:
-        """History sums, reweighed, as one block per marker."""
+        """History sums, transformed by `weigh`, as one block per marker."""
         rows, data, first = np.repeat(np.arange(sums.shape[0]), np.diff(sums.indptr)), weigh(sums.data), 0
         for place, marker in enumerate(self.task.markers):
-            own = (data >= _FAINTEST) & (sums.indices >= first) & (sums.indices < first + len(marker.values))
+            own = (data >= _MIN_SUM) & (sums.indices >= first) & (sums.indices < first + len(marker.values))
             names = [f"{word} {marker.name} = {value}" for value in marker.values]
             entries = (rows[own], sums.indices[own] - first, data[own])
             yield ColumnBlock(
@@ -115,9 +115,9 @@ def _clock(at: Prefixes) -> Iterator[ColumnBlock]:
     elapsed = at.task.log.time[at.events]
     gaps = np.where(at.position > 0, elapsed - at.task.log.time[at.events - 1], np.nan)
     # Two steps to each doubling, and each named by the least count in it.
-    steps = np.floor(2 * np.log2(at.position + 1) + _NUDGE)
+    steps = np.floor(2 * np.log2(at.position + 1) + _EPSILON)
     so_far = discretised(
-        "events so far", steps, lambda step: f"about {np.ceil(2 ** (step / 2) - _NUDGE):.0f}"
+        "events so far", steps, lambda step: f"about {np.ceil(2 ** (step / 2) - _EPSILON):.0f}"
     )
     for factor in (at.span("time elapsed", elapsed), at.span("last gap", gaps), so_far):
         yield indicators(factor, source=_CLOCK)

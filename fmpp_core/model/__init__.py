@@ -1,1 +1,1 @@
-"""What a fit holds: Θ, the chain of targets, and the distribution of times."""
+"""The fitted model: Θ, the classifier chain, and the distribution of stay lengths."""

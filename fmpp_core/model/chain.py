@@ -1,4 +1,4 @@
-"""The chain: each target is forecast given those before it, through a few more columns of Θ.
+"""A classifier chain: each link forecasts one target given those before it, through more columns of Θ.
 
 A column is an earlier target's value, or whether that value repeats the current one; alone, or paired with
 the current value of the marker being forecast. It is known by an integer key; see `_Key`.
@@ -58,11 +58,11 @@ class Chain:
         given: Ints,
         current: Ints,
     ) -> "Chain":
-        draft, keys = cls(tuple(classes), tuple(history), tuple(order)), []
+        unfitted, keys = cls(tuple(classes), tuple(history), tuple(order)), []
         for link in range(len(order)):
-            distinct, counts = np.unique(draft._keys(link, given, current), return_counts=True)
+            distinct, counts = np.unique(unfitted._keys(link, given, current), return_counts=True)
             keys.append(distinct[most_frequent(counts * (distinct != UNKNOWN), MIN_EXAMPLES, MAX_COLUMNS)])
-        return cls(draft.classes, draft.history, draft.order, tuple(keys))
+        return cls(unfitted.classes, unfitted.history, unfitted.order, tuple(keys))
 
     def span(self, link: int) -> slice:
         """The link's place among all the chain's columns."""
@@ -76,7 +76,7 @@ class Chain:
         return np.where(keys[places] == wanted, places, UNKNOWN)
 
     def ties(self, link: int) -> SharedWeights:
-        """Columns that differ only in the current value share a weight for that value's return."""
+        """Columns that differ only in the current value share a weight for repeating that value."""
         place, key = self.order[link], _Key.unpack(self.keys[link])
         groups = self.keys[link] // _BASE
         if self._is_duration(place):

@@ -19,7 +19,7 @@ from fmpp_core.task.vocabulary import Vocabulary
 class Hyperparameters:
     """What tuning chooses. `width` is in time scales: 1/w for `hp`, σ for `mcp`.
 
-    A chain's own are those of its first marker, and `links` has every link's, in the chain's order.
+    For a chain, these are the first marker's, and `links` has every link's, in the chain's order.
     """
 
     lam: float
@@ -54,7 +54,7 @@ class Convergence:
 class FittedModel:
     """`coef` is Θ: one row per class of each marker; the encoder's columns, and then the chain's.
 
-    With `hazards`, a duration's row is the log-odds of ending in that bin. `absorbing_states` are the
+    With `hazards`, a duration's row is the logit of that bin's hazard. `absorbing_states` are the
     first marker's values that ended sequences in training and never had a successor.
     """
 

@@ -1,4 +1,4 @@
-"""How long stays last within each bin, as equally likely lengths. The model says only which bin."""
+"""The distribution of stay lengths within each duration bin, since the model forecasts only the bin."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -22,18 +22,18 @@ class ConditionalSurvival(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class KaplanMeier:
-    """`points` is (bins, 100), ascending. `edges` has each bin's upper end."""
+    """`points` is (bins, 100): ascending, equally likely lengths. `edges` has each bin's upper end."""
 
     points: Floats
     edges: Floats
 
     @classmethod
     def fit(cls, task: Task, rows: Ints) -> "KaplanMeier":
-        """By Kaplan and Meier's estimate, so open stays count. What outlasts them all goes to the longest."""
-        ended, waiting = task.stays[rows], task.follow_up[rows][task.is_censored[rows]]
-        times = np.concatenate([ended[~np.isnan(ended)], waiting])
+        """Censored stays count. Any mass that survives the longest observed time is placed at that time."""
+        ended, censored = task.stays[rows], task.follow_up[rows][task.is_censored[rows]]
+        times = np.concatenate([ended[~np.isnan(ended)], censored])
         order = np.argsort(times, kind="stable")
-        times, ends = times[order], order < len(times) - len(waiting)
+        times, ends = times[order], order < len(times) - len(censored)
         surviving = np.cumprod(1 - ends / np.arange(len(times), 0, -1))
         mass = -np.diff(np.append(1.0, surviving))
         mass[-1:] += surviving[-1:]
@@ -50,9 +50,9 @@ class KaplanMeier:
         return cls(np.array(points), edges[1:])
 
     def after(self, elapsed: Floats) -> ConditionalSurvival:
-        """What is left of each bin for stays that outlast `elapsed`.
+        """Each bin's distribution, conditional on survival beyond `elapsed`.
 
-        NaN means a stay that has just begun, which may yet have no length at all.
+        NaN means a stay that has just begun, whose length may still be zero.
         """
         shares, means = np.empty((2, len(elapsed), len(self.points)))
         passed = _passed(elapsed)
@@ -78,16 +78,16 @@ class KaplanMeier:
         return lengths
 
     def _beyond(self, place: int, elapsed: Floats) -> Floats:
-        """Past all that training saw: halfway to the bin's end, or in the last bin, its mean excess again."""
+        """Extrapolate past the training data: halfway to the bin's end, or by the last bin's mean excess."""
         if place < len(self.points) - 1:
             return (elapsed + self.edges[place]) / 2
         excess = self.points[place].mean() - (self.edges[place - 1] if place else 0.0)
-        # Where no stay ever took any time, the wait itself is the only scale.
+        # Where no stay ever took any time, the elapsed time is the only scale.
         return elapsed + (excess if excess > 0 else elapsed)
 
 
 def _passed(elapsed: Floats) -> Floats:
-    # A wait that equals a length has passed it, even if rounding leaves it just short.
+    # An elapsed time that equals a length has passed it, even if rounding leaves it just short.
     return np.where(np.isnan(elapsed), -np.inf, elapsed * SLACK)
 
 

@@ -19,7 +19,7 @@ _NO_VALUE = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"]
 
 @dataclass(frozen=True)
 class ParseOptions:
-    """The settings by which cells become numbers and times. `notes` gathers what a user should hear."""
+    """How cells are parsed as numbers and times. `notes` collects remarks for the user."""
 
     unit: str = "days"
     timezone: str = "UTC"

@@ -58,14 +58,14 @@ def parse_numbers(column: pd.Series, cells: pa.Array, decimal: str | None) -> Fl
 
 
 def refuse_points_that_may_group(column: pd.Series) -> None:
-    """For a table from where 1.234 is a thousand and more, refuse a column that reads well both ways."""
+    """For locales where 1.234 means 1234, refuse a column that parses with either decimal mark."""
     cells = filled_cells(column, ParseOptions())
     if (matching(cells, _WITH_POINT) & matching(cells, _WITH_COMMA))[flags(cells.is_valid())].all():
         _refuse_as_ambiguous(column, flags(pc.match_substring(cells, ".")))
 
 
 def read_spans(column: pd.Series, options: ParseOptions) -> Floats:
-    """Lengths of time in the reading's unit, with NaN for empty cells. Text may be like 36:15:00."""
+    """Lengths of time in `options.unit`, with NaN for empty cells. Text may be like 36:15:00."""
     spans: Floats
     if is_timedelta64_dtype(column):
         spans = column.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan) / SECONDS[options.unit]

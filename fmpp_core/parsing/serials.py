@@ -24,7 +24,7 @@ _MIN_SHARE = 0.9
 
 
 def numeric_format(column: pd.Series, numbers: Floats, options: ParseOptions) -> str:
-    """What a column's numbers stand for. They are in the reading's unit, unless all look like dates."""
+    """What a column's numbers stand for. They are in `options.unit`, unless all look like dates."""
     known = numbers[~np.isnan(numbers)]
     if options.time_format is not None or not len(known):
         return options.time_format or NUMBER

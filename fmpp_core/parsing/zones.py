@@ -41,7 +41,7 @@ def stand_for_never(ticks: Ints) -> Bools:
 
 
 def to_utc(column: pd.Series, ticks: Ints, local: Bools, options: ParseOptions) -> Ints:
-    """`ticks`, with the `local` ones moved from the reading's zone to UTC."""
+    """`ticks`, with the `local` ones moved from `options.timezone` to UTC."""
     if options.timezone == "UTC":
         return ticks
     zone, rows = zone_named(options.timezone), np.flatnonzero(local & (ticks > _EARLIEST) & (ticks < _LATEST))

@@ -1,4 +1,4 @@
-"""The combinations of markers that a chain enumerates, with their chances."""
+"""The state of a beam search over a chain: combinations of markers, with their probabilities."""
 
 from dataclasses import dataclass
 
@@ -13,8 +13,8 @@ class Beam:
     """Combinations for a block of forecasts: each of the `prefixes` with each class of the marker `last`.
 
     `prefixes` is (forecasts, kept, markers) and `probabilities` is (forecasts, kept, classes). Where a
-    prefix has `ended` a closed sequence, the other markers are `UNKNOWN` and the first class has all its mass.
-    `marginals` has each marker's chances as they were before any later pruning.
+    prefix has `ended` a closed sequence, the other markers are `UNKNOWN` and class 0 has all its mass.
+    `marginals` has each marker's probabilities as they were before any later pruning.
     """
 
     prefixes: Ints
@@ -24,7 +24,7 @@ class Beam:
     marginals: dict[int, Floats]
 
     def best(self, top: int) -> tuple[Ints, Floats]:
-        """The `top` likeliest, as classes (forecasts, top, markers) and chances."""
+        """The `top` likeliest, as classes (forecasts, top, markers) and probabilities."""
         flat = self._flat
         top = min(top, flat.shape[1])
         # Sorted by place first, so that the earlier of equals wins.
@@ -51,6 +51,6 @@ class Beam:
 
 
 def sample_categorical(probabilities: Floats, random: np.random.Generator) -> Ints:
-    """One column per row, drawn in proportion to its chance."""
+    """One column per row, drawn in proportion to its probability."""
     totals = np.cumsum(probabilities, axis=1)
     return (totals > random.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)

@@ -1,4 +1,4 @@
-"""Where each sequence of a log stands, as a model sees it. Every forecast starts here."""
+"""Each sequence's history at the time of a forecast, in a model's terms. Every forecast starts here."""
 
 from dataclasses import dataclass, replace
 
@@ -66,7 +66,7 @@ class ForecastContext:
         )
 
     def warnings(self) -> list[str]:
-        """What the model cannot use, counted."""
+        """Messages that count unseen values and empty profiles."""
         log, found = self.log, []
         for place, marker in enumerate(log.markers):
             known = set(known_values(self.model, place))

@@ -1,4 +1,4 @@
-"""A model's distribution of the next event, for some moments: by marker, jointly, or as draws."""
+"""The predictive distribution of the next event: marginals, likeliest combinations and samples."""
 
 import math
 from collections.abc import Iterator
@@ -18,8 +18,7 @@ from fmpp_core.prediction.beam import Beam, sample_categorical
 from fmpp_core.prediction.forecast import Forecast, MarkerForecast
 from fmpp_core.task.examples import Task
 
-# Each link extends the likeliest beginnings: all of them while that makes at most this many combinations,
-# and never fewer than the least.
+# The beam keeps as many prefixes as extend to MAX_COMBINATIONS combinations, and at least MIN_BEAM_WIDTH.
 MAX_COMBINATIONS = 4096
 MIN_BEAM_WIDTH = 16
 _BLOCK_ENTRIES = 1 << 19
@@ -28,7 +27,7 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class PredictiveDistribution:
-    """`scores` is (forecasts, rows of Θ), without the chain's share. `current` has the markers' values.
+    """`scores` is (forecasts, rows of Θ), without the chain's columns. `current` has the markers' values.
 
     `bin_weights` is the likelihood of what is known of each stay, under each duration class.
     """
@@ -54,7 +53,7 @@ class PredictiveDistribution:
         """The bin of each duration class. Training may have left some bins empty."""
         labels = self.model.bins.labels
         bins = exact_positions(self.model.classes[-1].values, labels)[:-1]
-        # Where training saw no stay end, the one class is a stand-in. It takes the bin without an end.
+        # Where training saw no stay end, the one class is a placeholder. It takes the last bin.
         return np.where(bins == UNKNOWN, len(labels) - 1, bins)
 
     def take(self, rows: Ints) -> "PredictiveDistribution":
@@ -64,14 +63,14 @@ class PredictiveDistribution:
         )
 
     def given_bins(self, likelihood: Floats) -> "PredictiveDistribution":
-        """Conditioned on a likelihood per bin. If no class is possible, the nearest to a possible bin is."""
+        """Condition on a likelihood per bin. If it rules out every class, the nearest class is used."""
         weights = likelihood[:, self.bins]
         stuck = np.flatnonzero(~weights.any(axis=1))
         weights[stuck, np.abs(self.bins - likelihood[stuck].argmax(axis=1)[:, None]).argmin(axis=1)] = 1.0
         return replace(self, bin_weights=weights)
 
     def marginals(self) -> Forecast:
-        """By marker. In a closed log, all but the first are given that the sequence goes on."""
+        """One per marker. In a closed log, all but the first are conditional on the sequence going on."""
         if self.model.chain is None and not self._stay_informs_earlier_links:
             rows, nothing = np.arange(len(self.scores)), np.empty((0, 0), dtype=int)
             found = [self._weighted(link, rows, nothing) for link in self.order]
@@ -115,7 +114,7 @@ class PredictiveDistribution:
             for columns in chain.columns(link, chosen, self.current[rows]).T:
                 scores += self._chain_weights[link][columns]
         if self.model.hazards and place == len(self.order) - 1:
-            # A stay ends in a bin if it outlasts all before and not this one. None outlasts the last.
+            # A bin's probability is the survival to its start times its hazard. The last hazard is 1.
             reached = np.cumsum(np.pad(log_expit(-scores[:, :-1]), ((0, 0), (1, 0))), axis=1)
             return np.exp(reached + np.pad(log_expit(scores[:, :-1]), ((0, 0), (0, 1))))
         probabilities = np.exp(scores - scores.max(axis=1, keepdims=True))
@@ -145,7 +144,7 @@ class PredictiveDistribution:
         ]
 
     def _weighted(self, link: int, rows: Ints, chosen: Ints) -> Floats:
-        """`probabilities`, given what is known of the stay. One that looks back is left unnormalised."""
+        """`probabilities` given what is known of the stay; unnormalised if that informs earlier links."""
         probabilities = self.probabilities(link, rows, chosen)
         if self.bin_weights is None or self.order[link] != len(self.order) - 1:
             return probabilities
@@ -157,7 +156,7 @@ class PredictiveDistribution:
         )
 
     def _beam_search(self, rows: Ints, min_width: int, fixed: Ints | None) -> Beam:
-        """A beam search: `chosen` has the beginnings that are kept, and `weight` their chances."""
+        """`chosen` has the prefixes that are kept, and `weight` their probabilities."""
         n, markers = len(rows), len(self.order)
         chosen, marginals = np.full((n, 1, markers), UNKNOWN), dict[int, Floats]()
         weight: Floats = np.ones((n, 1))
@@ -180,7 +179,7 @@ class PredictiveDistribution:
         return self._normalised(beam) if self._stay_informs_earlier_links else beam
 
     def _normalised(self, beam: Beam) -> Beam:
-        """Conditioning leaves chances that do not add up to one, and reweighs the earlier links."""
+        """Renormalise after conditioning on the stay, and recompute the earlier links' marginals."""
         probabilities = beam.probabilities / np.maximum(
             beam.probabilities.sum(axis=(1, 2), keepdims=True), _TINY
         )

@@ -1,4 +1,4 @@
-"""Why a value is forecast: each feature's share of its score."""
+"""Why a value is forecast: each feature's contribution to its score."""
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,10 @@ INTERCEPT = "(intercept)"
 
 
 def explain(context: ForecastContext) -> pd.DataFrame:
-    """For each marker's first choice: `id, marker, value, probability, score, feature, contribution`.
+    """For each marker's top value: `id, marker, value, probability, score, feature, contribution`.
 
-    A choice's contributions add up to its score, and come largest first. In a chain, the score is that
-    given the first choices of the links before.
+    A value's contributions add up to its score, and come largest first. In a chain, the score is that
+    given the top values of the links before.
     """
     model, distribution = context.model, context.distribution()
     forecast = distribution.marginals()
@@ -27,18 +27,18 @@ def explain(context: ForecastContext) -> pd.DataFrame:
     for link, place in enumerate(distribution.order):
         inputs = _inputs(distribution, link, chosen)
         rows, columns, values = inputs.row, inputs.col, chosen[inputs.row, place]
-        shares = inputs.data * weights[model.rows_of(place)][values, columns]
+        contributions = inputs.data * weights[model.rows_of(place)][values, columns]
         table = {
             "id": rows,
             "place": place,
             "marker": model.classes[place].name,
             "value": labels_of(model.classes[place], values),
             "probability": np.exp(forecast[place].log_probabilities[rows, values]),
-            "score": np.bincount(rows, shares)[rows],
+            "score": np.bincount(rows, contributions)[rows],
             "feature": names[columns],
-            "contribution": shares,
+            "contribution": contributions,
         }
-        tables.append(pd.DataFrame(table)[(shares != 0) | (columns == len(names) - 1)])
+        tables.append(pd.DataFrame(table)[(contributions != 0) | (columns == len(names) - 1)])
     found = pd.concat(tables)
     found = found.iloc[np.lexsort((-found["contribution"].abs(), found["place"], found["id"]))]
     ids = np.array(context.log.ids, dtype=object)[found["id"]]

@@ -109,7 +109,7 @@ def _with_known_values(context: ForecastContext) -> ForecastContext:
 def _sample_events(
     context: ForecastContext, draws: int, seed: int, steps: int, until: Floats
 ) -> Iterator[_SampledEvents]:
-    """Draw events for each sequence until its time `until`, its end, a final value, or `steps` of them."""
+    """Draw events for each sequence until its time `until`, its end, an absorbing state, or `steps`."""
     model, size, random = context.model, context.log.n_sequences, np.random.default_rng(seed)
     # A closed model draws the end itself, and an ended sequence must be seen to end.
     absorbing_states = () if model.closed else model.absorbing_states

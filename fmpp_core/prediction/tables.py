@@ -1,4 +1,4 @@
-"""The next event: by marker, as sets, jointly, and as a length of time."""
+"""Forecasts as DataFrames: top values, prediction sets, top combinations and expected durations."""
 
 from collections.abc import Sequence
 
@@ -71,7 +71,7 @@ def labels_of(classes: Vocabulary, codes: Ints) -> np.ndarray:
 def table_of(
     fixed: Sequence[tuple[str, np.ndarray]], markers: Sequence[tuple[str, np.ndarray]]
 ) -> pd.DataFrame:
-    """A marker whose name one of the `fixed` columns has is marked as such."""
+    """The `fixed` columns and then the markers. A marker whose name clashes gets " (marker)" added."""
     columns = dict(fixed)
     return pd.DataFrame(
         columns | {f"{name} (marker)" if name in columns else name: values for name, values in markers}

@@ -63,14 +63,14 @@ class Candidate:
 
     @cached_property
     def uncut_task(self) -> Task:
-        """A backtest's cut-offs have no part in a contest on new examples."""
+        """The task without a backtest's cut-off, which does not apply to a comparison on new examples."""
         return replace(self.task, cutoff=None)
 
 
 def compare(
     champion: FittedModel, training_record: TrainingRecord | None, candidate: Candidate, each_fold: FoldMap
 ) -> Comparison:
-    """On the examples that are new to the champion; if those are too few, on what both held out in folds."""
+    """Compare on the examples new to the champion or, if too few, on those that both held out in folds."""
     task = candidate.uncut_task
     if change := change_of_task(champion, task):
         return Comparison(True, f"{change}, so the champion's scores cannot be compared.")
@@ -80,14 +80,14 @@ def compare(
     new = new[np.any([target.codes[new] != UNKNOWN for target in task.targets], axis=0)]
     try:
         # With no new example, one forecast still shows whether the champion can use today's log at all.
-        theirs = _score_champion(champion, task, new if len(new) else np.arange(1))
+        of_champion = _score_champion(champion, task, new if len(new) else np.arange(1))
     except InputError as error:
         return Comparison(True, f"The champion cannot forecast from today's columns. {error}")
     most = max(training_record.examples, len(task.events))
     if len(new) >= MIN_EXAMPLES:
         groups = _groups(task.sequences[new])
         own = _cross_validate_challenger(candidate, new, groups, each_fold)
-        return _paired_test(joint_losses(theirs, most), joint_losses(own, most), groups, are_new=True)
+        return _paired_test(joint_losses(of_champion, most), joint_losses(own, most), groups, are_new=True)
 
     earlier = training_record.losses_on(candidate.task, candidate.held_out.examples)
     if training_record.design == candidate.design and (shared := ~np.isnan(earlier)).sum() >= MIN_EXAMPLES:
@@ -128,21 +128,21 @@ def _cross_validate_challenger(candidate: Candidate, rows: Ints, groups: Ints, e
 
 
 def _groups(sequences: Ints) -> Ints:
-    """What is held out and resampled whole: sequences, or where they are few, stretches of examples."""
+    """What is held out and resampled whole: sequences, or where they are few, contiguous blocks."""
     numbers = np.unique(sequences, return_inverse=True)[1]
     if numbers.max() + 1 >= _MIN_GROUPS:
         return numbers
     return np.arange(len(sequences)) * _MIN_GROUPS // len(sequences)
 
 
-def _paired_test(theirs: Floats, own: Floats, groups: Ints, are_new: bool) -> Comparison:
-    champion, challenger, excess = intervals(np.column_stack([theirs, own, own - theirs]), groups)
+def _paired_test(of_champion: Floats, own: Floats, groups: Ints, are_new: bool) -> Comparison:
+    champion, challenger, excess = intervals(np.column_stack([of_champion, own, own - of_champion]), groups)
     is_worse = excess.low > _NEGLIGIBLE * champion.mean
-    judgement = "clearly worse" if is_worse else "clearly better" if excess.high < 0 else "not clearly worse"
+    verdict = "clearly worse" if is_worse else "clearly better" if excess.high < 0 else "not clearly worse"
     basis = "new examples" if are_new else "examples that each held out in its folds"
     return Comparison(
         not is_worse,
-        f"On {len(own):,} {basis}, the challenger is {judgement}: joint "
+        f"On {len(own):,} {basis}, the challenger is {verdict}: joint "
         f"log-loss {challenger.mean:.3f} against the champion's {champion.mean:.3f} (95% interval of the "
         f"difference {excess.low:+z.3f} to {excess.high:+z.3f}).",
         PairedLosses(len(own), champion, challenger, excess, are_new),
@@ -150,7 +150,7 @@ def _paired_test(theirs: Floats, own: Floats, groups: Ints, are_new: bool) -> Co
 
 
 def change_of_task(champion: FittedModel, task: Task) -> str | None:
-    """How the task asks something else than the champion answers, if it does."""
+    """How the task differs from the one that the champion was fitted for, or None."""
     if {each.name for each in champion.classes[:-1]} != {each.name for each in task.log.markers}:
         return "The markers have changed"
     if (champion.bins.edges, champion.bins.unit) != (task.bins.edges, task.bins.unit):

@@ -14,8 +14,8 @@ from fmpp_core.promotion.record import TrainingRecord
 from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.examples import Task
 
-# A change must be both beyond chance and this large, or a big log would warn every night.
-_MAX_MOVED = 0.1
+# A change must be both significant and this large, or a big log would warn every night.
+_MAX_TOTAL_VARIATION = 0.1
 _SIGNIFICANCE = 0.001
 _MAX_RISE = 0.05
 _MAX_SHOWN = 5
@@ -65,8 +65,8 @@ def _new_values(champion: FittedModel, task: Task) -> CheckResult:
         counts = marker.counts(events)
         counts[positions(marker.values, known_values(champion, place))[:-1] != UNKNOWN] = 0
         if unseen := np.count_nonzero(counts):
-            most_frequent = np.argsort(-counts, kind="stable")[: min(unseen, _MAX_SHOWN)]
-            shown = ", ".join(repr(marker.values[code]) for code in most_frequent)
+            commonest = np.argsort(-counts, kind="stable")[: min(unseen, _MAX_SHOWN)]
+            shown = ", ".join(repr(marker.values[code]) for code in commonest)
             found.append(f"{marker.name!r} has {unseen:,} (events: {counts.sum():,}), such as {shown}")
     if found:
         return CheckResult(False, f"There are values that the champion never saw: {'; '.join(found)}.")
@@ -78,8 +78,11 @@ def _shifted_durations(before: Ints, now: Ints) -> CheckResult:
         return CheckResult(True, f"Not measured. Only {min(before.sum(), now.sum())} stays have a known bin.")
     counts = np.array([before, now])
     shares = counts / counts.sum(axis=1, keepdims=True)
-    moved = np.abs(shares[1] - shares[0]).sum() / 2
-    shifted = moved > _MAX_MOVED and chi2_contingency(counts[:, counts.any(axis=0)]).pvalue < _SIGNIFICANCE
+    distance = np.abs(shares[1] - shares[0]).sum() / 2
+    shifted = (
+        distance > _MAX_TOTAL_VARIATION
+        and chi2_contingency(counts[:, counts.any(axis=0)]).pvalue < _SIGNIFICANCE
+    )
     old, new = (" / ".join(f"{share:.0%}" for share in each) for each in shares)
     return CheckResult(
         not shifted,

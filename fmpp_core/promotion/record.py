@@ -23,7 +23,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True, eq=False)
 class TrainingRecord:
-    """The `keys` of a model's examples and its stays by bin, and how it fared in its folds.
+    """The `keys` of a model's examples and its stays by bin, and its cross-validated losses.
 
     `answers` are ascending keys of the held-out examples with their targets, and `losses` their joint
     log-loss, whose mean was `log_loss`. `design` says how the folds were made.
@@ -41,7 +41,7 @@ class TrainingRecord:
     def of(cls, task: Task, held_out: Scores, design: str) -> "TrainingRecord":
         scored = held_out.take(~np.isnan(held_out.loss[:, -1]))
         losses = joint_losses(scored, len(task.events))
-        answers, first = np.unique(_answer_keys(task)[:, scored.examples], return_index=True)
+        answers, first = np.unique(_target_keys(task)[:, scored.examples], return_index=True)
         return cls(
             examples=len(task.events),
             keys=np.unique(_keys(task)),
@@ -53,35 +53,35 @@ class TrainingRecord:
         )
 
     def losses_on(self, task: Task, rows: Ints) -> Floats:
-        """The held-out loss that the model had on each of these examples; NaN where it had another answer."""
-        asked = _answer_keys(task)[:, rows]
-        found = np.append(self.losses, np.nan)[np.searchsorted(self.answers, asked)]
-        by_first, by_second = np.where(np.isin(asked, self.answers), found, np.nan)
+        """The held-out loss that the model had on each of these examples; NaN if its targets differed."""
+        wanted = _target_keys(task)[:, rows]
+        found = np.append(self.losses, np.nan)[np.searchsorted(self.answers, wanted)]
+        by_first, by_second = np.where(np.isin(wanted, self.answers), found, np.nan)
         return np.where(np.isnan(by_first), by_second, by_first)
 
     def new_examples(self, task: Task) -> Ints:
-        """An example that was open, or was its sequence's end, counts as seen though it has an answer now."""
+        """The unseen examples. One that was censored, or ended its sequence, still counts as seen."""
         return np.flatnonzero(~np.isin(_keys(task), self.keys).any(axis=0))
 
 
 def joint_losses(scores: Scores, examples: int) -> Floats:
-    """With each unseen value priced as after training on so many `examples`.
+    """Joint log-losses, with each unseen value costing at least log(`examples` + 1).
 
-    A model's own price falls with its data, so one that had seen almost nothing would score well.
+    A model's own cost is log(its examples + 1), so one trained on almost nothing would score well.
     """
     is_unseen = scores.mass_above == 1
-    surcharge = np.maximum(np.log(examples + 1) - scores.loss[:, :-1], 0)
-    return scores.loss[:, -1] + np.where(is_unseen, surcharge, 0).sum(axis=1)
+    shortfall = np.maximum(np.log(examples + 1) - scores.loss[:, :-1], 0)
+    return scores.loss[:, -1] + np.where(is_unseen, shortfall, 0).sum(axis=1)
 
 
-def _answer_keys(task: Task) -> Keys:
+def _target_keys(task: Task) -> Keys:
     return _mixed(_keys(task), _together(task.targets))
 
 
 def _keys(task: Task) -> Keys:
     """Two hashes of the event that each example follows. They are stored, so they must never change.
 
-    The first outlasts a shift of all dates, and renamed values. The second outlasts the loss of a sequence's
+    The first survives a shift of all dates, and renamed values. The second survives the loss of a sequence's
     early events, and in a dated log new ids too.
     """
     log, milliseconds = task.log, 1e3 * SECONDS[task.log.unit]

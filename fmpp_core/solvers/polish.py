@@ -1,4 +1,4 @@
-"""Closing the gap at a point that is already good enough.
+"""Closing the duality gap at a point whose objective is already within the tolerance.
 
 The objective's error shrinks with the square of the distance to the minimum, but the gap of the model's own
 dual point only with the distance. So most of a fit would go on flat directions that no longer matter.

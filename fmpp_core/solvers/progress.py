@@ -27,7 +27,7 @@ class Progress:
         self.settled = False  # whether the last iteration met the `min_change` rule
         self._min_change = min_change
         self._bound = 0.0
-        self._optimism = 1.0  # the true gap over the likely gap, when last measured
+        self._gap_ratio = 1.0  # the true gap over the likely gap, when last measured
         self._steps: list[Step] = []
         self._started = time.perf_counter()
         self._polish_below = tol / 10
@@ -76,14 +76,14 @@ class Progress:
         """Whether the objective seems to be within the tolerance while the gap is still far from it."""
         if dual.scale == 0 or self._min_change is not None:
             return False
-        if self.stalled(np.float64):  # The last chance before giving up.
+        if self.stalled(np.float64):  # The last attempt before giving up.
             return True
-        far = self._optimism * dual.likely_gap > 3 * self.tol * dual.point.objective
+        far = self._gap_ratio * dual.likely_gap > 3 * self.tol * dual.point.objective
         return far and len(self._recent) == self._recent.maxlen and self._recent_fall() <= self._polish_below
 
     def polished(self, dual: DualPoint) -> None:
         """In case this was too early, wait for the objective to slow by the factor that was missing."""
-        missing = self._optimism * dual.likely_gap / max(self.tol * dual.point.objective, 1e-300)
+        missing = self._gap_ratio * dual.likely_gap / max(self.tol * dual.point.objective, 1e-300)
         self._polish_below = self._recent_fall() / min(max(1.5 * missing, 2), 30)
         self._recent.clear()
 
@@ -93,7 +93,7 @@ class Progress:
     def promising(self, dual: DualPoint) -> bool:
         """Whether the gap is likely to be small enough, which costs a pass to find out."""
         objective = dual.point.objective
-        likely = min(self._optimism * dual.likely_gap, objective - max(self._bound, dual.quick_bound()))
+        likely = min(self._gap_ratio * dual.likely_gap, objective - max(self._bound, dual.quick_bound()))
         return likely <= self.tol * objective
 
     def certify(self, dual: DualPoint) -> bool:
@@ -105,7 +105,7 @@ class Progress:
             value = dual.value()
             self._bound = max(self._bound, value)
             error = (objective - value) / max(dual.likely_gap, 1e-300)
-            self._optimism = min(max(1.1 * error, 1.0), 10 * self._optimism)
+            self._gap_ratio = min(max(1.1 * error, 1.0), 10 * self._gap_ratio)
         self.record(objective)
         return self._gap(objective) <= allowed
 

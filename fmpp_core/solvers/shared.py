@@ -1,7 +1,7 @@
 """Weights that many entries of Θ share, such as one for "the same value again", whatever the value.
 
 They are fitted first, with the intercepts. The penalty then shrinks Θ towards them in place of zero, so a
-value with few examples borrows the common weight and one with many may depart from it.
+value with few examples stays near the common weight and one with many may depart from it.
 """
 
 from dataclasses import replace

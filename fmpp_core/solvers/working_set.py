@@ -1,4 +1,4 @@
-"""Runs a solver on the features that matter, in single precision while that lasts, until it is certified."""
+"""Runs a solver on a working set of features, in single precision at first, until the gap is small."""
 
 from collections.abc import Iterator
 from dataclasses import replace

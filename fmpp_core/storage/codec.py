@@ -1,4 +1,4 @@
-"""Frozen dataclasses as plain JSON, with arrays and tables set apart. Annotations guide the way back."""
+"""Frozen dataclasses as plain JSON, with arrays and tables set apart. Type annotations guide decoding."""
 
 import hashlib
 import json

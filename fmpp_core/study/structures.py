@@ -1,4 +1,4 @@
-"""The two rivals of the decoupled model, each as another view of the same task.
+"""The two alternatives to the decoupled model, each as another view of the same task.
 
 `coupled` has one softmax over the combinations seen in training. `single` has one model per marker.
 """
@@ -99,7 +99,7 @@ class CoupledTask(_TaskView):
 
     @cached_property
     def targets(self) -> tuple[Labels, ...]:
-        # A partly unknown answer is no combination, but the end of a closed sequence is one.
+        # A partly unknown target is no combination, but the end of a closed sequence is one.
         return (
             _combine(
                 "next", self.plain.targets, also=self.is_last & (self.plain.targets[0].codes != UNKNOWN)
@@ -109,7 +109,7 @@ class CoupledTask(_TaskView):
 
 def decouple(task: Task, train: Ints, coupled: MarkerForecast) -> tuple[Forecast, JointForecast]:
     """A coupled forecast by marker. Probabilities are marginal; values rank by their best combination."""
-    # With no whole answer in training, the one class is a stand-in that names no values.
+    # With no fully known target in training, the one class is a placeholder that names no values.
     names = [
         name.split() if name != OTHER else [UNKNOWN] * len(task.targets) for name in coupled.classes.values
     ]
@@ -122,7 +122,7 @@ def decouple(task: Task, train: Ints, coupled: MarkerForecast) -> tuple[Forecast
 
 def _marginal(classes: Vocabulary, owners: Ints, logs: Floats) -> MarkerForecast:
     best = np.full((len(classes.values), len(logs)), -np.inf)
-    # A value that training saw only in partly unknown answers is in no combination. It gets e⁻¹⁰ of an even
+    # A value that training saw only in partly unknown targets is in no combination. It gets e⁻¹⁰ of an even
     # share, which keeps its loss finite and hardly disturbs the others.
     total = np.full_like(best, -np.log(len(owners) + 1) - 10)
     for owner in np.unique(owners[owners != UNKNOWN]):

@@ -50,7 +50,7 @@ class Task:
         return cls(log, bins, time_scale(log.duration))
 
     def without_later_profile(self) -> Self:
-        """The same, without the profile values that stand on rows after the `cutoff`."""
+        """The same, without the profile values that come from rows after the `cutoff`."""
         if self.cutoff is None or np.isinf(self.cutoff):
             return self
         counts = np.bincount(self.sequences[self.follow_up >= 0], minlength=self.log.n_sequences)
@@ -77,7 +77,7 @@ class Task:
 
     @cached_property
     def follow_up(self) -> Floats:
-        """For how long each example's stay could be watched."""
+        """The time from each example's event to the censoring time."""
         if np.isinf(self.censoring_time):
             return np.full(len(self.events), np.inf)
         return self.censoring_time + ROUNDING * abs(self.censoring_time) - self.log.instants[self.events]
@@ -90,26 +90,26 @@ class Task:
 
     @cached_property
     def is_censored(self) -> Bools:
-        """Whether each example's stay was still going on at the horizon."""
-        lengths, watched = self.log.duration[self.events], np.isfinite(self.follow_up) & (self.follow_up >= 0)
+        """Whether each example's stay was still going on at the censoring time."""
+        lengths, at_risk = self.log.duration[self.events], np.isfinite(self.follow_up) & (self.follow_up >= 0)
         is_later = (lengths > self.follow_up) | (np.isnan(lengths) & ~self.is_followed)
-        return watched & is_later & ~(self._is_over & self.log.closed)
+        return at_risk & is_later & ~(self._is_over & self.log.closed)
 
     @cached_property
     def durations(self) -> Floats:
-        """The stays that can be scored. A window that stops short of the last edge shows only short ones."""
+        """The stays that can be scored. Follow-up that ends before the last edge would favour short ones."""
         return np.where(self._sees_all_bins, self.stays, np.nan)
 
     @property
     def has_hazards(self) -> bool:
-        """Whether stays can be open, so that the duration is fitted as `hazards`."""
+        """Whether stays can be censored, so that the duration is fitted as `hazards`."""
         return bool(np.isfinite(self.censoring_time) and self.bins.edges)
 
     @cached_property
     def hazards(self) -> Ints:
         """(examples, edges): 1 if the stay ends in that bin, 0 if it goes on, else `UNKNOWN`.
 
-        A bin counts only if the window covers all of it, even for a stay that ended early in it.
+        A bin counts only if the follow-up covers all of it, even for a stay that ended early in it.
         """
         ended, places = self._bins(self.stays)[:, None], np.arange(len(self.bins.edges))
         return np.where(
@@ -123,7 +123,7 @@ class Task:
 
     @cached_property
     def targets(self) -> tuple[Labels, ...]:
-        """Each example's answers, in the order of `markers`."""
+        """Each example's targets, in the order of `markers`."""
         first, *others = self.log.markers
         bins = np.where(self._sees_all_bins, self._bins(self.stays), UNKNOWN)
         return (
@@ -154,7 +154,7 @@ class Task:
 
     @cached_property
     def is_followed(self) -> Bools:
-        """Whether each example's next event had come by the horizon."""
+        """Whether each example's next event had come by the censoring time."""
         gaps = np.roll(self.log.time, -1)[self.events] - self.log.time[self.events]
         return ~self.is_last & (gaps <= self.follow_up)
 
@@ -164,7 +164,7 @@ class Task:
 
     @property
     def _is_over(self) -> Bools:
-        """Whether this is a last event that had come by the horizon, with its stay over if it has one."""
+        """Whether this is a last event that, with any stay it has, was over by the censoring time."""
         return self.is_last & (np.nan_to_num(self.log.duration[self.events]) <= self.follow_up)
 
     @property
@@ -179,5 +179,5 @@ class Task:
         return Labels(marker.name, values, np.where(self.is_followed | self._is_over, codes, UNKNOWN))
 
     def _bins(self, stays: Floats) -> Ints:
-        """The stays' bins, with open stays counted in the last."""
+        """The stays' bins, with censored stays counted in the last."""
         return np.where(self.is_censored, len(self.bins.edges), self.bins.assign(stays))

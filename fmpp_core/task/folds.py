@@ -1,4 +1,4 @@
-"""Folds. By sequence, no sequence has examples on both sides. By time, training knows only the past."""
+"""Cross-validation folds: grouped by sequence, or by time so that training sees only the past."""
 
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -39,7 +39,7 @@ class Folds:
 
     @classmethod
     def by_time(cls, log: EventLog, count: int) -> "Folds":
-        """For a backtest, whose examples are all the events. The cut-offs part them into equal shares."""
+        """For a backtest, whose examples are all the events. The cut-offs split them into equal parts."""
         if log.clock is None:
             raise InputError('`split = "time"` needs times that all sequences share. Name a `time` column.')
         instants = log.instants
@@ -61,6 +61,6 @@ class Folds:
         return np.flatnonzero(self.of_example == fold)
 
 
-def assign_folds(n_items: int, n_parts: int, seed: int) -> Ints:
-    """A random part for each item, with parts as equal as can be."""
-    return np.random.default_rng(seed).permutation(n_items) % n_parts
+def assign_folds(n_items: int, n_folds: int, seed: int) -> Ints:
+    """A random fold for each item, with folds as equal in size as can be."""
+    return np.random.default_rng(seed).permutation(n_items) % n_folds

@@ -1,4 +1,4 @@
-"""One fit with given settings."""
+"""One fit with given hyperparameters."""
 
 import time
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import MIN_EXAMPLES
 from fmpp_core.training.training_set import TrainingSet
 
-# A chain's fit comes down a path of these multiples of λ, each solved to this relative gap.
+# A chain's fit is warm-started along these multiples of λ, each solved to this relative gap.
 _PATH = (16, 8, 4, 2)
-_ROUGH = 2e-2
+_PATH_TOLERANCE = 2e-2
 
 
 def fit_model(
@@ -46,7 +46,7 @@ def fit_model(
         if training_set.chain is not None and own.lam > 0:
             # From zero, thousands of columns would enter at first. A rough path keeps the working set small.
             path = [Penalty(own.lam * factor, own.alpha) for factor in _PATH]
-            *_, start = solve_path(problem, path, tol=_ROUGH, threads=threads)
+            *_, start = solve_path(problem, path, tol=_PATH_TOLERANCE, threads=threads)
         solutions.append(
             solve(problem, penalty, solver=solver, tol=tol, max_iter=max_iter, start=start, threads=threads)
         )
@@ -98,7 +98,7 @@ def _assemble(training_set: TrainingSet, solutions: Sequence[Solution]) -> tuple
 
 
 def _convergence(solutions: Sequence[Solution], seconds: float) -> Convergence:
-    """Several problems as one: their histories run on, with the others counted where they ended."""
+    """The problems' histories end to end. Each row adds the other problems' final objectives and gaps."""
     histories = [
         np.array([(s.iteration, s.seconds, s.objective, s.duality_gap) for s in each.history], dtype=float)
         for each in solutions
@@ -131,7 +131,7 @@ def _absorbing_states(task: Task, rows: Ints) -> tuple[str, ...]:
 
 
 def _kaplan_meier(task: Task, rows: Ints, absorbing_states: tuple[str, ...]) -> KaplanMeier:
-    """A stay at a final value never ends. Counted as open, it would make all long stays seem endless."""
+    """Stays in absorbing states never end, and are left out: as censored, they would inflate the tail."""
     marker = task.log.markers[0]
     is_absorbing = (
         exact_positions(marker.values, absorbing_states)[marker.codes[task.events[rows]]] != UNKNOWN

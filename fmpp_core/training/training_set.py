@@ -1,7 +1,7 @@
 """Training examples in a solver's terms.
 
 The paper's families are one problem. A chain is one problem per link. Where stays are censored, the duration
-is not one softmax but a binary one per bin: does the stay end here, having come this far?
+is not one softmax but a discrete-time hazard model, with a binary softmax per bin.
 """
 
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class LabelledMatrix:
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
-    """What is learned from the examples `rows` before any solver runs."""
+    """The examples `rows`, with the encoder, classes and chain that are fitted before any solver runs."""
 
     task: Task
     table: FeatureTable
@@ -87,7 +87,7 @@ class TrainingSet:
         return LabelledMatrix(matrix, np.hstack(truth), tuple(sizes))
 
     def problem(self, part: int, shared: bool = False) -> Problem:
-        """With `shared`, the columns about one of a marker's values share weights for that value's return."""
+        """With `shared`, the columns about one of a marker's values share weights for repeating it."""
         examples = self.examples(part)
         problem = Problem.build(examples.matrix, examples.truth, examples.sizes)
         if not shared or self.chain is None or self._is_hazards(self.chain.order[part]):
@@ -104,7 +104,7 @@ class TrainingSet:
             size = len(self.classes[place].values)
             if self._is_hazards(place):
                 odds = weights[1::2] - weights[::2]
-                # The last bin has no hazard. Its row shows the log-odds of outlasting the bin before.
+                # The last bin has no hazard. Its row shows the log-odds of surviving the bin before.
                 split.append(np.concatenate([odds, -odds[-1:]]))
             else:
                 split.append(weights[:size])
@@ -117,7 +117,7 @@ class TrainingSet:
     def _context(self, rows: Ints) -> tuple[Ints, Ints]:
         """The chain's `given` and `current`."""
         given = class_codes(self.task, rows, self.classes)
-        # A stay that has ended has a bin, even where its window is too short for it to be scored.
+        # A stay that has ended has a bin, even where its follow-up is too short for it to be scored.
         bins = self.task.bins.assign(self.task.stays[rows])
         given[:, -1] = self.classes[-1].places(self.task.targets[-1])[bins]
         return given, self.encoder.current(self.task, self.task.events[rows])
@@ -131,6 +131,6 @@ def _ones_at(columns: Ints, n_columns: int) -> csr_array:
 
 
 def chain_order(task: Task) -> list[int]:
-    """Duration first, so that open stays inform it. A closed log has none, and must first say if it ends."""
+    """Duration first, so that censored stays inform it. A closed log has none, and puts it last."""
     *markers, duration = range(len(task.targets))
     return [*markers, duration] if task.log.closed else [duration, *markers]

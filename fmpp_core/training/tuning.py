@@ -58,7 +58,7 @@ class _Trial:
 
 
 class _Search:
-    """Trials of one problem's settings, each warm-started from a neighbour and none made twice."""
+    """Trials of one problem's hyperparameters, each warm-started from a neighbour and none made twice."""
 
     def __init__(
         self, training_sets: Callable[[float], list[tuple[TrainingSet, Ints]]], part: int, n_train: int
@@ -102,7 +102,7 @@ class _Search:
         for halving, step in enumerate(trials, 1):
             if step.beats(best):
                 best, gained, before = step, best.loss - step.loss, gained
-                # Gains that shrink this fast are about to turn, and the next fit would be the dearest.
+                # Gains that shrink this fast are about to turn, and the next fit would be the slowest.
                 if 3 * gained < before:
                     break
             # The first columns to enter may be noise, so the first step alone does not end the descent.
@@ -143,7 +143,7 @@ def tune(
     n_train: int | None = None,
     threads: int = 1,
 ) -> Hyperparameters:
-    """Settings for a fit on the examples `rows`, chosen from those rows and the table's widths alone.
+    """Hyperparameters for a fit on the examples `rows`, chosen from those rows and the table's widths.
 
     A given `lam` or `alpha` is kept. If `rows` is a sample of the training data, `n_train` is its full size.
     """
@@ -185,7 +185,7 @@ def _choose(
     widths: tuple[float, ...],
     may_share: bool,
 ) -> Hyperparameters:
-    """One setting at a time: λ, the width, α, shared weights, and λ again in finer steps."""
+    """A coordinate search: λ, the width, α, shared weights, and λ again in finer steps."""
 
     def other_widths(at: Hyperparameters) -> list[list[Hyperparameters]]:
         place = widths.index(at.width)
@@ -199,9 +199,9 @@ def _choose(
     for other in alphas:
         # A column's Euclidean length is less than the sum of its entries, so a lower α needs a higher λ.
         moved = best.hyperparameters.lam * (2 ** (best.hyperparameters.alpha - other) if lam is None else 1)
-        rival = search.trial(Hyperparameters(moved, other, best.hyperparameters.width), best)
-        if rival.beats(best):
-            best = rival
+        trial = search.trial(Hyperparameters(moved, other, best.hyperparameters.width), best)
+        if trial.beats(best):
+            best = trial
             break
     best = search.walk(best, [replace(best.hyperparameters, shared=True)] if may_share else [])
     return (search.climb(best, _finer_lams) if lam is None else best).hyperparameters
@@ -224,7 +224,7 @@ def sample_of(sequences: Ints, seed: int) -> Ints:
 def _inner_parts(sequences: Ints, rows: Ints, seed: int) -> list[tuple[Ints, Ints]]:
     """Pairs of inner training rows and held-out rows."""
     distinct, group = np.unique(sequences, return_inverse=True)
-    # Too few sequences to hold some out: hold out stretches of them, the latest first.
+    # Too few sequences to hold some out: hold out contiguous blocks, the latest first.
     few = len(distinct) < _PARTS
     part = (
         np.arange(len(rows))[::-1] * _PARTS // len(rows)

@@ -67,7 +67,7 @@ def test_both_solvers_give_the_same_model(model):
     assert other.objective_ == pytest.approx(model.objective_, rel=2e-5)
 
 
-def test_given_settings_are_kept_and_the_rest_are_tuned():
+def test_given_hyperparameters_are_kept_and_the_rest_are_tuned():
     fitted = FactorialPointProcess("hp", lam=3.0).fit(LOG)
     assert fitted.lam_ == 3.0
     assert fitted.alpha_ in tuning.ALPHAS

@@ -24,7 +24,7 @@ _SLOPE_PACE = 4.0
 
 
 class Timing(NamedTuple):
-    """Durations in the clock's unit, NaN where unknown, with the clock's other two numbers."""
+    """Durations in the `TimeScaler`'s unit, NaN where unknown, with its `resolution` and `longest`."""
 
     durations: Floats
     resolution: np.float32

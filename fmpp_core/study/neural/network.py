@@ -16,7 +16,7 @@ STATE = 64
 
 
 class Weights(NamedTuple):
-    """`gates` and `recurrent` hold the reset gate, the update gate and the proposal side by side."""
+    """`gates` and `recurrent` hold the reset gate, the update gate and the candidate side by side."""
 
     codes: jax.Array
     numbers: jax.Array
@@ -30,7 +30,7 @@ class Weights(NamedTuple):
 
 
 def initial_weights(inputs: Inputs, widths: Sequence[int], random: np.random.Generator) -> Weights:
-    """Heads start at zero, so the untrained network forecasts what training as a whole suggests."""
+    """Heads start at zero, so the untrained network forecasts the training priors."""
 
     def normal(rows: int, columns: int, spread: float) -> jax.Array:
         return jax.device_put(random.normal(0, spread, (rows, columns)).astype(np.float32))
@@ -75,10 +75,10 @@ def forward(
     def advance(state: jax.Array, step: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         drive, starts = step
         state = jnp.where(starts[:, None], 0.0, state)
-        echo = state @ weights.recurrent
-        reset, update = jnp.split(jax.nn.sigmoid(drive[:, :-STATE] + echo[:, :-STATE]), 2, axis=1)
-        proposal = jnp.tanh(drive[:, -STATE:] + reset * echo[:, -STATE:])
-        state += update * (proposal - state)
+        recurrent = state @ weights.recurrent
+        reset, update = jnp.split(jax.nn.sigmoid(drive[:, :-STATE] + recurrent[:, :-STATE]), 2, axis=1)
+        candidate = jnp.tanh(drive[:, -STATE:] + reset * recurrent[:, -STATE:])
+        state += update * (candidate - state)
         return state, state
 
     drives = embedded @ weights.gates + weights.gate_bias

@@ -33,7 +33,7 @@ class TimeScaler:
         return cls(unit, float(positive.min()) / unit / 2, float(positive.max()) / unit)
 
     def forecast(self, task: Task, classes: Vocabulary, level: Floats, slope: float) -> MarkerForecast:
-        """The density's mean, its mass in each bin that training saw, and the mean's bin as first choice."""
+        """The density's mean, its mass in each bin that training saw, and the mean's bin ranked first."""
         point_estimate = expectation(level, slope) * self.unit
         edges = np.maximum(np.array(task.bins.edges) / self.unit, self.resolution)
         bins = positions(classes.values, task.bins.labels)[:-1]

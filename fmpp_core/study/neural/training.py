@@ -22,7 +22,7 @@ _DIRECTION = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=
 
 
 class Regularisation(NamedTuple):
-    """How hard a run is held back from overfitting. All settings share one compilation.
+    """One run's regularisation. Changing it does not recompile the network.
 
     `duration_weight` scales the last head's loss: with heavy tails, a density's drowns out the markers'.
     """
@@ -47,20 +47,20 @@ def epochs(
     """The weights before training on the sequences `fitted` and after each epoch, with held-out losses."""
     random = np.random.default_rng(seed)
     weights = initial_weights(inputs, targets.widths, random)
-    progress = _TrainState(weights, weights, jax.jit(_DIRECTION.init)(weights))
-    checks = list(batches(inputs, held_out))
-    yield weights, _mean_losses(weights, checks, targets)
+    train_state = _TrainState(weights, weights, jax.jit(_DIRECTION.init)(weights))
+    validation = list(batches(inputs, held_out))
+    yield weights, _mean_losses(weights, validation, targets)
     for _ in range(MAX_EPOCHS):
         done = 0
         while done < _MIN_BATCHES:
             state = initial_state()
             for batch in batches(inputs, random.permutation(fitted)):
                 mask = dropout_mask(regularisation.dropout, random)
-                progress, state = _step(
-                    progress, state, batch, targets.at(batch.examples), mask, regularisation
+                train_state, state = _step(
+                    train_state, state, batch, targets.at(batch.examples), mask, regularisation
                 )
                 done += 1
-        yield progress.average, _mean_losses(progress.average, checks, targets)
+        yield train_state.average, _mean_losses(train_state.average, validation, targets)
 
 
 def head_outputs(weights: Weights, inputs: Inputs, targets: Targets, examples: Ints, head: int) -> Floats:
@@ -77,12 +77,12 @@ def head_outputs(weights: Weights, inputs: Inputs, targets: Targets, examples: I
     return np.concatenate(rows)[order[np.searchsorted(found, examples, sorter=order)]].astype(float)
 
 
-def _mean_losses(weights: Weights, checks: list[Batch], targets: Targets) -> Floats:
+def _mean_losses(weights: Weights, validation: list[Batch], targets: Targets) -> Floats:
     state, total = initial_state(), np.zeros(len(targets.widths))
-    for batch in checks:
+    for batch in validation:
         losses, _, state = _evaluate(weights, state, batch, targets.at(batch.examples))
         total += np.asarray(losses)
-    return total / sum(int((batch.examples != EMPTY).sum()) for batch in checks)
+    return total / sum(int((batch.examples != EMPTY).sum()) for batch in validation)
 
 
 @jax.jit
@@ -95,7 +95,7 @@ def _evaluate(
 
 @jax.jit
 def _step(
-    progress: _TrainState,
+    train_state: _TrainState,
     state: jax.Array,
     batch: Batch,
     targets: Targets,
@@ -109,14 +109,14 @@ def _step(
         losses = head_losses(outputs, weights.slope, targets) / (STEPS * LANES)
         return losses[:-1].sum() + regularisation.duration_weight * losses[-1], following
 
-    gradient, following = jax.grad(loss, has_aux=True)(progress.weights)
-    direction, moments = _DIRECTION.update(gradient, progress.moments)
-    decays = jax.tree.map(lambda _: regularisation.decay, progress.weights)
+    gradient, following = jax.grad(loss, has_aux=True)(train_state.weights)
+    direction, moments = _DIRECTION.update(gradient, train_state.moments)
+    decays = jax.tree.map(lambda _: regularisation.decay, train_state.weights)
     weights = jax.tree.map(
         lambda weight, move, decay: weight - _LEARNING_RATE * (move + decay * weight),
-        progress.weights,
+        train_state.weights,
         direction,
         decays._replace(profile=regularisation.profile_decay, slope=0.0),
     )
-    average = optax.incremental_update(weights, progress.average, _AVERAGING)
+    average = optax.incremental_update(weights, train_state.average, _AVERAGING)
     return _TrainState(weights, average, moments), following

@@ -62,7 +62,7 @@ def test_folds_by_time_train_on_the_past_and_score_what_follows():
     assert [sorted(times[folds.test(fold)]) for fold in range(2)] == [[3, 4, 5], [6, 7, 8]]
 
 
-def test_a_stay_that_spans_the_cutoff_is_open_and_its_successor_unknown():
+def test_a_stay_that_spans_the_cutoff_is_censored_and_its_successor_unknown():
     task = Task.define(log_of([(1, 0, "a"), (1, 1, "b"), (1, 9, "a")]), [2, 6])
     known = replace(task, cutoff=4.0)
     assert known.is_censored.tolist() == [False, True, False]

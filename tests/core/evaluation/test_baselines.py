@@ -45,7 +45,7 @@ def test_plain_lr_learns_a_cycle():
 
 
 @pytest.mark.parametrize("name", [*FAMILIES, *BASELINES])
-def test_on_pure_noise_every_model_scores_at_probability(name):
+def test_on_pure_noise_every_model_scores_like_random_guessing(name):
     task = Task.define(noise_log(noise(1600)), [0.25, 0.5, 0.75])
     train, test = halves(task)
     if name in BASELINES:

@@ -57,7 +57,7 @@ def test_the_joint_rank_matches_an_enumeration_of_all_combinations():
         assert rank == min(1 + (totals > own).sum(), 6)
 
 
-def test_forecasting_the_pool_of_rare_values_earns_nothing():
+def test_forecasting_the_pool_of_rare_values_is_a_miss():
     task = Task.define(log_of([(1, 0, "a"), (1, 1, "rare")]))
     forecast = (
         MarkerForecast(Vocabulary("ward", ("a", "(other)"), pooled=("rare",)), np.log([[0.1, 0.9]])),

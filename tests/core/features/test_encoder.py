@@ -37,7 +37,7 @@ def test_a_profile_matches_a_worked_example():
     np.testing.assert_allclose(encoder.transform(profile, 4).toarray(), expected)
 
 
-def test_the_profile_is_multiplied_by_h_and_cut_off_at_its_limit_in_training():
+def test_the_profile_is_multiplied_by_h_and_clipped_at_its_limit_in_training():
     task = Task.define(log_of([(1, t, "a") for t in (0, 1, 4, 5)] + [(2, t, "a") for t in (0, 1e9, 2e9)]))
     table = FeatureTable.build(task, "mcp")
     encoder, matrix = Encoder.fit(task, table, np.arange(3), 1.0)
@@ -47,7 +47,7 @@ def test_the_profile_is_multiplied_by_h_and_cut_off_at_its_limit_in_training():
     np.testing.assert_allclose(encoder.transform(task, table, np.array([3, 4])).toarray()[:, 0], [0, 3 / 2.5])
 
 
-def test_held_out_sequences_change_neither_the_encoder_nor_the_settings():
+def test_held_out_sequences_change_neither_the_encoder_nor_the_hyperparameters():
     def learned(frame):
         defined = Task.define(noise_log(frame, text=["note"]), [0.5])
         task = Task(defined.log, defined.bins, time_scale=1.0)

@@ -117,7 +117,7 @@ KINDS = ["one marker", "one value", "empty marker", "empty first marker", "equal
     [(kind, ending) for kind in [*KINDS, "two events"] for ending in ("plain", "closed", "censored")]
     + [("700 values", "plain")],
 )
-def test_a_degenerate_log_gets_every_answer(kind, ending):
+def test_a_degenerate_log_gets_every_kind_of_forecast(kind, ending):
     frame, markers = degenerate(kind)
     now = frame["time"].max() + 0.5
     log = ward_log(

@@ -107,10 +107,12 @@ def test_the_truths_rank_and_loss_are_those_of_enumeration_whatever_is_unknown(c
             distribution.take(np.full(len(truth), row)), truth, truth != UNKNOWN, 9.0
         )
         for codes, own_rank, own_loss in zip(truth, rank, loss, strict=True):
-            rivals = summed(joint, np.flatnonzero(codes != UNKNOWN))
-            probability = rivals[tuple(codes[codes != UNKNOWN])]
+            combinations = summed(joint, np.flatnonzero(codes != UNKNOWN))
+            probability = combinations[tuple(codes[codes != UNKNOWN])]
             assert own_loss == pytest.approx(-np.log(probability))
-            assert own_rank == min(1 + sum(each > probability + 1e-12 for each in rivals.values()), TOP + 1)
+            assert own_rank == min(
+                1 + sum(each > probability + 1e-12 for each in combinations.values()), TOP + 1
+            )
 
 
 def test_an_unseen_value_is_wrong_and_costs_its_own_loss():

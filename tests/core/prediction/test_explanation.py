@@ -15,7 +15,7 @@ def scores_of(model, table, marker):
 
 @pytest.mark.parametrize("family", ["hp", "rich"])
 @pytest.mark.parametrize("roles", [{}, {"closed": True}, {"observed_until": 12}], ids=str)
-def test_contributions_add_up_to_the_score_of_the_first_choice_and_come_largest_first(family, roles):
+def test_contributions_add_up_to_the_score_of_the_top_value_and_come_largest_first(family, roles):
     log = ward_log(patients(200, until=12), **roles)
     model = fitted(log, family, lam=1.0)
     groups = model.explain(log).groupby(["id", "marker"], sort=False)
@@ -35,7 +35,7 @@ def test_an_independent_models_scores_give_its_probabilities():
         assert softmax(scores_of(model, table, marker)).max() == pytest.approx(expected)
 
 
-def test_a_chains_score_gives_the_probability_given_the_first_choice_before():
+def test_a_chains_score_gives_the_probability_given_the_top_value_before():
     log = ward_log(patients(300))
     model = fitted(log, lam=1.0).set_params(alpha=0.0).fit(log)
     table = model.explain(just_admitted(), "general")
@@ -49,7 +49,7 @@ def test_a_chains_score_gives_the_probability_given_the_first_choice_before():
     assert table["feature"].str.startswith("this stay = over 6 days").any()
 
 
-def test_with_open_stays_the_first_bins_score_is_its_log_odds(model):
+def test_with_censored_stays_the_first_bins_score_is_its_log_odds(model):
     row = model.explain(just_admitted(), "icu").query("marker == 'duration'").iloc[0]
     assert (row["value"], expit(row["score"])) == ("up to 2 days", pytest.approx(row["probability"]))
 

@@ -50,7 +50,7 @@ def test_a_seed_fixes_the_futures(model):
     assert not one.equals(other)
 
 
-def test_futures_run_on_from_the_time_of_the_forecast_and_stop_at_a_final_value(model):
+def test_futures_run_on_from_the_time_of_the_forecast_and_stop_at_an_absorbing_state(model):
     table = model.simulate(just_admitted(), steps=4, draws=50, at=5)
     futures = table.groupby(["id", "simulation"])
     assert len(futures) == 100
@@ -62,7 +62,7 @@ def test_futures_run_on_from_the_time_of_the_forecast_and_stop_at_a_final_value(
         assert len(own) == 4 or own["ward"].iloc[-1] == "home"
 
 
-def test_sequences_at_a_final_value_have_no_future(model):
+def test_sequences_in_an_absorbing_state_have_no_future(model):
     log = ward_log(patients(5))
     assert model.simulate(log).empty
     assert model.expected_counts(log, 9.0).to_numpy().tolist() == [["ward", "home", 5, 5, 5]]

@@ -30,10 +30,10 @@ def test_a_forecast_at_a_time_is_that_from_the_file_cut_at_that_time(family, end
     now = frame["time"][frame["time"] > "2024-03-31 12:00Z"].min()
     cut = frame[frame["time"] <= now].assign(end=frame["end"].where(frame["end"] <= now))
     local = str(now.tz_convert("Europe/Berlin").tz_localize(None))
-    for question in (model.predict, model.predict_joint, model.predict_duration, model.explain):
-        expected = question(visit_log(cut, observed_until=now, **roles))
+    for method in (model.predict, model.predict_joint, model.predict_duration, model.explain):
+        expected = method(visit_log(cut, observed_until=now, **roles))
         for at in (now, local):
-            pd.testing.assert_frame_equal(question(visit_log(frame, **roles), at=at), expected)
+            pd.testing.assert_frame_equal(method(visit_log(frame, **roles), at=at), expected)
 
 
 def test_an_event_exactly_at_the_time_is_known_and_later_sequences_are_not(model):
@@ -111,18 +111,18 @@ def test_sets_cover_held_out_events_as_often_as_their_probability_says(model, co
 
 
 @pytest.mark.parametrize(
-    ("question", "count"),
+    ("method", "count"),
     [("predict", "top"), ("predict_joint", "top"), ("simulate", "steps"), ("simulate", "draws")],
 )
-def test_a_count_must_be_whole_but_may_be_a_float(model, question, count):
-    ask, log = getattr(model, question), log_of([(1, 0.1, "icu")])
+def test_a_count_must_be_whole_but_may_be_a_float(model, method, count):
+    ask, log = getattr(model, method), log_of([(1, 0.1, "icu")])
     pd.testing.assert_frame_equal(ask(log, **{count: 2.0}), ask(log, **{count: 2}))
     for wrong in (2.5, np.nan):
         with pytest.raises(InputError, match=f"`{count}` must be a whole number"):
             ask(log, **{count: wrong})
 
 
-def test_an_endless_top_gives_every_combination(model):
+def test_an_infinite_top_gives_every_combination(model):
     assert model.predict_joint(log_of([(1, 0.1, "icu")]), np.inf)["probability"].sum() == pytest.approx(1)
 
 

@@ -36,15 +36,19 @@ def each_fold(work, count, *data):
     return [work(fold, *data) for fold in range(count)]
 
 
-def entrant_of(events, family="hp", bins=(365, 730, 1095), **roles):
+def candidate_of(events, family="hp", bins=(365, 730, 1095), **roles):
     task = Task.define(EventLog.from_frame(events, **{**ROLES, **roles}), bins)
     folds, table = Folds.by_sequence(task.log, 3, 0), FeatureTable.build(task, family)
     scores = Scores.pool(
         [score_family_fold(fold, task, folds, table, solver="lr", seed=0) for fold in range(3)]
     )
-    settings = (tune_fold(3, task, folds, table, seed=0),) * 4
+    hyperparameters = (tune_fold(3, task, folds, table, seed=0),) * 4
     return Candidate(
-        fit_fold(3, task, folds, table, settings=settings, solver="lr"), task, scores, "3 folds", 0
+        fit_fold(3, task, folds, table, hyperparameters=hyperparameters, solver="lr"),
+        task,
+        scores,
+        "3 folds",
+        0,
     )
 
 
@@ -54,12 +58,12 @@ def people(count):
 
 @cache
 def champion():
-    first = entrant_of(people(300), categorical=["degree"])
+    first = candidate_of(people(300), categorical=["degree"])
     return first.model, TrainingRecord.of(first.task, first.held_out, first.design)
 
 
 def challenge(events, family="hp", **options):
-    candidate = entrant_of(events, family, **{"categorical": ["degree"], **options})
+    candidate = candidate_of(events, family, **{"categorical": ["degree"], **options})
     outcome = compare(*champion(), candidate, each_fold)
     return outcome, Drift.of(*champion(), candidate.task, outcome.losses)
 
@@ -83,7 +87,7 @@ def test_an_event_becomes_a_new_example_once_it_has_a_successor():
     assert new_after(STAYS.iloc[:2], STAYS) == [["a", "icu"], ["b", "er"]]
 
 
-def test_an_open_stay_that_was_learned_from_is_not_new_once_it_has_ended():
+def test_a_censored_stay_that_was_trained_on_is_not_new_once_it_has_ended():
     assert new_after(STAYS.iloc[:2], STAYS, observed_until="2024-01-06") == [
         ["a", "general"],
         ["b", "er"],
@@ -115,7 +119,7 @@ def test_the_same_events_exported_another_way_are_not_new(again):
     ],
     ids=["first events dropped", "first stays corrected", "renamed"],
 )
-def test_nor_are_they_in_a_log_of_durations(change):
+def test_the_same_events_in_an_edited_log_of_durations_are_not_new(change):
     task = Task.define(EventLog.from_frame(change(people(300)), **ROLES))
     assert not len(champion()[1].new_examples(task))
 
@@ -127,8 +131,8 @@ def test_held_out_losses_are_found_again_under_new_ids_in_a_dated_log():
     )
     roles = {"time": "at", "duration": None}
     first, renumbered = (
-        entrant_of(dated.dropna(), **roles),
-        entrant_of(dated.dropna().assign(person=lambda e: e["person"] + 1000), **roles),
+        candidate_of(dated.dropna(), **roles),
+        candidate_of(dated.dropna().assign(person=lambda e: e["person"] + 1000), **roles),
     )
     found = TrainingRecord.of(first.task, first.held_out, "").losses_on(
         renumbered.task, first.held_out.examples
@@ -138,13 +142,13 @@ def test_held_out_losses_are_found_again_under_new_ids_in_a_dated_log():
 
 def test_a_model_that_has_seen_few_values_gains_nothing_by_it():
     noise = PEOPLE.assign(company=np.random.default_rng(0).integers(120, size=len(PEOPLE)).astype(str))
-    first = entrant_of(noise[noise["person"] <= 480])
+    first = candidate_of(noise[noise["person"] <= 480])
     training_record = TrainingRecord.of(first.task, first.held_out, first.design)
     for few in (noise["person"] > 485, noise["person"] <= 15):
-        assert not compare(first.model, training_record, entrant_of(noise[few]), each_fold).promote
+        assert not compare(first.model, training_record, candidate_of(noise[few]), each_fold).promote
 
 
-def test_a_stump_too_small_to_compare_is_rejected_too():
+def test_a_shrunken_log_too_small_to_compare_is_rejected_too():
     outcome, _ = challenge(people(5))
     assert (outcome.promote, outcome.losses) == (False, None)
     assert "The log has shrunk" in outcome.reason
@@ -165,11 +169,11 @@ def test_more_of_the_same_data_is_promoted_without_a_warning():
     assert outcome.promote
     assert (outcome.losses.are_new, outcome.losses.examples) == (True, len(added) - 200)
     assert (drift.values.passed, drift.durations.passed, drift.score.passed) == (True, True, True)
-    assert "Not measured" not in drift.durations.words + drift.score.words
+    assert "Not measured" not in drift.durations.message + drift.score.message
 
 
 def test_the_challenger_is_never_fitted_on_an_example_that_it_is_scored_on():
-    candidate, seen = entrant_of(people(400), categorical=["degree"]), []
+    candidate, seen = candidate_of(people(400), categorical=["degree"]), []
 
     def watching(work, count, task, folds, table):
         seen.extend(
@@ -186,7 +190,7 @@ def test_the_challenger_is_never_fitted_on_an_example_that_it_is_scored_on():
 @pytest.mark.parametrize(
     ("count", "family", "are_new"), [(500, "mpp", True), (300, "mpp", False), (25, "hp", False)]
 )
-def test_a_family_without_history_or_a_stump_of_the_data_is_rejected(count, family, are_new):
+def test_a_family_without_history_or_a_small_part_of_the_data_is_rejected(count, family, are_new):
     outcome, _ = challenge(people(count), family)
     assert (outcome.promote, outcome.losses.are_new) == (False, are_new)
     assert "is clearly worse" in outcome.reason
@@ -206,7 +210,7 @@ def test_the_same_model_again_ties():
         ({"categorical": []}, "cannot forecast from today's columns"),
     ],
 )
-def test_a_champion_that_answers_another_question_gives_way(options, reason):
+def test_a_champion_fitted_for_another_task_is_replaced(options, reason):
     outcome, _ = challenge(people(100), "mpp", **options)
     assert (outcome.promote, outcome.losses) == (True, None)
     assert reason in outcome.reason
@@ -219,8 +223,8 @@ def changed_after_300(change):
 def test_a_new_value_is_named():
     _, drift = challenge(changed_after_300(lambda new: new.replace("Acorn Bank", "Newcomer")))
     assert (drift.values.passed, drift.durations.passed) == (False, True)
-    assert "'company' has 1" in drift.values.words
-    assert "'Newcomer'" in drift.values.words
+    assert "'company' has 1" in drift.values.message
+    assert "'Newcomer'" in drift.values.message
 
 
 def test_doubled_stays_are_a_shift():
@@ -236,11 +240,11 @@ def test_shuffled_moves_lower_the_champion_s_score_and_nothing_else():
     assert (drift.values.passed, drift.durations.passed, drift.score.passed) == (True, True, False)
 
 
-def test_one_long_sequence_is_compared_in_stretches():
+def test_one_long_sequence_is_compared_in_contiguous_blocks():
     joined = PEOPLE.assign(person=np.minimum(PEOPLE["person"] // 50, 4))
-    first = entrant_of(joined.iloc[:1500])
+    first = candidate_of(joined.iloc[:1500])
     outcome = compare(
-        first.model, TrainingRecord.of(first.task, first.held_out, ""), entrant_of(joined), each_fold
+        first.model, TrainingRecord.of(first.task, first.held_out, ""), candidate_of(joined), each_fold
     )
     assert outcome.losses.examples == len(joined) - 1500
     assert outcome.losses.excess.low < outcome.losses.excess.high

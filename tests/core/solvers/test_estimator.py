@@ -35,7 +35,7 @@ def test_a_grid_search_prefers_a_penalty_that_leaves_features_in(simulate):
     assert search.best_params_ == {"lam": 1.0}
 
 
-def test_a_clone_keeps_the_settings_and_not_the_fit(data):
+def test_a_clone_keeps_the_parameters_and_not_the_fit(data):
     model = SparseGroupSoftmax(lam=3.0, solver="admm", min_change=0.01).fit(data.X, data.Y)
     assert clone(model).get_params() == model.get_params()
     with pytest.raises(NotFittedError):
@@ -49,7 +49,7 @@ def test_a_warm_start_is_used_only_while_the_shapes_agree(data):
 
 
 @pytest.mark.parametrize(
-    "setting",
+    "parameter",
     [
         {"lam": -1},
         {"lam": np.nan},
@@ -62,9 +62,9 @@ def test_a_warm_start_is_used_only_while_the_shapes_agree(data):
         {"min_change": 0.01},
     ],
 )
-def test_a_bad_setting_is_refused_by_name(data, setting):
-    with pytest.raises(ValueError, match=f"^{next(iter(setting))} "):
-        SparseGroupSoftmax(**setting).fit(data.X, data.Y)
+def test_a_bad_parameter_is_refused_by_name(data, parameter):
+    with pytest.raises(ValueError, match=f"^{next(iter(parameter))} "):
+        SparseGroupSoftmax(**parameter).fit(data.X, data.Y)
 
 
 def test_other_features_than_in_training_are_refused(data):

@@ -7,7 +7,7 @@ from fmpp_core.solvers import Penalty, Problem, lambda_max, solve
 from fmpp_core.solvers.shared import anchor_at_shared_weights
 
 SIZE = 4
-# The first four columns speak of one value each. The last two, one of them full, speak of none.
+# The first four columns refer to one value each. The last two, one of them full, refer to none.
 ROWS, GROUPS = np.array([0, 1, 2, 3, -1, -1]), np.zeros(6, dtype=int)
 
 

@@ -20,12 +20,12 @@ from tests.logs import log_of, noise, noise_log
 COLUMNS = ("id", "time", "ward", "team")
 
 
-def attempt(kind, task, solver="lr"):
+def fit_variant(kind, task, solver="lr"):
     folds = Folds.by_sequence(task.log, 2, seed=0)
     fold = Fold(
         task, FeatureTable.build(task, "hp"), folds, 0, solver, Hyperparameters(2.0, 0.5, 1.0), seed=0
     )
-    found = VARIANTS[kind].attempt(fold)
+    found = VARIANTS[kind].fit(fold)
     return found, Metrics.of(score_fold(task, found.forecast, folds, 0, found.joint))
 
 
@@ -40,8 +40,8 @@ def crossed():
 
 
 def test_a_single_model_cannot_use_another_marker_and_a_coupled_one_can(crossed):
-    assert attempt("single", crossed)[1].accuracy["team"] < 0.62
-    assert attempt("coupled", crossed)[1].accuracy["team"] == 1
+    assert fit_variant("single", crossed)[1].accuracy["team"] < 0.62
+    assert fit_variant("coupled", crossed)[1].accuracy["team"] == 1
     assert [[marker.name for marker in view.markers if marker.values] for view in single_tasks(crossed)] == [
         ["ward"],
         ["team"],
@@ -50,25 +50,27 @@ def test_a_single_model_cannot_use_another_marker_and_a_coupled_one_can(crossed)
 
 
 def test_parameter_counts_follow_the_structure(crossed):
-    assert attempt("coupled", crossed)[0].fits[0].coef.shape[0] == 4 * 2 * 2
-    assert [fit.coef.shape[0] for fit in attempt("single", crossed)[0].fits] == [4, 2, 2]
+    assert fit_variant("coupled", crossed)[0].fits[0].coef.shape[0] == 4 * 2 * 2
+    assert [fit.coef.shape[0] for fit in fit_variant("single", crossed)[0].fits] == [4, 2, 2]
 
 
 def test_the_penalties_leave_their_own_kinds_of_zeros(crossed):
-    (group,), (lasso,) = attempt("group_lasso", crossed)[0].fits, attempt("lasso", crossed)[0].fits
-    assert (group.settings.alpha, lasso.settings.alpha) == (0, 1)
+    (group,), (lasso,) = fit_variant("group_lasso", crossed)[0].fits, fit_variant("lasso", crossed)[0].fits
+    assert (group.hyperparameters.alpha, lasso.hyperparameters.alpha) == (0, 1)
     assert np.array_equal(group.coef.any(axis=0), group.coef.all(axis=0))
     assert lasso.coef.any(axis=0).sum() > lasso.coef.all(axis=0).sum()
 
 
 def test_both_solvers_go_from_one_random_start_to_one_minimum(crossed):
-    lr, admm = (attempt("random_start", crossed, solver)[0].fits[0].convergence for solver in ("lr", "admm"))
+    lr, admm = (
+        fit_variant("random_start", crossed, solver)[0].fits[0].convergence for solver in ("lr", "admm")
+    )
     assert lr.history[0, 2] == admm.history[0, 2] > 1.2 * lr.objective
     assert lr.objective == pytest.approx(admm.objective, rel=2e-5)
 
 
 def test_a_coupled_forecast_matches_a_worked_example():
-    # The answers are (a, x), (b, x), (b, y), (a, y), and (b, unknown). Training saw the first three.
+    # The targets are (a, x), (b, x), (b, y), (a, y), and (b, unknown). Training saw the first three.
     pairs = ["ax", "ax", "bx", "by", "ay", ("b", "")]
     task = Task.define(log_of([(1, day, *pair) for day, pair in enumerate(pairs)], COLUMNS))
     train, test = np.arange(3), np.arange(5)
@@ -86,7 +88,7 @@ def test_a_coupled_forecast_matches_a_worked_example():
 
 def test_the_end_of_a_closed_sequence_is_a_combination():
     rows = [(case, day, ward, "x") for case in range(20) for day, ward in enumerate("ab")]
-    assert attempt("coupled", Task.define(log_of(rows, COLUMNS, closed=True)))[1].accuracy["joint"] == 1
+    assert fit_variant("coupled", Task.define(log_of(rows, COLUMNS, closed=True)))[1].accuracy["joint"] == 1
 
 
 def test_a_coupled_space_too_large_for_memory_is_refused_with_its_size():
@@ -103,10 +105,10 @@ def test_confusion_and_calibration_match_a_worked_example():
         MarkerForecast(Vocabulary("duration", task.bins.labels), np.zeros((4, 1))),
     )
     scores = score(task, forecast, np.arange(4), np.arange(4))
-    assert confusion(scores, 0, task.targets[0], most=9).to_numpy().tolist() == [
+    assert confusion(scores, 0, task.targets[0], max_size=9).to_numpy().tolist() == [
         [1, 1, 0],
         [1, 0, 0],
         [0, 0, 1],
     ]
-    assert confusion(scores, 0, task.targets[0], most=1).to_numpy().tolist() == [[1, 1], [1, 1]]
+    assert confusion(scores, 0, task.targets[0], max_size=1).to_numpy().tolist() == [[1, 1], [1, 1]]
     assert calibration(scores, 0).error == pytest.approx((0.05 + 0.33) / 2)

@@ -8,18 +8,18 @@ ROWS = [(1, 0, "a", "x"), (1, 1, "b", ""), (1, 4, "c", "y"), (2, 0, "a", "y")]
 COLUMNS = ("id", "time", "ward", "team")
 
 
-def answers(task):
+def targets_of(task):
     return [target.as_text().tolist() for target in task.targets]
 
 
 def test_an_example_predicts_the_next_markers_and_the_current_stay():
     task = Task.define(log_of(ROWS, COLUMNS), [2])
-    assert answers(task) == [["b", "c"], ["", "y"], ["up to 2 days", "over 2 days"]]
+    assert targets_of(task) == [["b", "c"], ["", "y"], ["up to 2 days", "over 2 days"]]
 
 
 def test_a_closed_sequence_ends_with_an_example_whose_only_target_is_the_end():
     task = Task.define(log_of(ROWS, COLUMNS, closed=True), [2])
-    assert answers(task) == [
+    assert targets_of(task) == [
         ["b", "c", "(end)", "(end)"],
         ["", "y", "", ""],
         ["up to 2 days", "over 2 days", "", ""],

@@ -23,7 +23,7 @@ def cut():
 
 
 @pytest.mark.parametrize("family", ["hp", "rich"])
-def test_open_stays_recover_the_bin_probabilities_that_the_naive_fit_biases_short(cut, family):
+def test_censored_stays_recover_the_bin_probabilities_that_the_naive_fit_biases_short(cut, family):
     errors = {}
     for until in (12.0, None):
         table = fitted(ward_log(cut, observed_until=until), family).predict(just_admitted())
@@ -37,7 +37,7 @@ def test_open_stays_recover_the_bin_probabilities_that_the_naive_fit_biases_shor
     assert (errors[None][:, -1] < -0.1).all()
 
 
-def test_a_bin_counts_only_where_the_window_covers_all_of_it():
+def test_a_bin_counts_only_where_the_follow_up_covers_all_of_it():
     rows = [(1, 0, "a"), (1, 3, "b"), (2, 6, "a"), (2, 7, "b"), (3, 9, "a"), (3, 9.5, "b")]
     task = Task.define(log_of(rows, observed_until=10), EDGES)
     assert task.is_censored.tolist() == [False, True] * 3
@@ -54,10 +54,10 @@ def test_patients_who_went_home_for_good_do_not_lengthen_the_stays_in_wards():
 
 @pytest.mark.parametrize("family", ["hp", "rich"])
 @pytest.mark.parametrize("roles", [{}, {"closed": True}, {"observed_until": 12.0}], ids=str)
-def test_a_saved_model_gives_the_same_answers(cut, family, roles, tmp_path):
+def test_a_saved_model_gives_the_same_forecasts(cut, family, roles, tmp_path):
     log = ward_log(cut[cut["id"] < 200], **roles)
     model = fitted(log, family, lam=1.0)
     model.save(tmp_path / "model")
     loaded = FactorialPointProcess.load(tmp_path / "model")
-    for question in ("predict", "predict_joint", "predict_duration", "explain", "simulate"):
-        assert getattr(loaded, question)(log, at=9).equals(getattr(model, question)(log, at=9))
+    for method in ("predict", "predict_joint", "predict_duration", "explain", "simulate"):
+        assert getattr(loaded, method)(log, at=9).equals(getattr(model, method)(log, at=9))

@@ -48,8 +48,8 @@ def split(frame, edges=(1, 3), **roles):
 
 
 def numbers(forecast):
-    amounts = [marker.point_estimate for marker in forecast if marker.point_estimate is not None]
-    return np.column_stack([*(marker.log_probabilities for marker in forecast), *amounts])
+    estimates = [marker.point_estimate for marker in forecast if marker.point_estimate is not None]
+    return np.column_stack([*(marker.log_probabilities for marker in forecast), *estimates])
 
 
 @both

@@ -67,7 +67,7 @@ def test_absurd_weights_give_a_finite_loss_and_gradient(needs_jax):
     assert np.isfinite([values, *gradients]).all()
 
 
-def test_the_first_choice_is_the_bin_of_the_mean_even_where_another_has_more_mass():
+def test_the_top_prediction_is_the_bin_of_the_mean_even_where_another_has_more_mass():
     frame = pd.DataFrame({"id": 1, "ward": "a", "days": [0, 2, 9.5, 12, 1]})
     task = Task.define(EventLog.from_frame(frame, id="id", markers=["ward"], duration="days"), [0, 9, 11])
     classes = Vocabulary("duration", task.bins.labels)
