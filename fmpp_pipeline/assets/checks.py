@@ -1,4 +1,4 @@
-"""Dagster's checks of the `sequences` asset. Only the loss of too many rows stops training."""
+"""Dagster's checks of the `sequences` asset. Training stops only if too many rows are set aside."""
 
 from collections.abc import Iterator
 

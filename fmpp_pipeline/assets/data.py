@@ -115,7 +115,7 @@ def _frozen_edges(registry: Registry, unit: str) -> tuple[float, ...] | None:
 
 
 def _features(project: Project, family: str) -> dg.AssetsDefinition:
-    description = f"{FAMILIES[family].description}. One row per example, at each kernel width on offer."
+    description = f"{FAMILIES[family].description}. One row per example, at each candidate kernel width."
 
     @ProjectAsset(project, f"features_{family}", "features", description, {"task": "duration_marker"})
     def features(task: Task) -> dg.Output[FeatureTable]:

@@ -1,4 +1,4 @@
-"""The user's files, and the rows read from them once they are whole."""
+"""The user's files, and the rows read from them once they are fully written."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -28,20 +28,20 @@ def file_assets(project: Project) -> list[dg.AssetsDefinition]:
         reusable=never,
     )
     def input_files(context: dg.AssetExecutionContext) -> dg.Output[InputFiles]:
-        files = _when_whole(context, project, lambda: InputFiles.of(project))
+        files = _when_stable(context, project, lambda: InputFiles.of(project))
         return dg.Output(files, metadata=files_metadata(files))
 
     @ProjectAsset(
         project,
         "raw_events",
         "data",
-        "The columns that the project names, as its files have them.",
+        "The columns that the project names, as read from its files.",
         after=["input_files"],
         settings=[project.events, project.profile, project.covariates],
         reusable=never,
     )
     def raw_events(context: dg.AssetExecutionContext) -> dg.Output[RawEvents]:
-        files, raw = _when_whole(context, project, lambda: (InputFiles.of(project), read_raw(project)))
+        files, raw = _when_stable(context, project, lambda: (InputFiles.of(project), read_raw(project)))
         context.resources.io_manager.made_from(context, files)
         metadata: dict[str, Any] = {
             "source": dg.MetadataValue.text(project.events.origin),
@@ -59,5 +59,5 @@ def files_metadata(found: InputFiles) -> dict[str, Any]:
     return {"bytes": sum(each.size for each in found.files), "files": preview(table, 100)}
 
 
-def _when_whole(context: dg.AssetExecutionContext, project: Project, read: Callable[[], T]) -> T:
+def _when_stable(context: dg.AssetExecutionContext, project: Project, read: Callable[[], T]) -> T:
     return read_when_stable(project, read, unattended=TRIGGER_TAG in context.run.tags)

@@ -1,4 +1,4 @@
-"""The champion's answers for every sequence, one table each."""
+"""The champion's forecasts for every sequence, one table each."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +20,7 @@ Method = Callable[[FactorialPointProcess, EventLog], pd.DataFrame]
 def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
     wanted, seed = project.forecast, project.evaluation.seed
     at, top, horizon = wanted.at, wanted.top, wanted.horizon
-    questions: dict[str, tuple[str, Method]] = {
+    methods: dict[str, tuple[str, Method]] = {
         "predictions": (
             "The likeliest values of each marker, for each sequence's next event.",
             lambda model, log: model.predict(log, top, at=at),
@@ -38,7 +38,7 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
             lambda model, log: model.predict_duration(log, at=at),
         ),
         "explanations": (
-            "Each feature's share in the score of each first choice.",
+            "Each feature's contribution to the score of each top prediction.",
             lambda model, log: model.explain(log, at=at),
         ),
         "simulated_futures": (
@@ -47,14 +47,14 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
         ),
     }
     if horizon is not None:
-        questions["expected_counts"] = (
+        methods["expected_counts"] = (
             f"How many sequences will hold each value in {horizon:g} {project.events.unit}, by simulation.",
             lambda model, log: model.expected_counts(log, horizon, seed=seed, at=at),
         )
-    return [_answer(project, name, *question) for name, question in questions.items()]
+    return [_forecast(project, name, *method) for name, method in methods.items()]
 
 
-def _answer(project: Project, name: str, description: str, question: Method) -> dg.AssetsDefinition:
+def _forecast(project: Project, name: str, description: str, method: Method) -> dg.AssetsDefinition:
     @ProjectAsset(
         project,
         name,
@@ -63,10 +63,10 @@ def _answer(project: Project, name: str, description: str, question: Method) -> 
         {"log": "sequences", "champion": "champion"},
         settings=[project.forecast, project.evaluation.seed],
     )
-    def answer(
+    def forecast(
         log: EventLog, champion: Champion, tracker: dg.ResourceParam[Tracker]
     ) -> dg.Output[pd.DataFrame]:
-        table = question(tracker.registry.load(tracker.registry.version(champion.version)), log)
+        table = method(tracker.registry.load(tracker.registry.version(champion.version)), log)
         metadata: dict[str, Any] = {
             "dagster/row_count": len(table),
             "version": champion.version,
@@ -74,4 +74,4 @@ def _answer(project: Project, name: str, description: str, question: Method) -> 
         }
         return dg.Output(table, metadata=metadata)
 
-    return answer
+    return forecast

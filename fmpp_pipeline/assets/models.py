@@ -1,7 +1,7 @@
 """Tuning, fitting and held-out evaluation, for each family and solver and for the baselines.
 
 An asset with an MLflow run yields its value from inside the run. Dagster stores the value before it
-resumes the asset, so the run reads FINISHED only if that worked too.
+resumes the asset, so the run is FINISHED only if storing succeeded too.
 """
 
 import time
@@ -108,7 +108,7 @@ def _tuning(project: Project, family: str) -> dg.AssetsDefinition:
 def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
     name = model_name(family, solver)
     description = (
-        f"Θ of the `{family}` family by the `{solver}` solver: without each fold, and on all the data."
+        f"Θ of the `{family}` family by the `{solver}` solver: one fit per fold, and one on all the data."
     )
 
     @ProjectAsset(
@@ -156,12 +156,12 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
 
 def _converged(name: str, fits: CrossValidatedFits) -> CheckResult:
     ends = [each.convergence for each in (*fits.folds, fits.whole)]
-    if not (short := [each for each in ends if not each.converged]):
+    if not (unconverged := [each for each in ends if not each.converged]):
         return CheckResult(True, f"All {len(ends)} fits of {name} converged.")
-    gap = max(each.duality_gap / max(each.objective, 1.0) for each in short)
+    gap = max(each.duality_gap / max(each.objective, 1.0) for each in unconverged)
     return CheckResult(
         False,
-        f"{len(short)} of the {len(ends)} fits of {name} did not converge; "
+        f"{len(unconverged)} of the {len(ends)} fits of {name} did not converge; "
         f"the widest relative gap is {gap:.2g}.",
     )
 

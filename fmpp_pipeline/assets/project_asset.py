@@ -18,17 +18,17 @@ TRAIN_JOB = "train"
 STUDY_JOB = "study"
 # Tags of Dagster's runs.
 PROJECT_TAG, FORCE_TAG = "fmpp/project", "fmpp/force"
-# Is given the stored value, and by name the arguments of the asset's function.
+# Called with the stored value, and with the asset function's arguments as keywords.
 Reusable = Callable[..., bool]
 
 
 @dataclass(frozen=True)
 class WarningCheck:
-    """A warning about an asset's value, which stops nothing."""
+    """A non-blocking check of an asset's value."""
 
     name: str
     description: str
-    judge: Callable[[Any], CheckResult]
+    evaluate: Callable[[Any], CheckResult]
 
 
 def always(stored: Any, **inputs: Any) -> bool:
@@ -43,10 +43,10 @@ def never(stored: Any, **inputs: Any) -> bool:
 class ProjectAsset:
     """The decorator for one of a project's assets.
 
-    `inputs` maps its arguments to upstream assets; a change in the `incidental` ones is no reason to work
-    again. `settings` are the parts of the project that it reads, and go into its code version. With the same
-    code version and inputs, the stored value is handed on if `reusable` agrees. `own_checks` are those that
-    the asset yields itself.
+    `inputs` maps its arguments to upstream assets; so does `untracked`, but a change in those causes no
+    recomputation. `settings` are the parts of the project that it reads, and go into its code version.
+    With the same code version and inputs, the stored value is reused if `reusable` returns true.
+    `own_checks` are the checks that the asset yields itself.
     """
 
     project: Project
@@ -54,7 +54,7 @@ class ProjectAsset:
     group: str
     description: str
     inputs: Mapping[str, str] = field(default_factory=dict)
-    incidental: Mapping[str, str] = field(default_factory=dict)
+    untracked: Mapping[str, str] = field(default_factory=dict)
     after: Sequence[str] = ()
     settings: Sequence[Any] = ()
     reusable: Reusable = always
@@ -79,8 +79,8 @@ class ProjectAsset:
             for each in self.checks
         ]
         ins = {
-            argument: dg.AssetIn(key=[slug, upstream], metadata={UNRECORDED: argument in self.incidental})
-            for argument, upstream in {**self.inputs, **self.incidental}.items()
+            argument: dg.AssetIn(key=[slug, upstream], metadata={UNRECORDED: argument in self.untracked})
+            for argument, upstream in {**self.inputs, **self.untracked}.items()
         }
         return dg.asset(
             name=self.name,
@@ -110,7 +110,7 @@ def _versioned(output: dg.Output[Any], version: str) -> dg.Output[Any]:
 
 
 def _result(check: WarningCheck, value: Any) -> dg.AssetCheckResult:
-    found = check.judge(value)
+    found = check.evaluate(value)
     return dg.AssetCheckResult(
         check_name=check.name,
         passed=bool(found.passed),

@@ -62,7 +62,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         "results",
         "The model with the best held-out joint log-loss, as fitted on all the data, against the champion.",
         scored_inputs(project),
-        incidental={"raw": "raw_events"},
+        untracked={"raw": "raw_events"},
         settings=[roles_of(project), project.evaluation],
         reusable=partial(_is_reusable, project),
         checks=_DRIFT_CHECKS,
@@ -85,14 +85,20 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
             incumbent = registry.champion()
             outcome, drift = _compare_with_champion(registry, incumbent, candidate, workers)
             version = _register(registry, run, project, raw, candidate)
-            met = incumbent.number if incumbent else None
+            incumbent_version = incumbent.number if incumbent else None
             package_input = fingerprint(fit_input(project, raw))
-            found = Challenger(best.name, version.number, run.id, met, outcome, drift, package_input)
+            found = Challenger(
+                best.name, version.number, run.id, incumbent_version, outcome, drift, package_input
+            )
             costs = {**best.costs, BASELINE_LOSS: ranking.best_baseline.metrics.log_loss[JOINT]}
             run.log_model(best.model, theta_heat_map(best.model, "png"))
             run.log_decision(found)
             run.log_scores(best.metrics, [], costs)
-            metadata = {"model": best.name, "MLflow run": dg.MetadataValue.url(run.url()), **_shown(found)}
+            metadata = {
+                "model": best.name,
+                "MLflow run": dg.MetadataValue.url(run.url()),
+                **_decision_metadata(found),
+            }
             yield dg.Output(found, metadata=metadata)
 
     return challenger
@@ -127,22 +133,22 @@ def _compare_with_champion(
 def _is_reusable(
     project: Project, stored: Challenger, *, raw: RawEvents, tracker: Tracker, **inputs: Any
 ) -> bool:
-    """Whether the stored challenger can still be decided on, or else has left a champion that forecasts."""
+    """Whether the stored challenger can still be promoted or, once decided, the champion still loads."""
     if stored.package_input != fingerprint(fit_input(project, raw)):
         return False
     registry = tracker.registry
-    waiting, current = _undecided(registry, stored), registry.champion()
-    if (needed := waiting or current) is None:
+    pending, current = _undecided(registry, stored), registry.champion()
+    if (needed := pending or current) is None:
         return False
     try:
         registry.load(needed)
     except InputError:
         return False
-    return waiting is None or _may_decide(stored, current)
+    return pending is None or _may_decide(stored, current)
 
 
 def _undecided(registry: Registry, challenger: Challenger) -> ModelVersion | None:
-    """The challenger's version, if nothing was decided on it yet. Deleting a version is a decision too."""
+    """The challenger's version, unless it was already promoted, rejected or deleted."""
     own = (each for each in registry.versions() if each.run_id == challenger.run_id)
     return next((each for each in own if DECISION not in each.tags), None)
 
@@ -163,16 +169,16 @@ def _champion(project: Project) -> dg.AssetsDefinition:
     )
     def champion(challenger: Challenger, tracker: dg.ResourceParam[Tracker]) -> dg.Output[Champion]:
         registry = tracker.registry
-        if waiting := _undecided(registry, challenger):
-            _decide(registry, challenger, waiting)
+        if pending := _undecided(registry, challenger):
+            _decide(registry, challenger, pending)
         if (current := registry.champion()) is None:
             raise InputError("The alias `champion` was removed. Materialise challenger again.")
         keep_backup(registry, current)
         found = champion_value(registry, current)
         metadata: dict[str, Any] = {
             "model": found.model,
-            **_shown(challenger),
-            DECIDED: waiting is not None,
+            **_decision_metadata(challenger),
+            DECIDED: pending is not None,
             "version": found.version,
             "registered as": f"models:/{project.slug}@champion",
             "MLflow run": dg.MetadataValue.url(tracker.run(found.run_id).url()),
@@ -183,11 +189,11 @@ def _champion(project: Project) -> dg.AssetsDefinition:
 
 
 def _decide(registry: Registry, challenger: Challenger, own: ModelVersion) -> None:
-    """Carry out the contest's outcome. That happens once, so that a later rollback stands."""
+    """Promote or reject the challenger. This happens once, so that it never undoes a later rollback."""
     if not _may_decide(challenger, registry.champion()):
-        raise InputError("The champion has changed since the contest. Materialise challenger again.")
+        raise InputError("The champion has changed since the comparison. Materialise challenger again.")
     if challenger.comparison.promote:
-        # What cannot be read back must not replace what can.
+        # A version that fails to load must not replace the champion.
         registry.load(own)
         registry.set_champion(own)
         registry.store.client.update_run(own.run_id, name="champion")
@@ -195,7 +201,7 @@ def _decide(registry: Registry, challenger: Challenger, own: ModelVersion) -> No
     registry.tag(own, DECISION, challenger.decision)
 
 
-def _shown(challenger: Challenger) -> dict[str, Any]:
+def _decision_metadata(challenger: Challenger) -> dict[str, Any]:
     return {
         "challenger's version": challenger.version,
         "decision": challenger.decision,

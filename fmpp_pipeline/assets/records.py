@@ -1,6 +1,6 @@
 """Beside each asset's value, a record of what it was made from.
 
-Anyone can materialise part of the graph. Without the records, new folds could meet old features.
+Anyone can materialise part of the graph. Without the records, new folds could be used with old features.
 """
 
 import json
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from fmpp_core import storage
 from fmpp_core.errors import InputError
-from fmpp_pipeline.config.home import Home, write_whole
+from fmpp_pipeline.config.home import Home, write_atomically
 
 ASSET_FORMAT = storage.StorageFormat("asset", version=1)
 
@@ -36,7 +36,7 @@ class AssetRecords:
         self.root = home.project(slug) / "assets"
 
     def write(self, name: str, record: AssetRecord) -> None:
-        write_whole(self._path(name), json.dumps(asdict(record)))
+        write_atomically(self._path(name), json.dumps(asdict(record)))
 
     def remove(self, name: str) -> None:
         self._path(name).unlink(missing_ok=True)
@@ -61,19 +61,19 @@ class AssetRecords:
             return None
 
     def current(self, name: str, checked: dict[str, AssetRecord] | None = None) -> AssetRecord:
-        """The asset's record, if all that it was made from is as it was then."""
+        """The asset's record, if nothing upstream has changed since it was made."""
         checked = {} if checked is None else checked
         if name not in checked:
             checked[name] = self.read(name)
-            for upstream, then in checked[name].inputs.items():
-                if self.current(upstream, checked).fingerprint != then:
+            for upstream, recorded in checked[name].inputs.items():
+                if self.current(upstream, checked).fingerprint != recorded:
                     raise InputError(
                         f"The asset {name} was made from an earlier {upstream}. Materialise it again."
                     )
         return checked[name]
 
     def are_current(self, code_versions: Mapping[str, str | None]) -> bool:
-        """Whether these assets fit together, and were made by this code wherever one is given."""
+        """Whether no asset is stale, and each was made by its given code version (None accepts any)."""
         checked: dict[str, AssetRecord] = {}
         try:
             return all(

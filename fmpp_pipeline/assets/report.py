@@ -13,7 +13,7 @@ from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
 from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck
 from fmpp_pipeline.config.candidates import candidates
-from fmpp_pipeline.config.home import Home, write_whole
+from fmpp_pipeline.config.home import Home, write_atomically
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.summary import caveats
 from fmpp_pipeline.report.page import render
@@ -33,10 +33,10 @@ def publish(
     others: Sequence[Evaluation | Skipped],
     run: MlflowRun,
 ) -> dg.Output[Report]:
-    """Write a report's page, keep a copy in the run, and sum it up. `others` are beside the comparison."""
-    write_whole(path, page)
+    """Write a report's page, keep a copy in the run, and summarise it. `others` are not ranked."""
+    write_atomically(path, page)
     run.log_file(path)
-    everyone = [
+    evaluations = [
         *ranking.models,
         *(each for each in others if isinstance(each, Evaluation)),
         *ranking.baselines,
@@ -48,8 +48,8 @@ def publish(
         sequences=task.log.n_sequences,
         events=task.log.n_events,
         examples=task.log.n_examples,
-        metrics={each.name: each.metrics for each in everyone},
-        costs={each.name: each.costs for each in everyone},
+        metrics={each.name: each.metrics for each in evaluations},
+        costs={each.name: each.costs for each in evaluations},
         notes=tuple(caveats(task.log)),
         skipped=tuple(each for each in others if isinstance(each, Skipped)),
         gain=ranking.gain.mean,
@@ -70,7 +70,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
 
     path = home.project(project.slug) / "report.html"
 
-    def is_there(stored: Report, **inputs: Any) -> bool:
+    def is_intact(stored: Report, **inputs: Any) -> bool:
         page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else None
         return (stored.path, stored.page_fingerprint) == (str(path), fingerprint(page))
 
@@ -81,7 +81,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         lambda found: CheckResult(found.gain > 0, found.verdict),
     )
 
-    @ProjectAsset(project, "report", "results", description, inputs, reusable=is_there, checks=[check])
+    @ProjectAsset(project, "report", "results", description, inputs, reusable=is_intact, checks=[check])
     def report(
         context: dg.AssetExecutionContext,
         task: Task,

@@ -53,7 +53,7 @@ class _RunningAsset:
 
 
 class AssetStore(dg.IOManager):
-    """`are_finished` says whether MLflow still has some runs, and `stored` hears of each asset done."""
+    """`are_finished` checks that MLflow runs exist and finished. `stored` is called after each asset."""
 
     def __init__(
         self,
@@ -86,14 +86,14 @@ class AssetStore(dg.IOManager):
         self._steps[context.op_def.name].files = fingerprint(files)
 
     def data_version(self, context: dg.AssetExecutionContext, value: Any) -> str:
-        """The fingerprint of the value that the running asset is about to hand over."""
+        """The fingerprint of the value that the running asset is about to output."""
         step = self._steps[context.op_def.name]
         if not step.is_reused:
             step.code, step.fingerprint = _code_version(context), fingerprint(value)
         return step.fingerprint
 
     def unchanged(self, context: dg.AssetExecutionContext, reusable: Callable[[Any], bool]) -> Any | None:
-        """The running asset's stored value, if it is whole and this code made it from the same inputs."""
+        """The running asset's stored value, if it is intact and this code made it from the same inputs."""
         name, step = context.asset_key.path[-1], self._steps[context.op_def.name]
         record = self._records.find(name)
         if record is None or (record.code, record.inputs) != (_code_version(context), step.inputs):
@@ -115,7 +115,7 @@ def load_value(records: AssetRecords, name: str, record: AssetRecord) -> Any:
 
 
 def save_value(records: AssetRecords, name: str, value: Any, record: AssetRecord) -> None:
-    """At no moment does a record stand beside another value than its own."""
+    """The record is removed first and written last, so it never describes the wrong value."""
     records.remove(name)
     storage.save(value, records.root / name, ASSET_FORMAT, owned=True)
     records.write(name, record)

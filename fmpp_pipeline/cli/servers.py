@@ -15,7 +15,7 @@ from fmpp_core.errors import InputError
 from fmpp_pipeline.config.home import LOOPBACK, Home
 
 _GRACE_SECONDS = 15
-# If this process is killed, the pipe closes and the guard ends the server, which would else hold its port.
+# If this process dies, the pipe closes and the guard kills the server, which would otherwise keep its port.
 _GUARD = 'read -r _; kill -KILL "-$1"'
 _MAX_LOG_BYTES = 10_000_000
 
@@ -27,7 +27,7 @@ class Server:
     log: Path
     process: subprocess.Popen[bytes]
 
-    def answers(self) -> bool:
+    def is_listening(self) -> bool:
         with socket.socket() as probe:
             return probe.connect_ex((LOOPBACK, self.port)) == 0
 

@@ -109,7 +109,7 @@ def plain_warnings() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.showwarning = show
-        # These speak to the authors of libraries, and a user can do nothing about them.
+        # These are meant for library authors, and a user can do nothing about them.
         for kind in (DeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", kind)
         yield

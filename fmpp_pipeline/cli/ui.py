@@ -57,7 +57,7 @@ def serve(workspace: Workspace, dagster_port: int, mlflow_port: int) -> None:
             mlflow += ["--no-serve-artifacts", "--default-artifact-root", store.artifacts.as_uri()]
             servers.append(stack.enter_context(serving("MLflow", mlflow, mlflow_port, home, environment)))
         for server in servers:
-            while not server.answers():
+            while not server.is_listening():
                 server.require_alive()
                 time.sleep(0.2)
             say(f"{server.name}: http://{LOOPBACK}:{server.port}")
@@ -76,7 +76,7 @@ def serve(workspace: Workspace, dagster_port: int, mlflow_port: int) -> None:
 
 
 def _say_stopping() -> None:
-    # The terminal may be what has gone.
+    # The terminal may have closed.
     with suppress(OSError):
         os.write(2, b"Stopping. Another Ctrl-C cuts the wait short.\n")
 
@@ -93,6 +93,6 @@ def _follow_edits(workspace: Workspace, dagster: Server) -> None:
             build_opener(ProxyHandler({})).open(request, timeout=_RELOAD_SECONDS).close()
             say(f"Reloaded {path}.")
         except InputError as error:
-            say(f"Warning: {error} Its runs fail until that is mended.")
+            say(f"Warning: {error} Its runs fail until that is fixed.")
         except OSError as error:
             say(f"Warning: {path} was not reloaded ({error}). Press Reload definitions in Dagster.")

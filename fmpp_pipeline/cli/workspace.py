@@ -37,7 +37,7 @@ class Workspace:
         self._texts = {slug: path.read_bytes() for slug, path in self.paths.items()}
 
     def load(self, path: Path) -> Project:
-        """A fault in a project is better said here than in the server's log."""
+        """Also builds the definitions, so that an error shows here and not in the server's log."""
         project = load_project(path, self._events)
         build_definitions(project, self.home)
         return project
@@ -52,7 +52,7 @@ class Workspace:
         }
 
     def dagster_arguments(self, scratch: Path) -> list[str]:
-        """What tells `dagster dev` of the projects. Any files that takes are written in `scratch`."""
+        """The arguments that point `dagster dev` at the projects. Any files needed go in `scratch`."""
         if len(self.paths) == 1:
             return ["--module-name", _MODULE]
         locations = []

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fmpp_pipeline.config.home import Home, write_whole
+from fmpp_pipeline.config.home import Home, write_atomically
 
 _PROJECT = """\
 # Simulated careers, drawn by fmpp_core.simulate_careers. No row describes a real person.
@@ -30,8 +30,8 @@ def demo_project(home: Home) -> Path:
         if not path.exists():
             from fmpp_core.datasets import simulate_careers
 
-            write_whole(
+            write_atomically(
                 path.with_suffix(".csv"), simulate_careers().events.to_csv(index=False, lineterminator="\n")
             )
-            write_whole(path, _PROJECT)
+            write_atomically(path, _PROJECT)
     return path

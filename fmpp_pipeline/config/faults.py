@@ -15,12 +15,12 @@ _DAMAGE = ("malformed", "not a database")
 
 @contextmanager
 def translated_errors(home: Home) -> Iterator[None]:
-    """Dagster and MLflow wrap a fault in errors of their own. This raises the one that names the cause."""
+    """Unwrap Dagster's and MLflow's exceptions, and raise an error that names the cause."""
     try:
         yield
     except Exception as error:
         chain = list(_chain(error))
-        if any(map(is_full_disk, chain)) or _is_stuck(chain, home):
+        if any(map(is_full_disk, chain)) or _sqlite_ran_out_of_space(chain, home):
             raise ServiceError(
                 f"The disk is full: {home.root}, or the temporary folder, cannot be written. Free some space "
                 "and run again; `retrain.keep` bounds what the home holds."
@@ -35,12 +35,12 @@ def translated_errors(home: Home) -> Iterator[None]:
 def is_full_disk(error: BaseException) -> bool:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         return True
-    # SQLite, Arrow and shutil pass on the system's words without its number.
+    # SQLite, Arrow and shutil pass on the system's message without its errno.
     return isinstance(error, OSError | sqlite3.Error) and any(words in str(error) for words in _NO_SPACE)
 
 
-def _is_stuck(chain: list[BaseException], home: Home) -> bool:
-    """SQLite has only vague words for a journal that it cannot make, so a trial tells the cause."""
+def _sqlite_ran_out_of_space(chain: list[BaseException], home: Home) -> bool:
+    """SQLite's error is vague when it cannot create a journal, so a trial write checks for a full disk."""
     if not any(isinstance(each, sqlite3.OperationalError) for each in chain):
         return False
     trial = home.root / ".trial"

@@ -27,7 +27,7 @@ class Home:
         stamp = home.root / "home.json"
         try:
             if not stamp.exists():
-                write_whole(stamp, json.dumps({"format": "fmpp-home", "version": FORMAT_VERSION}))
+                write_atomically(stamp, json.dumps({"format": "fmpp-home", "version": FORMAT_VERSION}))
             version = int(json.loads(stamp.read_bytes())["version"])
         except OSError as error:
             raise InputError(
@@ -56,7 +56,7 @@ class Home:
         return FileLock(self.root / "locks" / f"{name}.lock")
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_atomically(path: Path, text: str) -> None:
     """Write a file that no reader ever sees half-written."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}")

@@ -116,7 +116,7 @@ class EventsSection(Source):
     max_set_aside: float = Field(default=0.1, ge=0, le=1)
 
     @model_validator(mode="after")
-    def _has_a_clock(self) -> Self:
+    def _has_time_or_duration(self) -> Self:
         if self.time is None and (self.duration is None or self.end is not None):
             raise ValueError(
                 "Name the column of times with `time`, or that of durations with `duration` alone."
@@ -204,7 +204,7 @@ class Project(TomlSection):
     retrain: RetrainSection = RetrainSection()
 
     @model_validator(mode="after")
-    def _profile_hides_no_answer(self) -> Self:
+    def _profile_leaks_no_target(self) -> Self:
         for name in (self.events.duration, self.events.end):
             if name is not None and places_of(name, [*self.profile.names, *self.covariates.names]):
                 raise ValueError(
@@ -219,7 +219,7 @@ class Project(TomlSection):
 
     @property
     def slug(self) -> str:
-        """The name as folders, Dagster and MLflow take it. Two names never share one."""
+        """The name in a form that is safe for folders, Dagster and MLflow. Two names never share one."""
         if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", self.name):
             return self.name
         plain = "_".join(re.findall(r"[A-Za-z0-9]+", self.name))[:48] or "project"

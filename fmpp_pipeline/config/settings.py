@@ -18,7 +18,7 @@ def _address(example: str, *schemes: str) -> AfterValidator:
             raise InputError("The address holds a login. Give that in environment variables.")
         parts = urlsplit(address)
         if parts.scheme not in schemes or not parts.hostname or parts.port == 0:
-            raise InputError(f'{address!r} is no address. Write it like "{example}".')
+            raise InputError(f'{address!r} is not an address. Write it like "{example}".')
         return address.rstrip("/")
 
     return AfterValidator(check)

@@ -1,4 +1,4 @@
-"""What kind of thing each column of an unknown table holds."""
+"""Inferring the type of each column of an unknown table."""
 
 import re
 from collections.abc import Collection, Sequence

@@ -31,8 +31,8 @@ def write_document(proposal: Proposal, path: str) -> str:
     lines = _comment(
         f"Proposed by `fmpp init` from {log.n_events:,} events in {log.n_sequences:,} sequences."
     )
-    for doubt in proposal.doubts:
-        lines += _comment(f"Check: {doubt}")
+    for warning in proposal.warnings:
+        lines += _comment(f"Check: {warning}")
     lines += _settings({"version": FORMAT_VERSION, "name": tables["name"]})
     lines += [
         "",
@@ -41,7 +41,7 @@ def write_document(proposal: Proposal, path: str) -> str:
     ]
     if roles.other_markers:
         lines += _comment(f"Could be markers too: {_names(roles.other_markers)}.")
-    lines += _offers(events, log)
+    lines += _optional_settings(events, log)
     lines += ["", "[duration]", *_settings(tables["duration"])]
     lines += ["", "[profile]"]
     lines += _comment(
@@ -58,7 +58,7 @@ def write_document(proposal: Proposal, path: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _offers(events: dict[str, Any], log: EventLog) -> list[str]:
+def _optional_settings(events: dict[str, Any], log: EventLog) -> list[str]:
     """Settings that only the user can know, commented out."""
     lines = []
     if "closed" not in events:

@@ -20,7 +20,7 @@ class _NameHint(IntEnum):
     XES_CASE = 3
 
 
-def guess_id(columns: Sequence[ColumnSummary], doubts: list[str]) -> str:
+def guess_id(columns: Sequence[ColumnSummary], warnings: list[str]) -> str:
     """Of the columns whose values repeat, the best named; of those, the one with the most values."""
     fitting = [
         each
@@ -31,11 +31,11 @@ def guess_id(columns: Sequence[ColumnSummary], doubts: list[str]) -> str:
     if not (candidates := repeating or [each for each in fitting if _name(each) >= _NameHint.ID]):
         raise InputError("No column repeats as a sequence's id does. Name it with --id.")
     best, *others = sorted(candidates, key=_score, reverse=True)
-    rivals = [each.name for each in others if _name(each) == _name(best) and each.distinct > 1]
+    alternatives = [each.name for each in others if _name(each) == _name(best) and each.distinct > 1]
     if _name(best) < _NameHint.ID:
-        doubts.append(f"No column is named like an id. {best.name!r} was chosen by its values (--id).")
-    elif rivals:
-        doubts.append(f"The id could also be {either(rivals)}. {best.name!r} was chosen (--id).")
+        warnings.append(f"No column is named like an id. {best.name!r} was chosen by its values (--id).")
+    elif alternatives:
+        warnings.append(f"The id could also be {either(alternatives)}. {best.name!r} was chosen (--id).")
     return best.name
 
 

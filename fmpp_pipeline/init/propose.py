@@ -1,4 +1,4 @@
-"""A project for a file: the user's choices, with guesses for the rest. It is tried before it is offered."""
+"""A project for a file: the user's choices, with guesses for the rest. It is checked by reading the log."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,12 +33,12 @@ _ORIGIN = "fmpp init"
 
 @dataclass(frozen=True)
 class Proposal:
-    """`tables` are those of the project file. `doubts` are what could not be decided."""
+    """`tables` are those of the project file. `warnings` describe guesses that the user should check."""
 
     tables: dict[str, Any]
     log: EventLog
     roles: ColumnRoles
-    doubts: list[str]
+    warnings: list[str]
     notes: list[str]
 
 
@@ -55,12 +55,12 @@ def propose(
         Source, {key: events[key] for key in Source.model_fields if key in events}, Path(), _ORIGIN
     )
     notes: list[str] = []
-    doubts: list[str] = []
+    warnings: list[str] = []
     frame = read_source(source, notes)
     with errors_prefixed(source.origin):
         if frame.empty:
             raise InputError("There are no events: the table has no rows.")
-        roles = _guess_events(frame, events, profile or {}, doubts)
+        roles = _guess_events(frame, events, profile or {}, warnings)
     tables: dict[str, Any] = {
         "name": name or _name_of(path),
         "events": events,
@@ -72,17 +72,17 @@ def propose(
     tables["duration"]["bins"] = bins or _round_quartiles(log.duration)
     if (share := share_set_aside(log)) > project.events.max_set_aside:
         events["max_set_aside"] = enough_for(share)
-        doubts.append(
+        warnings.append(
             f"{share:.0%} of the rows are set aside. `max_set_aside` allows it; check that it should."
         )
     if (usable := int((np.diff(log.offsets) > 1 - log.closed).sum())) < EvaluationSection().folds:
         tables["evaluation"] = {"folds": max(2, usable)}
-        doubts.append(f"Sequences to learn from: {usable}. That is too few to train well; check the id.")
-    return Proposal(tables, log, roles, doubts, list(dict.fromkeys([*notes, *caveats(log)])))
+        warnings.append(f"Sequences to learn from: {usable}. That is too few to train well; check the id.")
+    return Proposal(tables, log, roles, warnings, list(dict.fromkeys([*notes, *caveats(log)])))
 
 
 def _guess_events(
-    frame: pd.DataFrame, events: dict[str, Any], profile: dict[str, list[str]], doubts: list[str]
+    frame: pd.DataFrame, events: dict[str, Any], profile: dict[str, list[str]], warnings: list[str]
 ) -> ColumnRoles:
     """Complete `events`, and sort the columns that it does not name."""
     columns = {name: summarise_column(frame[name]) for name in frame.columns}
@@ -94,12 +94,12 @@ def _guess_events(
         return [each for name, each in columns.items() if name not in taken]
 
     if "id" not in events:
-        events["id"] = guess_id(unused(), doubts)
+        events["id"] = guess_id(unused(), warnings)
     sequence = read_labels(column_of(frame, events["id"]), events["id"])
-    events.update(guess_clock(unused(), sequence.codes, events, doubts))
+    events.update(guess_clock(unused(), sequence.codes, events, warnings))
     for key in [key for key in _CLOCK if events.get(key) == ""]:
         del events[key]
-    line = _guess_unit(frame, sequence, events, doubts)
+    line = _guess_unit(frame, sequence, events, warnings)
     roles = sort_columns(unused(), line)
     if "markers" in events:
         roles.other_markers[:0] = roles.markers
@@ -113,7 +113,9 @@ def _guess_events(
     return roles
 
 
-def _guess_unit(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], doubts: list[str]) -> Timeline:
+def _guess_unit(
+    frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], warnings: list[str]
+) -> Timeline:
     """Complete `events` with a unit, and return the timeline that was read to choose it."""
     clock = summarise_column(column_of(frame, events.get("duration") or events["time"]))
     named = unit_in_name(clock) if clock.kind is ColumnKind.NUMBERS else None
@@ -128,7 +130,7 @@ def _guess_unit(frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], d
         positive = line.duration[line.duration > 0]
         events["unit"] = natural_unit(float(np.median(positive)), options.unit) if len(positive) else "days"
     elif named is None:
-        doubts.append(f"The file does not say what unit {clock.name!r} is in. Days are assumed (--unit).")
+        warnings.append(f"The file does not say what unit {clock.name!r} is in. Days are assumed (--unit).")
     return line
 
 

@@ -42,8 +42,8 @@ def sort_columns(columns: Sequence[ColumnSummary], line: Timeline) -> ColumnRole
         else:
             markers.append(column)
     for place, column in enumerate(markers):
-        lively = place < _MAX_MARKERS and changes[column] >= changes[markers[0]] / 2
-        (roles.markers if lively else roles.other_markers).append(column.name)
+        is_chosen = place < _MAX_MARKERS and changes[column] >= changes[markers[0]] / 2
+        (roles.markers if is_chosen else roles.other_markers).append(column.name)
     endings = [np.diff(line.offsets), *(each.codes[line.rows[line.last_events]] for each in markers[:1])]
     for column in (each for each in columns if each not in changing):
         if reason := _why_no_profile(column, column.codes[line.rows], sequence, line, endings):
@@ -105,15 +105,15 @@ def _why_no_profile(
 
 
 def _determines(values: Ints, endings: Ints) -> bool:
-    """Whether the values that several sequences share settle their endings, which are not all alike."""
+    """Whether the values that several sequences share determine their endings, which are not all alike."""
     shared = np.bincount(values)[values] > 1
     if shared.sum() < _SEQUENCES_TO_JUDGE:
         return False
-    by_probability = _purity(np.zeros_like(values[shared]), endings[shared])
-    return by_probability < 0.9 and _purity(values[shared], endings[shared]) >= _NEARLY_ALL
+    by_chance = _purity(np.zeros_like(values[shared]), endings[shared])
+    return by_chance < 0.9 and _purity(values[shared], endings[shared]) >= _NEARLY_ALL
 
 
-def _purity(causes: Ints, effects: Ints) -> float:
-    """The share of effects that are the commonest one of their cause."""
-    counts = pd.DataFrame({"cause": causes, "effect": effects}).value_counts()
-    return float(counts.groupby(level="cause").max().sum() / len(causes))
+def _purity(groups: Ints, labels: Ints) -> float:
+    """Cluster purity: the share of `labels` that are the most frequent one in their group."""
+    counts = pd.DataFrame({"group": groups, "label": labels}).value_counts()
+    return float(counts.groupby(level="group").max().sum() / len(groups))

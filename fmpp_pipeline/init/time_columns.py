@@ -10,7 +10,7 @@ from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, either, share_
 
 
 def guess_clock(
-    columns: Sequence[ColumnSummary], sequence: Ints, given: dict[str, Any], doubts: list[str]
+    columns: Sequence[ColumnSummary], sequence: Ints, given: dict[str, Any], warnings: list[str]
 ) -> dict[str, str]:
     """Those of `time`, `end` and `duration` that the table seems to have and that are not `given`."""
     lengths = _lengths(columns)
@@ -30,18 +30,18 @@ def guess_clock(
     if times and "time" not in given:
         found["time"] = max(times, key=_start_score).name
     elif not (given.get("time") or given.get("duration")):
-        return {"duration": _only_duration(lengths, doubts)}
+        return {"duration": _only_duration(lengths, warnings)}
     others = [each for each in times if each.name != found.get("time")]
     if "end" not in given and "duration" not in given:
         if ends := [each for each in others if each.name_has(keywords.COMPLETION)]:
             found["end"] = ends[0].name
         elif lengths:
-            doubts.append(
+            warnings.append(
                 f"Stays last until the next event, unless {lengths[0].name!r} says how long (--duration)."
             )
-    if "time" in found and (rivals := [each.name for each in others if each.name != found.get("end")]):
-        doubts.append(
-            f"The time could also be {either(rivals)}. {found['time']!r} was chosen (--time, --end)."
+    if "time" in found and (alternatives := [each.name for each in others if each.name != found.get("end")]):
+        warnings.append(
+            f"The time could also be {either(alternatives)}. {found['time']!r} was chosen (--time, --end)."
         )
     return found
 
@@ -66,15 +66,15 @@ def _lengths(columns: Sequence[ColumnSummary]) -> list[ColumnSummary]:
     return list(dict.fromkeys([*spans, *named, *counts]))
 
 
-def _only_duration(lengths: Sequence[ColumnSummary], doubts: list[str]) -> str:
+def _only_duration(lengths: Sequence[ColumnSummary], warnings: list[str]) -> str:
     """The duration of a table that has no times."""
     if not lengths:
         raise InputError(
             "No column holds dates, or is named like a time or a duration. "
             "Name one with --time or --duration."
         )
-    if rivals := [each.name for each in lengths[1:]]:
-        doubts.append(f"The duration could also be {either(rivals)} (--duration).")
+    if alternatives := [each.name for each in lengths[1:]]:
+        warnings.append(f"The duration could also be {either(alternatives)} (--duration).")
     return lengths[0].name
 
 

@@ -10,7 +10,7 @@ from dagster._core.instance.ref import InstanceRef
 from yaml import YAMLError
 
 from fmpp_core.errors import InputError
-from fmpp_pipeline.config.home import Home, write_whole
+from fmpp_pipeline.config.home import Home, write_atomically
 
 _SETTINGS = """\
 telemetry:
@@ -37,7 +37,7 @@ def open_instance(home: Home) -> dg.DagsterInstance:
     """The home's Dagster instance, created on first use."""
     with home.lock("dagster"):
         if not (settings := home.dagster / "dagster.yaml").exists():
-            write_whole(settings, _SETTINGS)
+            write_atomically(settings, _SETTINGS)
         # Dagster cannot finish databases that a killed process left half-made, so those are made again.
         unfinished = home.dagster / "unfinished"
         if unfinished.exists() or not (home.dagster / "history").exists():
@@ -59,7 +59,7 @@ def _load(settings: Path) -> dg.DagsterInstance:
             raise InputError(f"{settings} names PostgreSQL. Install fmpp with its extra `postgres`.")
         return dg.DagsterInstance.from_ref(ref)
     except dg.DagsterInvalidConfigError as error:
-        # Dagster's own words can quote a password, so only the place is passed on.
+        # Dagster's message can quote a password, so only the key's location is reported.
         places = sorted({".".join(each.stack.levels) or "its top level" for each in error.errors})
         raise InputError(
             f"{settings} has a wrong or missing key, or an unset variable, at {' and '.join(places)}."
@@ -67,7 +67,7 @@ def _load(settings: Path) -> dg.DagsterInstance:
     except YAMLError as error:
         line = getattr(getattr(error, "problem_mark", None), "line", 0) + 1
         raise InputError(
-            f"{settings} is not YAML (line {line}). Mend it, or remove it for the default."
+            f"{settings} is not YAML (line {line}). Fix it, or remove it for the default."
         ) from None
     except ModuleNotFoundError as error:
         if error.name != "psycopg":

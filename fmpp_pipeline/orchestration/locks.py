@@ -1,4 +1,4 @@
-"""One run of a project at a time, and the clearing up after runs that died."""
+"""One run of a project at a time, and cleanup after runs that died."""
 
 import shutil
 import sys
@@ -28,7 +28,7 @@ def project_lock(home: Home, slug: str) -> Iterator[None]:
         sys.stderr.write("Waiting for another run of this project to end.\n")
         lock.acquire()
     try:
-        # Drafts begin with a dot, and only a killed writer leaves one.
+        # Temporary files begin with a dot, and only a killed writer leaves one.
         for folder in (home.project(slug), home.project(slug) / "assets"):
             for draft in folder.glob(".*"):
                 shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
@@ -38,7 +38,7 @@ def project_lock(home: Home, slug: str) -> Iterator[None]:
 
 
 def hold_run_lock(home: Home, run_id: str) -> None:
-    """Show, for as long as this process lives, that the run does."""
+    """Mark the run as alive, by a lock that is held until this process ends."""
     with home.lock("runs"):
         _held.append(home.lock(f"run-{run_id}"))
         _held[-1].acquire()

@@ -19,7 +19,7 @@ from fmpp_pipeline.workers import Workers, open_workers
 
 
 def project_resources(project: Project, home: Home, listener: ProgressListener | None) -> dict[str, Any]:
-    """Every asset needs the store, and through it the turn, however its run was started."""
+    """Every asset needs the store, and through it the lock, however its run was started."""
 
     @dg.resource(description="The project's lock, which lets one run at a time change it.")
     def lock(context: dg.InitResourceContext) -> Iterator[None]:
@@ -36,14 +36,14 @@ def project_resources(project: Project, home: Home, listener: ProgressListener |
         with closing(Tracker(home, project)) as opened:
             yield opened
 
-    @dg.resource(description="Removes what `retrain.keep` leaves over.", required_resource_keys={"tracker"})
+    @dg.resource(description="Removes old versions and runs.", required_resource_keys={"tracker"})
     def retention(context: dg.InitResourceContext) -> Iterator[None]:
         def clear() -> None:
             if project.retrain.keep and context.run and context.instance and context.log:
                 registry = context.resources.tracker.registry
                 context.log.info(prune(registry, context.instance, project.retrain.keep, context.run.run_id))
 
-        # Before the run as well, which may need the room, and after it also if it failed.
+        # Before the run, which may need the space, and after it, even if it failed.
         clear()
         yield None
         clear()

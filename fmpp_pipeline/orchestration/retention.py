@@ -1,4 +1,4 @@
-"""Removing a project's old versions and runs. The champion, the one before it and any alias are spared."""
+"""Removing old versions and runs. The champion, the previous champion and any aliased version are kept."""
 
 import shutil
 from pathlib import Path
@@ -49,7 +49,7 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
 
 def _champion_before(versions: list[ModelVersion], champion: int) -> int | None:
     promoted = [each.number for each in versions if each.was_promoted and each.number != champion]
-    # A version that became the champion without a contest has no tags.
+    # A version that became the champion without a comparison has no tags.
     return max(
         promoted or [each.number for each in versions if each.number < champion and not each.tags],
         default=None,

@@ -32,11 +32,11 @@ def promote_manually(project: Project, home: Home, number: int) -> tuple[Champio
         replaced = f"in place of version {before.number}" if before else "when there was no champion"
         reason = f"Promoted by hand on {datetime.now(UTC):%Y-%m-%d %H:%M} UTC, {replaced}."
         registry.tag(version, PROMOTED_MANUALLY, reason)
-        _tell_dagster(instance, home, project.slug, found, reason)
+        _update_champion_asset(instance, home, project.slug, found, reason)
     return found, before.number if before else None
 
 
-def _tell_dagster(
+def _update_champion_asset(
     instance: dg.DagsterInstance, home: Home, slug: str, champion: Champion, reason: str
 ) -> None:
     """With the asset's value replaced, the forecasts show as stale, and are next made by this version."""

@@ -20,16 +20,16 @@ from fmpp_pipeline.orchestration.locks import fail_dead_runs, run_in_flight
 from fmpp_pipeline.readers.input_files import InputFiles, being_written, file_signatures
 
 _TICK_SECONDS = 10
-# The waits before each further try, while the training on changed files keeps failing. The last repeats.
+# The backoff between retries while training on changed files keeps failing. The last delay repeats.
 _RETRY_SECONDS = (60, 600, 3600, 6 * 3600)
 _UNCHANGED = "The data, the settings and fmpp are as they were at the last training."
 
 
 @dataclass(frozen=True)
 class _Cursor:
-    """The sensor's cursor. `is_due` until the pipeline has been through these `files`.
+    """The sensor's cursor. `is_due` until the pipeline has trained on these `files`.
 
-    `tries` were made under the `code` of that time. `next_try` is None until the last is seen to have ended.
+    `tries` counts the attempts with this `code` version. `next_try` is None until the last one has ended.
     """
 
     stamps: str
@@ -48,8 +48,8 @@ class _Cursor:
                 return seen
         return None
 
-    def after_idling(self, code: str) -> "_Cursor":
-        """No run is in flight, so any try has ended. Mended settings are tried at once."""
+    def with_retry_scheduled(self, code: str) -> "_Cursor":
+        """No run is in flight, so the last attempt has ended. Changed code or settings reset the backoff."""
         if code != self.code:
             return replace(self, code=code, tries=0, next_try=0.0)
         if self.next_try is None:
@@ -83,7 +83,7 @@ class Triggers:
             )
         except dg.DagsterInvalidDefinitionError:
             raise InputError(
-                f'`retrain.cron` is {retrain.cron!r}, which is no schedule. Write it like "0 3 * * *".'
+                f'`retrain.cron` is {retrain.cron!r}, which is not a schedule. Write it like "0 3 * * *".'
             ) from None
         return [schedule]
 
@@ -113,8 +113,8 @@ class Triggers:
         if reason := self._busy(context.instance) or self._unsettled():
             return dg.SensorResult(skip_reason=reason)
         seen, events = self._observe(_Cursor.read(context.cursor))
-        seen = seen.after_idling(fingerprint(list(self.code_versions.values())))
-        # By whatever code: a run may have loaded newer settings than this sensor has.
+        seen = seen.with_retry_scheduled(fingerprint(list(self.code_versions.values())))
+        # Any code version counts: a run may have loaded newer settings than this sensor has.
         if seen.is_due and self._is_trained_on(seen.files, dict.fromkeys(self.code_versions)):
             seen = replace(seen, is_due=False)
         if reason := self._reason_to_wait(seen):
@@ -124,13 +124,13 @@ class Triggers:
         return dg.SensorResult([request], cursor=json.dumps(asdict(seen)), asset_events=events)
 
     def _observe(self, seen: _Cursor | None) -> tuple[_Cursor, list[dg.AssetMaterialization]]:
-        """The files now. A change is told to Dagster, which then shows `raw_events` as stale."""
+        """Check the files. A change is reported to Dagster, which then shows `raw_events` as stale."""
         stamp = fingerprint(file_signatures(self.project))
         if seen is not None and seen.stamps == stamp:
             return seen, []
         files = InputFiles.of(self.project)
         now = fingerprint(files)
-        # The first training is the user's to start: at the first look, only files that were read can differ.
+        # The user starts the first training, so the first tick compares with the files last read, if any.
         before = seen.files if seen else self._records.files_read()
         if before in (None, now):
             return replace(seen, stamps=stamp) if seen else _Cursor(stamp, now, is_due=False), []

@@ -1,4 +1,4 @@
-"""CSV and its kin, read as text. Nothing is converted here, so `NA` and `007` stay what they are."""
+"""CSV and other delimited files, read as text. Nothing is converted, so `NA` and `007` are kept."""
 
 import csv
 import re
@@ -38,7 +38,7 @@ def read_delimited(path: Path, request: ReadRequest) -> pd.DataFrame:
     rows: list[int] = []
     chunks: list[list[pa.Array]] = [[] for _ in places]
     with open_text(path, encoding) as stream:
-        header.announce(list(islice(_parse(stream, separator, strict=False), header.row)), request)
+        header.note_skipped_rows(list(islice(_parse(stream, separator, strict=False), header.row)), request)
         body = _body(_parse(stream, separator, strict=True), header, rows)
         while batch := list(islice(body, _BATCH)):
             for place, chunk in zip(places, chunks, strict=True):
@@ -82,7 +82,7 @@ def _body(parsed: Iterator[list[str]], header: Header, rows: list[int]) -> Itera
                 if len(cells) < named or "".join(cells[width:]).strip():
                     raise InputError(
                         f"Row {number} has {len(cells)} {'cell' if len(cells) == 1 else 'cells'} and the "
-                        f"header, in row {header.row}, has {named}. Mend or remove the row; a cell that "
+                        f"header, in row {header.row}, has {named}. Fix or remove the row; a cell that "
                         "holds the separator needs quotes."
                     )
                 cells += [""] * (width - len(cells))

@@ -1,4 +1,4 @@
-"""A file as text: in Unicode if its bytes say so, and otherwise in a code page that is named or evident."""
+"""Decoding a file: as Unicode if its bytes allow, and otherwise in a given or detected code page."""
 
 import codecs
 import io
@@ -48,8 +48,8 @@ def choose_encoding(path: Path, request: ReadRequest) -> str:
             return encoding
         remedy = "Save the file again as UTF-8" + ("." if marked else ", or correct `encoding`.")
         raise InputError(f"Line {line} is not text in the encoding {encoding}. {remedy}")
-    encoding, evident = _code_page(path)
-    if not evident or _first_bad_line(path, encoding) is not None:
+    encoding, confident = _code_page(path)
+    if not confident or _first_bad_line(path, encoding) is not None:
         raise InputError(
             f"Line {line} is not UTF-8, and the text does not show its code page. Save the file as UTF-8, "
             f'or name the code page, like `encoding = "{encoding}"`.'
@@ -86,7 +86,7 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
 
 
 def _code_page(path: Path) -> tuple[str, bool]:
-    """The likeliest code page, and whether the text leaves no real doubt."""
+    """The likeliest code page, and whether the detection is confident."""
     from charset_normalizer import from_bytes
 
     cells: dict[bytes, None] = {}
@@ -103,8 +103,8 @@ def _code_page(path: Path) -> tuple[str, bool]:
     if not found:
         return "cp1252", False
     best, *others = found
-    unrivalled = all(each.chaos > best.chaos or each.coherence < best.coherence / 2 for each in others)
-    return best.encoding, best.coherence >= _CLEAR_LANGUAGE and unrivalled
+    is_clear_best = all(each.chaos > best.chaos or each.coherence < best.coherence / 2 for each in others)
+    return best.encoding, best.coherence >= _CLEAR_LANGUAGE and is_clear_best
 
 
 def _is_western(word: str) -> bool:

@@ -27,16 +27,19 @@ def read_raw(project: Project) -> RawEvents:
     events, profile = project.events, project.profile
     clock = [name for name in (events.time, events.end, events.duration) if name is not None]
     wanted = [events.id, *events.markers, *clock, *profile.names, *project.covariates.names]
-    unsettled = events.decimal is None
+    detect_decimal = events.decimal is None
     notes: list[str] = []
     frame = read_source(
-        events, notes, wanted, [*clock, *profile.numeric, *project.covariates.numeric] if unsettled else []
+        events,
+        notes,
+        wanted,
+        [*clock, *profile.numeric, *project.covariates.numeric] if detect_decimal else [],
     )
     tables = []
     for table in profile.tables:
         own: list[str] = []
         wanted = [table.id, *table.codes, *table.names]
-        tables.append(read_source(table, own, wanted, table.numeric if unsettled else []))
+        tables.append(read_source(table, own, wanted, table.numeric if detect_decimal else []))
         notes += [f"Profile table {table.label!r}: {note}" for note in own]
     return RawEvents(frame, tuple(tables), tuple(notes))
 

@@ -61,7 +61,7 @@ def fetch_data_set(name: str, folder: Path, url: str | None = None) -> Path:
 
 def _download(url: str, target: Path) -> bytes:
     if not url.startswith(("https://", "http://")):
-        raise InputError(f"{url} is no web address. It must start with https:// or http://.")
+        raise InputError(f"{url} is not a web address. It must start with https:// or http://.")
     try:
         with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
             data: bytes = response.read(_MAX_BYTES + 1)

@@ -28,8 +28,8 @@ class Header:
     names: list[str]
     score: HeaderScore
 
-    def announce(self, rows: Sequence[Sequence[object]], request: ReadRequest) -> None:
-        """Note that something stands above a header that was not named. `rows` begin with the first."""
+    def note_skipped_rows(self, rows: Sequence[Sequence[object]], request: ReadRequest) -> None:
+        """Add a note if a detected header has text above it. `rows` start at the file's first row."""
         if request.header_row is None and any(as_text(cell) for row in rows[: self.row - 1] for cell in row):
             request.notes.append(f"The header is in row {self.row}. The rows above it are not read.")
 

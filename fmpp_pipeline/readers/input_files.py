@@ -1,4 +1,4 @@
-"""A project's input files as a whole: whether they are still being written, and what they hold."""
+"""A project's input files: their checksums, and whether they are still being written."""
 
 import hashlib
 import os
@@ -17,8 +17,8 @@ from fmpp_pipeline.readers.sources import files_of
 T = TypeVar("T")
 _POLL_SECONDS = 0.2
 # Someone who starts a run knows whether the export is done, and is waiting for an answer.
-_MANUAL_QUIET, _MANUAL_PATIENCE = 0.5, 20
-_UNATTENDED_PATIENCE = 1800
+_MANUAL_QUIET, _MANUAL_TIMEOUT = 0.5, 20
+_UNATTENDED_TIMEOUT = 1800
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class InputFile:
 
 @dataclass(frozen=True)
 class InputFiles:
-    """What the files hold. Touching or moving them changes nothing here."""
+    """The files' names, sizes and checksums, which touching or moving them does not change."""
 
     files: tuple[InputFile, ...]
 
@@ -55,7 +55,7 @@ def input_paths(project: Project) -> list[Path]:
 
 
 def file_signatures(project: Project) -> list[str]:
-    """Cheap signs of the files, which change whenever their contents do."""
+    """Each file's path, size and timestamps, which change whenever their contents do."""
     return [
         f"{path} {each.st_size} {each.st_mtime_ns} {each.st_ctime_ns}"
         for path, each in _statuses(project).items()
@@ -80,10 +80,10 @@ def being_written(project: Project, quiet_seconds: float = 0, editors_too: bool 
 
 
 def read_when_stable(project: Project, read: Callable[[], T], unattended: bool) -> T:
-    """`read()`, once the files have been left alone. A reading during which they changed is not used."""
+    """`read()`, once the files have stopped changing. It is repeated if they change meanwhile."""
     settle = project.retrain.settle_seconds
     quiet_seconds = settle if unattended else min(settle, _MANUAL_QUIET)
-    deadline = time.monotonic() + quiet_seconds + (_UNATTENDED_PATIENCE if unattended else _MANUAL_PATIENCE)
+    deadline = time.monotonic() + quiet_seconds + (_UNATTENDED_TIMEOUT if unattended else _MANUAL_TIMEOUT)
     while True:
         if (reason := being_written(project, quiet_seconds, editors_too=unattended)) is None:
             before = file_signatures(project)
@@ -97,7 +97,7 @@ def read_when_stable(project: Project, read: Callable[[], T], unattended: bool) 
             reason = f"{project.events.origin}, or a table beside it, changed while it was read."
         if time.monotonic() > deadline:
             raise InputError(
-                f"{reason} Run again when it is whole, or set `retrain.settle_seconds = 0` "
+                f"{reason} Run again when it is complete, or set `retrain.settle_seconds = 0` "
                 "to read it as it is."
             )
         time.sleep(_POLL_SECONDS)
@@ -112,7 +112,7 @@ def _statuses(project: Project) -> dict[Path, os.stat_result]:
 
 
 def _open_for_writing(and_reading: bool) -> set[Path]:
-    """What Linux shows of this user's processes. A link's permissions say how its file was opened."""
+    """The files open for writing, from Linux's /proc. A link's permissions say how its file was opened."""
     mask = stat.S_IWUSR if and_reading else stat.S_IRUSR | stat.S_IWUSR
     found = set()
     for process in Path("/proc").glob("[0-9]*"):

@@ -1,4 +1,4 @@
-"""The most that the readers take, and a byte stream that keeps to it. docs/your-data.md lists the limits."""
+"""The readers' size limits, and a byte stream that enforces them. docs/your-data.md lists them."""
 
 import gzip
 import io

@@ -63,7 +63,7 @@ def files_of(path: Path) -> tuple[Path, list[Path]]:
             each for each in folder.glob(pattern) if each.is_file() and not each.name.startswith((".", "~$"))
         ]
     except ValueError as error:
-        raise InputError(f"This is no pattern of files ({error}).") from None
+        raise InputError(f"This is not a valid file pattern ({error}).") from None
     if not files:
         raise InputError("No file matches this pattern. Check the path.")
     return folder, sorted(

@@ -29,7 +29,7 @@ def read_query(url: str, query: str, folder: Path, request: ReadRequest) -> pd.D
         fault = f"The database's driver is missing. Install the Python package for {error.name!r}."
     except Exception as error:
         # Drivers raise what they like, and some quote the address.
-        cause = " ".join(_hidden(str(getattr(error, "orig", None) or error), address, values).split())
+        cause = " ".join(_redacted(str(getattr(error, "orig", None) or error), address, values).split())
         fault = f"It failed ({cause[:500]}). Check `url` and `query`."
     # Raised out here, the error has no context from which a logger could print the driver's own.
     raise InputError(fault)
@@ -50,7 +50,7 @@ def _expand(url: str) -> tuple[str, list[str]]:
     return VARIABLE.sub(fill, url), values
 
 
-def _hidden(message: str, address: str, values: list[str]) -> str:
+def _redacted(message: str, address: str, values: list[str]) -> str:
     passwords = passwords_in(address)
     # A password with a bare @ or / is taken apart by the URL's parser, and its pieces turn up as a host.
     pieces = [piece for each in passwords for piece in re.split(r"[@:/?#&]", each) if len(piece) > 2]

@@ -49,7 +49,7 @@ def describe(log: EventLog) -> list[tuple[str, str]]:
 
 
 def caveats(log: EventLog) -> list[str]:
-    """What a user should hear whenever the log is used."""
+    """The notes to show whenever the log is used."""
     notes = [
         f"Rows set aside for {reason}: {len(rows):,} {some_rows(rows.to_numpy())}."
         for reason, rows in log.set_aside.groupby("reason")["row"]

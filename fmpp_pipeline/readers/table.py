@@ -1,4 +1,4 @@
-"""What every reader is asked, and the ways in which readers build their answer."""
+"""The request that every reader takes, and helpers that build the frame it returns."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,7 +15,7 @@ from fmpp_pipeline.readers.limits import check_shape
 class ReadRequest:
     """The columns `wanted` (all, if none), and the project's settings for the file.
 
-    A reader returns a frame indexed by row number, and adds what a user should hear to `notes`.
+    A reader returns a frame indexed by row number, and adds messages for the user to `notes`.
     `numbers` are the wanted columns that may hold numbers.
     """
 

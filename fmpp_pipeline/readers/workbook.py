@@ -33,10 +33,10 @@ def read_workbook(path: Path, request: ReadRequest) -> pd.DataFrame:
             _repeat_merged_cells(grid, sheet.merged_cell_ranges or [], header.row)
     except (CalamineError, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(
-            f"The file is no workbook that can be read ({error}). If it is a zip archive, unpack it; "
+            f"The file is not a workbook that can be read ({error}). If it is a zip archive, unpack it; "
             "otherwise save it again as .xlsx, without a password."
         ) from None
-    header.announce(grid, request)
+    header.note_skipped_rows(grid, request)
     places = request.places(header.names)
     rows = [
         number

@@ -38,8 +38,8 @@ def across_retrainings(history: Sequence[Retraining]) -> Section:
             decision,
             Plot(_plot(history), "The joint log-loss and accuracy of each version"),
             Text(
-                "Each version is scored in the folds of its own day's data. The champion that it met is "
-                "scored on the examples of their contest. A dashed line marks a change of duration bins.",
+                "Each version is scored by cross-validation on its own data. The champion at the time is "
+                "scored on the examples of their comparison. A dashed line marks a change of duration bins.",
                 "quiet",
             ),
             Table("retrainings", headings, rows),
@@ -64,8 +64,10 @@ def _plot(history: Sequence[Retraining]) -> bytes:
                     axes.axvline((before.version + after.version) / 2, color="black", ls="--", lw=0.8)
             axes.set_xlabel("version")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        baselines, met = np.array([(each.baseline_log_loss, each.champion_log_loss) for each in history]).T
+        baselines, champions = np.array(
+            [(each.baseline_log_loss, each.champion_log_loss) for each in history]
+        ).T
         loss.plot(versions, baselines, ".-", color=BASELINE_COLOUR, lw=1, label="best baseline")
-        loss.plot(versions, met, "D", color=_CHAMPION_COLOUR, ms=4, label="the champion that it met")
+        loss.plot(versions, champions, "D", color=_CHAMPION_COLOUR, ms=4, label="champion at the time")
         figure.legend(*loss.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
         return to_bytes(figure)

@@ -37,7 +37,7 @@ def theta_heat_map(model: FittedModel, format: str) -> bytes:
     with styled():
         if not len(columns):
             figure = Figure(figsize=(6, 0.6))
-            figure.text(0.5, 0.5, "Θ is all zeros: no feature earned a weight.", ha="center", va="center")
+            figure.text(0.5, 0.5, "Θ is all zeros: no feature was selected.", ha="center", va="center")
             return to_bytes(figure, format)
         shown = theta.iloc[rows, columns]
         limit = np.abs(shown.to_numpy()).max()

@@ -36,8 +36,8 @@ class Ranking:
                 f"{gain.mean:z.3f} in joint log-loss ({spread})."
             )
         return (
-            f"No model beats the baseline {baseline}. The best, {model}, is behind by {abs(gain.mean):z.3f} in "
-            f"joint log-loss (95% interval {-gain.high:z.3f} to {-gain.low:z.3f})."
+            f"No model beats the baseline {baseline}. The best, {model}, is behind by "
+            f"{abs(gain.mean):z.3f} in joint log-loss (95% interval {-gain.high:z.3f} to {-gain.low:z.3f})."
         )
 
 

@@ -1,4 +1,4 @@
-"""The sections of the everyday report. The study's report has them too."""
+"""The sections of the training report. The study's report has them too."""
 
 from collections.abc import Sequence
 
@@ -19,9 +19,9 @@ from fmpp_pipeline.tracking.history import Retraining
 
 _MAX_SET_ASIDE = 200
 _BASELINES = {
-    "majority": "names the commonest value",
-    "repeat": "names the current value",
-    "markov": "names the value that most often followed the current one",
+    "majority": "predicts the most frequent value",
+    "repeat": "predicts the current value",
+    "markov": "predicts the value that most often followed the current one",
     "plain_lr": "is a regression on the profile and the current event",
     "rnn": "is a recurrent network",
     "rmtpp": "is a recurrent network with a density for the duration",
@@ -31,15 +31,15 @@ _BASELINES = {
 def report_sections(
     task: Task, ranking: Ranking, more: Sequence[Section] = (), history: Sequence[Retraining] = ()
 ) -> list[Section]:
-    """The answer first. `more` goes between the scores and what the best model learned."""
-    scores = [_answer(ranking), _every_model(task, ranking)]
+    """The verdict first. `more` goes between the scores and what the best model learned."""
+    scores = [_verdict(ranking), _every_model(task, ranking)]
     return [
         *scores,
         *([across_retrainings(history)] if history else []),
         *(more or [Section("The first five choices", [top_k_table(ranking)])]),
         learned(ranking.best),
         _data(task),
-        _trust(task),
+        _limitations(task),
     ]
 
 
@@ -55,7 +55,7 @@ def top_k_table(ranking: Ranking) -> Table:
     return Table("top_k", headings, rows)
 
 
-def _answer(ranking: Ranking) -> Section:
+def _verdict(ranking: Ranking) -> Section:
     best, rows = ranking.best, list[Row]()
     for column, name in enumerate(best.scores.names):
         best_baseline = max(ranking.baselines, key=lambda each: each.metrics.accuracy[name])
@@ -89,23 +89,23 @@ def _answer(ranking: Ranking) -> Section:
 
 
 def _every_model(task: Task, ranking: Ranking) -> Section:
-    everyone, unit = [*ranking.models, *ranking.baselines], task.log.unit
+    evaluations, unit = [*ranking.models, *ranking.baselines], task.log.unit
     names = ranking.best.scores.names
     styles = {
         ranking.best.name: "champion",
         **{each.name: "baseline" for each in ranking.baselines},
     }
-    found = {each.name: intervals(each.scores.hits(), each.scores.sequences) for each in everyone}
+    found = {each.name: intervals(each.scores.hits(), each.scores.sequences) for each in evaluations}
     accuracy: list[Row] = [
         [
             each.name,
             *figures.accuracy(each.scores),
             *figures.cells(figures.duration_errors(each.scores), each.scores, "amount"),
         ]
-        for each in everyone
+        for each in evaluations
     ]
     losses: list[Row] = [
-        [each.name, *figures.log_loss(each.scores), Number(each.seconds, "amount")] for each in everyone
+        [each.name, *figures.log_loss(each.scores), Number(each.seconds, "amount")] for each in evaluations
     ]
     meanings = "; ".join(
         f"{each.name} {_BASELINES[each.name]}" for each in ranking.baselines if each.name in _BASELINES
@@ -146,16 +146,16 @@ def _data(task: Task) -> Section:
     return Section("The data", parts)
 
 
-def _trust(task: Task) -> Section:
+def _limitations(task: Task) -> Section:
     words = [
         "Every score comes from examples that its model never saw. Settings, vocabularies and scales were "
         "chosen inside each training fold. The best model was picked by these same scores, so its lead "
-        "over the other models is a little flattered.",
+        "over the other models is slightly optimistic.",
     ]
     if not task.log.learns_from_last:
         words.append(
             "Stays that had not ended when the log was exported are not examples, so forecasts of duration "
-            "may run short. Set `observed_until` to learn from them."
+            "may be biased low. Set `observed_until` to learn from them."
         )
     if task.log.profile.tokens or task.log.profile.numbers:
         words.append(

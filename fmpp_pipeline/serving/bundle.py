@@ -25,7 +25,7 @@ def needed_sources() -> dict[str, bytes]:
             if (_ROOT / name).is_file():
                 sources[name] = (_ROOT / name).read_bytes()
                 waiting += [module.rpartition(".")[0], *_imports(ast.parse(sources[name]))]
-    # The real one changes MLflow's settings, which are the business of whoever loads the model.
+    # The real `__init__.py` changes MLflow's settings, which belong to whoever loads the model.
     return sources | {"fmpp_pipeline/__init__.py": b'"""The part of fmpp that answers requests."""\n'}
 
 

@@ -1,8 +1,8 @@
-"""Lets a request reach the forecaster as it was sent, which MLflow has no setting for.
+"""Turns off MLflow's schema enforcement for fmpp's models, since MLflow has no setting for that.
 
 Given a signature, MLflow drops every input that is not spelled exactly as there, and cannot read a CSV body
-into columns of the type `any`. Both changes leave other models as they were. Should MLflow rename these
-functions, they do nothing, and only those two kinds of request are lost.
+into columns of the type `any`. Both patches leave other models as they were. Should MLflow rename these
+functions, they do nothing, and only those two kinds of request fail.
 """
 
 from typing import Any

@@ -26,7 +26,7 @@ Row = dict[str, Any]
 def make_example(
     described: dict[str, Any], model: FittedModel, events: pd.DataFrame
 ) -> pd.DataFrame | dict[str, list[Row]]:
-    """One sequence of two events, the second still open; with side tables, a row of each too."""
+    """One sequence of two events, the second censored; with side tables, a row of each too."""
     roles, encoder = described["events"], model.encoder
     time_format = Notation(**described["notation"][0]).options(options_of(roles)).time_format
     stay = max(_rounded(model.time_scale), 1.0)
@@ -54,7 +54,7 @@ def make_example(
 
 
 def _most_frequent(column: pd.Series, known: Vocabulary) -> list[str | None]:
-    """Values for the two events. A rare one might point to somebody."""
+    """Values for the two events. A rare one might identify a person."""
     values = [text for value in column.value_counts().index if (text := as_text(value)) in known.values]
     return [*values[:2], *values[:1], None, None][:2]
 

@@ -1,4 +1,4 @@
-"""Packages of version 1 have checksums for the estimator only, so the rest is held against that."""
+"""Packages of version 1 have checksums for the estimator only, so the rest is checked against it."""
 
 from pathlib import Path
 from typing import Any

@@ -64,15 +64,15 @@ class Forecaster:
 
     def predict(self, rows: object, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """`rows` are raw events; or, with side tables, a dict of `events` and each table by its name."""
-        question = RequestParams(
+        request = RequestParams(
             **{name: value for name, value in (params or {}).items() if value is not None}
         )
         try:
             frames = tables_of(rows, [each["name"] for each in self.input["tables"]])
             log, notes = self._read(frames)
-            table = self._answer(log, question)
+            table = self._forecast(log, request)
         except InputError as error:
-            raise _refusal(str(error)) from None
+            raise _bad_request(str(error)) from None
         lost = [
             f"Rows set aside for {reason}: {len(found):,} {some_rows(found.to_numpy())}."
             for reason, found in log.set_aside.groupby("reason")["row"]
@@ -97,33 +97,33 @@ class Forecaster:
             raise InputError("There are no events: the table has no rows.")
         stated = options_of(roles)
         options = own.options(stated)
-        events = _settled(frames[EVENTS], roles, own, options)
+        events = _normalised(frames[EVENTS], roles, own, options)
         tables = []
         for each, notation in zip(side_roles, others, strict=True):
             frame = frames.get(each["name"])
             if frame is None or not len(frame):
                 frame = pd.DataFrame(columns=InputColumns.of(each).names)
             try:
-                tables.append(SideTable(_settled(frame, each, notation, notation.options(stated)), **each))
+                tables.append(SideTable(_normalised(frame, each, notation, notation.options(stated)), **each))
             except InputError as error:
                 raise InputError(f"Profile table {each['name']!r}: {error}") from None
         settings = {key: getattr(options, key) for key in ("day_first", "time_format", "decimal")}
         log = EventLog.from_frame(events, tables=tables, **{**roles, **settings, "observed_until": None})
         return log, [*stated.notes, *log.notes]
 
-    def _answer(self, log: EventLog, question: RequestParams) -> pd.DataFrame:
-        ask, until = question.method(self.estimator), self.input["events"].get("observed_until")
-        if question.at is not None or until is None or log.clock is None:
-            return ask(log, at=None if question.at == LAST else question.at)
-        # The cut-off says nothing of a sequence that has moved on since. Each is judged by its own events,
+    def _forecast(self, log: EventLog, request: RequestParams) -> pd.DataFrame:
+        ask, until = request.method(self.estimator), self.input["events"].get("observed_until")
+        if request.at is not None or until is None or log.clock is None:
+            return ask(log, at=None if request.at == LAST else request.at)
+        # The cut-off does not apply to a sequence with a later event. This is decided per sequence,
         # so that a forecast never depends on the rest of the request.
         cut = read_instant(
             "observed_until", until, log.clock.dated, ParseOptions(log.unit, log.clock.timezone)
         )
-        moved_on = log.instants[log.offsets[1:] - 1] > cut + ROUNDING * abs(cut)
+        has_later_event = log.instants[log.offsets[1:] - 1] > cut + ROUNDING * abs(cut)
         parts = [
             ask(log.take(np.flatnonzero(chosen)), at=at)
-            for chosen, at in ((~moved_on, until), (moved_on, None))
+            for chosen, at in ((~has_later_event, until), (has_later_event, None))
             if chosen.any()
         ]
         place = {id: place for place, id in enumerate(log.ids)}
@@ -132,13 +132,13 @@ class Forecaster:
         )
 
 
-def _settled(frame: pd.DataFrame, roles: Roles, notation: Notation, options: ParseOptions) -> pd.DataFrame:
+def _normalised(frame: pd.DataFrame, roles: Roles, notation: Notation, options: ParseOptions) -> pd.DataFrame:
     check_cells(frame, InputColumns.of(roles))
-    return notation.settled(frame, roles, options)
+    return notation.normalised(frame, roles, options)
 
 
-def _refusal(cause: str) -> MlflowException:
-    """An `InputError` whose words MLflow's server passes on. It puts the request before the message."""
+def _bad_request(cause: str) -> MlflowException:
+    """An `InputError` whose message MLflow's server passes on. It puts the request before the message."""
     kind = type("InputError", (MlflowException, input_error()), {})
-    refusal: MlflowException = kind(cause, error_code=BAD_REQUEST, cause=cause)
-    return refusal
+    bad_request: MlflowException = kind(cause, error_code=BAD_REQUEST, cause=cause)
+    return bad_request

@@ -1,4 +1,4 @@
-"""How the training file wrote dates and numbers. A request is often too small to show that itself."""
+"""How the training file wrote dates and numbers. A request is often too small to infer that from."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -26,7 +26,7 @@ _DATES = "dates"
 
 @dataclass(frozen=True)
 class Notation:
-    """What one table showed, and nothing where it left the question open.
+    """The formats inferred from one training table. Those that were ambiguous are left unset.
 
     `decimals` has each column's decimal mark. `times` says of each column of times whether it held
     dates, or what its numbers stood for.
@@ -56,7 +56,7 @@ class Notation:
         return cls({name: mark for name, mark in decimals.items() if mark}, times, _only(orders))
 
     def options(self, stated: ParseOptions) -> ParseOptions:
-        """The project's settings, and what the table showed where they are silent."""
+        """The project's settings, with the inferred formats for those that are unset."""
         time_format = _only(kind for kind in self.times.values() if kind != _DATES)
         return replace(
             stated,
@@ -65,7 +65,7 @@ class Notation:
             decimal=stated.decimal or _only(self.decimals.values()),
         )
 
-    def settled(self, frame: pd.DataFrame, roles: Roles, options: ParseOptions) -> pd.DataFrame:
+    def normalised(self, frame: pd.DataFrame, roles: Roles, options: ParseOptions) -> pd.DataFrame:
         """`frame` with its written numbers read by their column's mark. Times of another kind are refused."""
         frame, usable = frame.copy(), _usable(frame, roles)
         for name in _may_hold_numbers(roles, options):
@@ -84,7 +84,7 @@ class Notation:
 
     def _check_kind(self, column: pd.Series, numbers: Floats, options: ParseOptions) -> None:
         trained = self.times[str(column.name)]
-        # Digits like 20240331, and the epoch times that pandas writes into JSON, are dates to anybody.
+        # Digits like 20240331, and the epoch times that pandas writes into JSON, are unambiguously dates.
         is_plain = _kind(column, numbers, options) in (NUMBER, "")
         if options.time_format is None and is_plain and trained != NUMBER:
             words = {_DATES: "dates", DIGITS: "dates like 20240331"}.get(trained, trained.replace("_", " "))
@@ -144,7 +144,7 @@ def _kind(column: pd.Series, numbers: Floats | None, options: ParseOptions) -> s
         return NUMBER if is_timedelta64_dtype(column) else _DATES
     try:
         return numeric_format(column, numbers, replace(options, notes=[]))
-    except InputError:  # They may be dates or not, which is no kind that training had.
+    except InputError:  # Ambiguous numbers match no kind seen in training.
         return ""
 
 
@@ -153,7 +153,7 @@ def _decimal_mark(cells: pa.Array, stated: str | None) -> str:
     marked = cells.filter(pc.match_substring_regex(cells, "[.,]")).unique()
     if not len(marked):
         return ""
-    # The reader itself is asked: beside these cells, is this one about one, or about a thousand?
+    # Probe the parser: beside these cells, does it read "1.234" as about one, or as over a thousand?
     probed = pa.concat_arrays([marked, pa.array(["1.234"], marked.type)])
     return "." if parse_numbers(probed.to_pandas(), probed, stated)[-1] < 1000 else ","
 
@@ -168,6 +168,6 @@ def _day_first(column: pd.Series, cells: pa.Array) -> bool | None:
 
 
 def _only(values: Iterable[T | None]) -> T | None:
-    """The one value on which all agree that have one."""
+    """The only distinct value apart from None, or else None."""
     distinct = {value for value in values if value is not None}
     return distinct.pop() if len(distinct) == 1 else None

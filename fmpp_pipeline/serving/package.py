@@ -30,7 +30,7 @@ def describe_input(project: Project) -> dict[str, Any]:
 
 
 def fit_input(project: Project, raw: RawEvents) -> dict[str, Any]:
-    """The same, with how each of the training tables wrote its dates and numbers."""
+    """`describe_input`, plus the date and number formats of each training table."""
     described = describe_input(project)
     roles, tables = described["events"], described["tables"]
     notation = [

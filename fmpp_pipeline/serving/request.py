@@ -77,5 +77,7 @@ def _frame(name: str, table: object) -> pd.DataFrame:
         if isinstance(table, Mapping) and all(isinstance(each, _LISTS) for each in table.values()):
             return pd.DataFrame(table, dtype=object)
     except (ValueError, TypeError) as error:
-        raise InputError(f"{name!r} is no table ({error}). Give every row the same columns.") from None
-    raise InputError(f"{name!r} is no table. Give a list of rows, each an object of columns and their cells.")
+        raise InputError(f"{name!r} is not a table ({error}). Give every row the same columns.") from None
+    raise InputError(
+        f"{name!r} is not a table. Give a list of rows, each an object of columns and their cells."
+    )

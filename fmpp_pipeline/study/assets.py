@@ -1,4 +1,4 @@
-"""The study's assets. They use the everyday assets' folds, features and tuned settings."""
+"""The study's assets. They use the training job's folds, features and tuned settings."""
 
 import shutil
 import time
@@ -73,8 +73,8 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
         started = time.perf_counter()
         try:
             VARIANTS[kind].check(task)
-        except InputError as refusal:
-            yield dg.Output(Skipped(name, str(refusal)), metadata={"skipped": str(refusal)})
+        except InputError as error:
+            yield dg.Output(Skipped(name, str(error)), metadata={"skipped": str(error)})
             return
         with tracker.start(context, name, task) as run:
             with warnings.catch_warnings():
@@ -135,10 +135,10 @@ def _study_report(project: Project, home: Home, plan: StudyPlan, networks: list[
         **results: Any,
     ) -> Iterator[dg.Output[Report]]:
         missing = {name: Skipped(name, _NO_EXTRA) for name in neural.NEURAL_BASELINES if name not in networks}
-        rivals = [*baselines.evaluations, *(results[name] for name in networks)]
+        all_baselines = [*baselines.evaluations, *(results[name] for name in networks)]
         folder = home.project(project.slug)
         with tracker.start(context, "study", task) as run:
-            ranking = rank([results[name] for name in candidates(project)], rivals)
+            ranking = rank([results[name] for name in candidates(project)], all_baselines)
             sections = report_sections(
                 task, ranking, Study(task, plan, ranking, results | missing).sections()
             )

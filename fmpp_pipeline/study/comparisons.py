@@ -101,7 +101,7 @@ class Study:
         lr, admm = self._found([model_name(focus, solver, "random_start") for solver in SOLVERS])
         words = (
             "Both solvers start from the same Θ, drawn uniformly from (−1, 1), and stop on the same "
-            "duality gap. An iteration of admm holds an inner solve. The curves are those of the first "
+            "duality gap. An iteration of admm includes an inner solve. The curves are those of the first "
             "fold."
         )
         curves = convergence_plot(
@@ -154,7 +154,7 @@ class Study:
             change = figures.cells((errors - reference)[:, 1:], each.scores, "amount change")
             rows.append([each.name, *figures.cells(errors, each.scores, "amount"), *change])
         words = (
-            "A binned forecast stands for the representative of its likeliest bin. rmtpp forecasts the "
+            "A binned model predicts the representative value of its likeliest bin. rmtpp forecasts the "
             "mean of its density, and a mean is what squared error rewards."
         )
         headings = ["Model", f"MAE, {unit}", f"MSE, {unit}²", f"MSE minus that of {best.name}"]
@@ -199,7 +199,7 @@ class Study:
             f"{verdict.capitalize()}: {', '.join(names)}." for verdict, names in verdicts.items() if names
         )
         table = Table(f"{name}_differences", ["Difference, points", "Minus", *self._headings], rows)
-        return [Text(f"On joint log-loss, beside {against}. {words}"), table]
+        return [Text(f"On joint log-loss, against {against}. {words}"), table]
 
 
 def _main_figures(scores: Scores) -> list[Number]:

@@ -1,4 +1,4 @@
-"""The study's sections on the champion's mistakes and on its confidence."""
+"""The study's sections on the best model's confusion matrices and calibration."""
 
 from fmpp_core.evaluation.diagnostics import calibration, confusion
 from fmpp_core.task.examples import Task

@@ -47,7 +47,7 @@ def convergence_plot(histories: Mapping[str, Floats]) -> bytes:
                 excess = np.maximum((history[:, 2] - bound) / max(bound, 1e-12), 1e-12)
                 axes.semilogy(history[:, column], excess, ".-", label=name)
             axes.set_xlabel(label)
-            # Left to itself, a log axis writes its ticks as mathematics, which these plots do not read.
+            # By default a log axis writes its ticks in mathtext, which these plots turn off.
             axes.yaxis.set_major_formatter("{x:.0e}")
             axes.yaxis.set_minor_formatter("")
         each_axes[0].set_ylabel("relative excess over the minimum")

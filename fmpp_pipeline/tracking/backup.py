@@ -1,4 +1,4 @@
-"""The home's own copy of the champion's package and precedent, for when the registry cannot give them."""
+"""A backup of the champion's package and training record, for when the registry is down or damaged."""
 
 import shutil
 import tempfile
@@ -25,7 +25,7 @@ class Backup:
 
 
 def load_backup(home: Home, slug: str, of: ModelVersion | None = None) -> Backup | None:
-    """The spare if it is whole, and if it is a copy `of` that version."""
+    """The backup, if it is intact and, when `of` is given, a copy of that version."""
     for folder in sorted(_root(home, slug).glob("*-*"), key=lambda each: each.stat().st_mtime)[-1:]:
         number, _, run_id = folder.name.partition("-")
         if number.isdecimal() and (of is None or of.run_id == run_id):
@@ -53,7 +53,7 @@ def keep_backup(registry: Registry, champion: ModelVersion) -> None:
 
 
 def restore_champion(registry: Registry) -> None:
-    """Put back what is damaged in the registry's champion, if the spare has it whole."""
+    """Restore the registry's champion from the backup, if it is damaged and the backup is intact."""
     if (champion := registry.champion()) is None:
         return
     try:

@@ -1,4 +1,4 @@
-"""The model that forecasts: the registry's champion, or else the home's spare copy of it."""
+"""The model that forecasts: the registry's champion, or else its backup in the home."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""A project's retrainings, as the registry and their runs recall them."""
+"""A project's retrainings, as the registry and their runs record them."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ BASELINE_LOSS, CHAMPION_LOSS = "baseline_log_loss", "promotion/champion_log_loss
 
 @dataclass(frozen=True)
 class Retraining:
-    """Joint scores in the folds; `champion_log_loss` is that of the version it met, in their contest."""
+    """Cross-validated joint scores. `champion_log_loss` is the incumbent's, from their comparison."""
 
     version: int
     trained: datetime
@@ -54,7 +54,7 @@ def _retraining(version: ModelVersion, run: Any) -> Retraining:
         accuracy=run.metrics.get("accuracy/joint", math.nan),
         baseline_log_loss=run.metrics.get(BASELINE_LOSS, math.nan),
         champion_log_loss=run.metrics.get(CHAMPION_LOSS, math.nan),
-        # A version with no record of a contest became the champion without one.
+        # A version with no record of a comparison became the champion without one.
         decision="promoted by hand"
         if PROMOTED_MANUALLY in version.tags
         else run.tags.get(DECISION, PROMOTED),

@@ -66,7 +66,7 @@ class Registry:
         return None if number is None else _version(self._client.get_model_version(self.name, str(number)))
 
     def register(self, run_id: str, package: Path, training_record: TrainingRecord) -> ModelVersion:
-        """Add a version, which forecasts nothing until it is crowned."""
+        """Add a version, which is not used until it becomes the champion."""
         self._client.log_artifacts(run_id, str(package), PACKAGE)
         with tempfile.TemporaryDirectory() as scratch:
             storage.save(training_record, Path(scratch) / TRAINING_RECORD, RECORD_FORMAT)

@@ -21,7 +21,7 @@ PROMOTED, REJECTED = "promoted", "rejected"
 
 @dataclass(frozen=True)
 class Tuning:
-    """The settings chosen inside each training fold, and last those chosen inside all the data."""
+    """The hyperparameters tuned on each training fold, followed by those tuned on all the data."""
 
     hyperparameters: tuple[Hyperparameters, ...] = field(metadata={STORED_AS: "settings"})
     seconds: float

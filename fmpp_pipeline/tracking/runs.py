@@ -48,7 +48,7 @@ class MlflowRun:
             self.store.client.log_artifact(self.id, str(path))
 
     def log_model(self, model: FittedModel, heat_map: bytes) -> None:
-        """The settings, convergence history and Θ of a fit on all the data."""
+        """The hyperparameters, convergence history and Θ of a fit on all the data."""
         self.log_parameters(
             {"family": model.encoder.family, "solver": model.solver, **model.hyperparameters.flat}
         )

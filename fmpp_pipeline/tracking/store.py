@@ -11,7 +11,7 @@ from typing import Any
 
 from fmpp_core.errors import InputError
 from fmpp_pipeline.config.faults import damaged_database
-from fmpp_pipeline.config.home import Home, mlflow_url, write_whole
+from fmpp_pipeline.config.home import Home, mlflow_url, write_atomically
 from fmpp_pipeline.config.settings import load_settings
 
 # The columns in which MLflow keeps absolute addresses of artifacts.
@@ -146,4 +146,4 @@ def _follow_move(path: Path, artifacts: Path) -> None:
                     f"WHERE instr({column}, :old || '/') = 1",
                     {"old": old, "new": new},
                 )
-    write_whole(record, new)
+    write_atomically(record, new)

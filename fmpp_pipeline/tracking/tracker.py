@@ -20,7 +20,7 @@ _LONGEST_NOTE = 4000
 
 
 class Tracker:
-    """The assets' way to one project's experiment."""
+    """Gives assets access to one project's MLflow experiment and registry."""
 
     def __init__(self, home: Home, project: Project) -> None:
         self._home, self._project = home, project
@@ -33,7 +33,7 @@ class Tracker:
 
     @cached_property
     def store(self) -> MlflowStore:
-        """Its first use ends the runs that a killed process left open. No other is alive during this turn."""
+        """First use ends the runs that a killed process left open. Under the project's lock, none is live."""
         store = MlflowStore(self._home)
         running = f"status = 'RUNNING' AND tags.`{ASSET_TAG}` LIKE '%'"
         for run in store.client.search_runs([store.experiment(self._project.slug)], running):
@@ -50,7 +50,7 @@ class Tracker:
         return MlflowRun(self.store, run_id, self.store.experiment(self._project.slug))
 
     def are_finished(self, run_ids: Sequence[str]) -> bool:
-        """Whether these runs came to their end, and were not deleted since."""
+        """Whether these runs finished, and were not deleted since."""
         if not run_ids:
             return True
         wanted = f"status = 'FINISHED' AND run_id IN ({', '.join(map(repr, run_ids))})"
@@ -79,7 +79,7 @@ class Tracker:
 
     @contextmanager
     def resume(self, context: dg.AssetExecutionContext, run_id: str) -> Iterator[MlflowRun]:
-        """The run reads RUNNING inside the block, and FINISHED only if the block reaches its end."""
+        """The run is RUNNING inside the block, and FINISHED only if the block reaches its end."""
         from mlflow.entities import RunTag
 
         client, asset, status = self.store.client, context.asset_key.to_user_string(), "FAILED"

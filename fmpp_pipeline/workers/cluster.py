@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from distributed import Future
 
 T = TypeVar("T")
-# A fold that kills each worker it meets must not go round for ever.
+# A fold that kills every worker it runs on must not be retried for ever.
 _ATTEMPTS = 5
 
 
@@ -92,7 +92,7 @@ class _Job:
                 answer = self._connection.call(lambda: self._client.gather(self._pending[fold]))
             except ServiceError:
                 raise
-            except Exception as error:  # A fold's own errors come back as answers, so this is the cluster's.
+            except Exception as error:  # A fold's own errors come back as results, so this is the cluster's.
                 fault, self._pending[fold] = error, None
                 if isinstance(error, KilledWorker):
                     break
@@ -110,11 +110,11 @@ class _Job:
         if not missing:
             return
         workers = self._connection.workers()
-        data = [self._held(name, value) for name, value in self._data]
+        data = [self._scattered(name, value) for name, value in self._data]
         keys = " ".join(str(each.key) for each in data)
         # Left to itself, Dask would queue the folds where the data is, and leave the other workers idle.
-        seats = [each for seat in range(max(workers.values())) for each in workers if seat < workers[each]]
-        for fold, worker in zip(missing, cycle(seats)):
+        slots = [each for slot in range(max(workers.values())) for each in workers if slot < workers[each]]
+        for fold, worker in zip(missing, cycle(slots)):
             self._pending[fold] = self._client.submit(
                 task_function(),
                 *(versions(), self._work, fold, keys, *data),
@@ -123,7 +123,7 @@ class _Job:
                 allow_other_workers=True,
             )
 
-    def _held(self, name: str, value: Any) -> "Future":
+    def _scattered(self, name: str, value: Any) -> "Future":
         """The value on the cluster. Its key is this run's own, so that runs cannot free each other's data."""
         call, client, future = self._connection.call, self._client, self._sent.get(name)
         if future is None or not call(lambda: client.scheduler.who_has(keys=[future.key]))[future.key]:

@@ -1,4 +1,4 @@
-"""A Dask client whose every wait ends: with an answer, or when the scheduler or all the workers are gone."""
+"""A Dask client that never hangs: a wait fails once the scheduler or all the workers are gone."""
 
 import asyncio
 import logging
@@ -23,13 +23,13 @@ class Connection:
             raise InputError(
                 f"A cluster needs Dask. Install fmpp with its extra `cluster`, {_OR_LOCAL}."
             ) from None
-        # The client logs tracebacks of faults that are mended or reported here.
+        # The client logs tracebacks of faults that are recovered from or reported here.
         for name in ("distributed", "distributed.client"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         self.address = address
-        self._patience = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        self._timeout = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
         try:
-            self.client: Any = Client(address, name="fmpp", timeout=self._patience, set_as_default=False)
+            self.client: Any = Client(address, name="fmpp", timeout=self._timeout, set_as_default=False)
         except Exception as error:
             cause = " ".join(str(error.__cause__ or error).split()) or "no answer"
             raise ServiceError(
@@ -48,7 +48,7 @@ class Connection:
 
     def workers(self) -> dict[str, int]:
         """The threads of each worker, by its address. Waits for one, as a dead worker may be restarting."""
-        deadline = time.monotonic() + self._patience
+        deadline = time.monotonic() + self._timeout
         while True:
             # A worker that is short of memory pauses. If it is idle too, it may never resume.
             found = {
@@ -61,19 +61,19 @@ class Connection:
             if time.monotonic() > deadline:
                 raise ServiceError(
                     f"The Dask scheduler at {self.address} has had no workers with memory to spare for "
-                    f"{self._patience:g} s. Start some with `dask worker {self.address}`, {_OR_LOCAL}."
+                    f"{self._timeout:g} s. Start some with `dask worker {self.address}`, {_OR_LOCAL}."
                 )
             time.sleep(_POLL_SECONDS)
 
     def close(self) -> None:
         # The scheduler drops a client's data however the client goes.
         with suppress(OSError):
-            self.client.close(timeout=self._patience)
+            self.client.close(timeout=self._timeout)
 
     def _identity(self) -> Any:
         answer = self._start(lambda: self.client.scheduler.identity(n_workers=-1))
         try:
-            return answer.result(self._patience)
+            return answer.result(self._timeout)
         except Exception as error:
             answer.cancel()
             raise ServiceError(

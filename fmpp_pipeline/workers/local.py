@@ -10,7 +10,7 @@ from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
-# Hears of a label, the folds done, and all the folds.
+# Called with a label, the number of folds done, and the total.
 ProgressCallback = Callable[[str, int, int], None]
 
 
@@ -19,7 +19,7 @@ class LocalWorkers:
     progress: ProgressCallback
 
     def map(self, label: str, work: Callable[..., T], count: int, *data: Any) -> list[T]:
-        # Threads suffice, since the compiled kernels release the interpreter, and they share the data.
+        # Threads suffice, since the compiled kernels release the GIL, and they share the data.
         pool = ThreadPoolExecutor(int(os.environ.get("FMPP_THREADS") or cpu_count()))
         results: list[T] = []
         try:

@@ -1,4 +1,4 @@
-"""Values as bytes for the way to a worker and back. These pickles travel, and are never stored."""
+"""Serialising values to and from workers. These pickles are only sent, never stored."""
 
 import copyreg
 import io
@@ -13,7 +13,7 @@ class _Packer(pickle.Pickler):
         kind = type(value)
         if not is_dataclass(kind) or not hasattr(value, "__dict__"):
             return NotImplemented
-        # What was cached can outweigh the fields, and the other side can work it out again.
+        # Cached properties can be larger than the fields, and the receiver can recompute them.
         state = {
             name: each
             for name, each in vars(value).items()

@@ -34,19 +34,21 @@ class FoldResult:
 
 
 class _Process:
-    """BLAS's threads and the warnings are the process's: the first fold sets them, the last restores."""
+    """BLAS limits and warning filters are process-wide: the first fold sets them, the last restores them."""
 
     def __init__(self) -> None:
         self._lock, self._settings = threading.Lock(), ExitStack()
         self._caught: dict[int, list[CaughtWarning]] = {}
         # OpenBLAS's limit can be lifted only by the thread that set it.
-        self._keeper = ThreadPoolExecutor(1)
+        self._limits_thread = ThreadPoolExecutor(1)
 
     @contextmanager
     def fold(self, caught: list[CaughtWarning]) -> Iterator[None]:
         with self._lock:
             if not self._caught:
-                self._keeper.submit(lambda: self._settings.enter_context(threadpool_limits(1))).result()
+                self._limits_thread.submit(
+                    lambda: self._settings.enter_context(threadpool_limits(1))
+                ).result()
                 self._settings.enter_context(warnings.catch_warnings(action="always"))
                 warnings.showwarning = self._catch_warning
             self._caught[threading.get_ident()] = caught
@@ -56,7 +58,7 @@ class _Process:
             with self._lock:
                 del self._caught[threading.get_ident()]
                 if not self._caught:
-                    self._keeper.submit(self._settings.close).result()
+                    self._limits_thread.submit(self._settings.close).result()
 
     def _catch_warning(
         self,
@@ -79,7 +81,7 @@ class _Unpacked:
 
 
 _PROCESS, _UNPACKING = _Process(), threading.Lock()
-# Folds that run at the same time share one copy, which goes with the last of them.
+# Folds that run at the same time share one copy, which is freed when the last ends.
 _IN_USE: WeakValueDictionary[str, _Unpacked] = WeakValueDictionary()
 
 
@@ -102,9 +104,9 @@ def run_fold(work: bytes, fold: int, data: list[tuple[str, bytes]]) -> bytes:
 
 
 def task_function() -> Callable[..., bytes | str]:
-    """What Dask calls: it returns a packed `FoldResult`, or else says why the worker is unfit.
+    """What Dask calls: it returns a packed `FoldResult`, or else says why the worker cannot run it.
 
-    Being nested, it travels by value. So the scheduler needs no fmpp, and a worker can say that it has none.
+    Being nested, it is pickled by value: the scheduler needs no fmpp, and a worker can report lacking it.
     """
 
     def enter(run: dict[str, str], work: bytes, fold: int, keys: str, *data: bytes) -> bytes | str:

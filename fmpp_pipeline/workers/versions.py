@@ -12,7 +12,7 @@ import fmpp_core
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "scikit-learn", "jax", "optax")
 
 
-# Cached, so that a worker that outlives an upgrade answers for the code it has loaded.
+# Cached, so that a worker that outlives an upgrade reports the code it has loaded.
 @cache
 def versions() -> dict[str, str]:
     digest = hashlib.sha256()
@@ -30,7 +30,7 @@ def versions() -> dict[str, str]:
 
 
 def differences(run: dict[str, str]) -> list[str]:
-    """How this process differs from the `run`. An extra that either lacks is missed only by its own folds."""
+    """How this process differs from the `run`. A library that only one of them has is ignored."""
     return [
         f"{name} {own} where this run has {run[name]}"
         for name, own in versions().items()

@@ -11,7 +11,7 @@ from fmpp_core.training import tuning
 _create_engine, _engines = sqlite_event_log.create_engine, {}
 
 
-def _kept_engine(url, **options):
+def _cached_engine(url, **options):
     """Dagster makes an engine for each event, and so compiles its SQL anew. Engines hold no connections."""
     if url not in _engines:
         _engines[url] = _create_engine(url, **options)
@@ -19,7 +19,7 @@ def _kept_engine(url, **options):
 
 
 def kept_engines():
-    return patch.object(sqlite_event_log, "create_engine", _kept_engine)
+    return patch.object(sqlite_event_log, "create_engine", _cached_engine)
 
 
 @contextmanager

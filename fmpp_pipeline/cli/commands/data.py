@@ -1,4 +1,4 @@
-"""Commands about a user's files."""
+"""Commands for input data: `init`, `check` and `fetch`."""
 
 import os
 import re
@@ -14,40 +14,44 @@ from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFi
 from fmpp_pipeline.config.home import DEFAULT_HOME
 
 
-def _role(help: str, *names: str) -> Any:
+def _column_option(help: str, *names: str) -> Any:
     return typer.Option(*names, help=help, metavar="COLUMN", rich_help_panel="Columns (default: guessed)")
 
 
-def _form(help: str, *names: str) -> Any:
-    return typer.Option(*names, help=help, rich_help_panel="How the file is written (default: as it shows)")
+def _format_option(help: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="How the file is written (default: detected)")
 
 
 def init(
     file: Annotated[Path, typer.Argument(help="The file of events, or a quoted pattern of files.")],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write to this new file.")] = None,
     name: Annotated[str | None, typer.Option(help="The project's name. Default: the file's.")] = None,
-    unit: Annotated[str | None, typer.Option(help="Of numbers and bins: seconds to years.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of times and bins: seconds to years.")] = None,
     bins: Annotated[str | None, typer.Option(help="Edges of the duration bins, like 1,5.")] = None,
     closed: Annotated[bool, typer.Option("--closed", help="Every sequence is complete.")] = False,
-    id: Annotated[str | None, _role("Names the sequence.")] = None,
+    id: Annotated[str | None, _column_option("Names the sequence.")] = None,
     markers: Annotated[
-        list[str] | None, _role("To forecast. Repeat it for more.", "--marker", "--markers")
+        list[str] | None, _column_option("A column to forecast. Can be repeated.", "--marker", "--markers")
     ] = None,
-    time: Annotated[str | None, _role('When each event happens; "" for no such column.')] = None,
-    end: Annotated[str | None, _role('When each stay ends; "" for no such column.')] = None,
-    duration: Annotated[str | None, _role("How long each stay lasts.")] = None,
-    text: Annotated[list[str] | None, _role("Free text for the profile.")] = None,
-    categorical: Annotated[list[str] | None, _role("Categories for the profile.")] = None,
-    numeric: Annotated[list[str] | None, _role("Numbers for the profile.")] = None,
-    no_profile: Annotated[bool, _role("Guess no profile columns.", "--no-profile")] = False,
-    timezone: Annotated[str | None, _form("Of dates without an offset, like Europe/Paris.")] = None,
-    day_first: Annotated[bool | None, _form("How to read 01/02/2024.", "--day-first/--month-first")] = None,
-    time_format: Annotated[str | None, _form("number, excel, epoch_seconds, or like %d.%m.%Y.")] = None,
-    decimal: Annotated[str | None, _form("The decimal mark: a point or a comma.")] = None,
-    encoding: Annotated[str | None, _form("The code page, like cp1252.")] = None,
-    separator: Annotated[str | None, _form("The character between cells.")] = None,
-    sheet: Annotated[str | None, _form("The workbook's sheet.")] = None,
-    header_row: Annotated[int | None, _form("The row that names the columns, from 1.")] = None,
+    time: Annotated[str | None, _column_option('When each event happens; "" for no such column.')] = None,
+    end: Annotated[str | None, _column_option('When each stay ends; "" for no such column.')] = None,
+    duration: Annotated[str | None, _column_option("How long each stay lasts.")] = None,
+    text: Annotated[list[str] | None, _column_option("Free text for the profile.")] = None,
+    categorical: Annotated[list[str] | None, _column_option("Categories for the profile.")] = None,
+    numeric: Annotated[list[str] | None, _column_option("Numbers for the profile.")] = None,
+    no_profile: Annotated[bool, _column_option("Guess no profile columns.", "--no-profile")] = False,
+    timezone: Annotated[str | None, _format_option("For dates without an offset, like Europe/Paris.")] = None,
+    day_first: Annotated[
+        bool | None, _format_option("How to read 01/02/2024.", "--day-first/--month-first")
+    ] = None,
+    time_format: Annotated[
+        str | None, _format_option("number, excel, epoch_seconds, or like %d.%m.%Y.")
+    ] = None,
+    decimal: Annotated[str | None, _format_option("The decimal mark: a point or a comma.")] = None,
+    encoding: Annotated[str | None, _format_option("The code page, like cp1252.")] = None,
+    separator: Annotated[str | None, _format_option("The character between cells.")] = None,
+    sheet: Annotated[str | None, _format_option("The workbook's sheet.")] = None,
+    header_row: Annotated[int | None, _format_option("The row that names the columns, from 1.")] = None,
 ) -> None:
     """Propose a commented project file for FILE."""
     from fmpp_pipeline.init.document import write_document
@@ -74,10 +78,10 @@ def init(
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in named)
         flags = flags.replace("--day-first", "--day-first or --month-first")
         raise InputError(f"{error} With `fmpp init`, use {flags}." if flags else str(error)) from None
-    for line in (*proposal.notes, *(f"Check: {doubt}" for doubt in proposal.doubts)):
+    for line in (*proposal.notes, *(f"Check: {warning}" for warning in proposal.warnings)):
         terminal.say(line)
     if output is None:
-        # Standard output may be saved anywhere, so only the whole path is sure to be right.
+        # Standard output may be saved anywhere, so only the absolute path is sure to be right.
         sys.stdout.buffer.write(write_document(proposal, file.resolve().as_posix()).encode())
     else:
         path = Path(os.path.relpath(file.resolve(), output.resolve().parent))

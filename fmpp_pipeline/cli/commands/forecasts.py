@@ -1,4 +1,4 @@
-"""Commands that ask the champion."""
+"""Commands that forecast with the champion."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -55,7 +55,7 @@ def predict(
         table = (
             model.predict(log, top, at=at) if coverage is None else model.predict_set(log, coverage, at=at)
         )
-    _deliver(table, output)
+    _write_table(table, output)
 
 
 def explain(
@@ -66,9 +66,9 @@ def explain(
     at: At = None,
     output: Output = None,
 ) -> None:
-    """Print what moved one sequence's forecast, as CSV. Contributions add up to each score."""
+    """Print each feature's contribution to one sequence's forecast, as CSV. They add up to each score."""
     model, log = _champion_and_log(project, events, home)
-    _deliver(model.explain(log, id, at=at), output)
+    _write_table(model.explain(log, id, at=at), output)
 
 
 def simulate(
@@ -90,9 +90,9 @@ def simulate(
     model, log = _champion_and_log(project, events, home)
     options = {"seed": seed} if draws is None else {"seed": seed, "draws": draws}
     if horizon is None:
-        _deliver(model.simulate(log, steps, at=at, **options), output)
+        _write_table(model.simulate(log, steps, at=at, **options), output)
     else:
-        _deliver(model.expected_counts(log, horizon, at=at, **options), output)
+        _write_table(model.expected_counts(log, horizon, at=at, **options), output)
 
 
 def _champion_and_log(
@@ -112,7 +112,7 @@ def _champion_and_log(
     return load_champion(Home.open(home), loaded), log
 
 
-def _deliver(table: "pd.DataFrame", output: Path | None) -> None:
+def _write_table(table: "pd.DataFrame", output: Path | None) -> None:
     from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
 
     if output is None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fmpp_pipeline.config.project import Project
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the results as one JSON object.")]
-Force = Annotated[bool, typer.Option("--force", help="Work again, though data and settings are unchanged.")]
+Force = Annotated[bool, typer.Option("--force", help="Retrain even if data and settings are unchanged.")]
 
 
 def run(
@@ -26,7 +26,7 @@ def run(
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
-    """Train and score every model, write the report, and challenge the champion with the best."""
+    """Train and score every model, write the report, and compare the best with the champion."""
     _materialise(chosen_project(project, events, home), home, "train", as_json, force)
 
 

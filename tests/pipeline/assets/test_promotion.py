@@ -12,7 +12,7 @@ from tests.pipeline.projects import MARKER, Workspace
 from tests.pipeline.staleness import stale
 
 
-def slower_with_a_newcomer(events):
+def slower_with_a_new_value(events):
     is_new = events["person"] > 120
     events = events.assign(days=events["days"].where(~is_new, events["days"] * 4))
     return events.assign(
@@ -22,13 +22,13 @@ def slower_with_a_newcomer(events):
 
 @pytest.fixture(scope="module")
 def history(small_trained, tmp_path_factory):
-    """Version 2 met drifted data and was promoted. Version 3 has no history to go on, and was rejected."""
+    """Version 2 was trained on drifted data and promoted. Version 3 uses no history, and was rejected."""
     workspace = small_trained.copy(tmp_path_factory.mktemp("history") / "copy")
-    workspace.write_people(250, slower_with_a_newcomer)
+    workspace.write_people(250, slower_with_a_new_value)
     workspace.second = workspace.train()
     workspace.forecast = workspace.fmpp("predict").out
     workspace.edit('["hp"]', '["mpp"]')
-    # Unhurried, since the tests read its plots and its baselines.
+    # Without `fast_settings`, since the tests read its plots and its baselines.
     workspace.results = Workspace(workspace.folder).train()
     return workspace
 
@@ -67,7 +67,7 @@ def test_a_clearly_worse_challenger_leaves_the_champion_in_place(history):
     assert "report/beats_baselines" in history.results["warnings"]
 
 
-def test_the_decision_and_its_figures_are_in_both_tools(history):
+def test_the_decision_and_its_figures_are_in_dagster_and_mlflow(history):
     promotion, version = history.results["promotion"], history.mlflow.get_model_version("jobs", "3")
     assert version.tags == {"fmpp.decision": "rejected", "fmpp.reason": promotion["reason"]}
     metrics, shown = history.mlflow.get_run(version.run_id).data.metrics, latest_metadata(history, "champion")
@@ -128,9 +128,9 @@ def test_a_version_that_is_missing_or_damaged_is_not_promoted(history, tmp_path)
     assert "damaged" in outcome.err
 
 
-def test_retention_spares_the_champion_before_and_works_though_runs_fail(small):
+def test_retention_keeps_the_previous_champion_and_works_when_runs_fail(small):
     small.edit("[retrain]", "[retrain]\nkeep = 1")
-    # As in a home from before there were contests.
+    # As in a home from before challengers were compared with the champion.
     for tag in small.mlflow.get_model_version("jobs", "1").tags:
         small.mlflow.delete_model_version_tag("jobs", "1", tag)
     small.train("--force")
@@ -150,7 +150,7 @@ def test_a_fit_that_did_not_converge_is_a_warning(small, monkeypatch):
     assert "3 of the 3 fits of hp_lr" in small.train("--force")["warnings"]["model_hp_lr/converged"]
 
 
-def test_retention_bounds_the_home_and_spares_the_champion_and_other_aliases(history, tmp_path):
+def test_retention_bounds_the_home_and_keeps_the_champion_and_other_aliases(history, tmp_path):
     workspace = history.copy(tmp_path / "copy")
     client, experiment = workspace.mlflow, workspace.mlflow.get_experiment_by_name("jobs").experiment_id
     client.set_registered_model_alias("jobs", "audited", "1")

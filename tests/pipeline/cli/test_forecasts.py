@@ -53,7 +53,7 @@ def champion(trained):
         ("simulate --horizon 300 --draws 4", "expected_counts", {"horizon": 300, "draws": 4}),
     ],
 )
-def test_a_command_prints_the_champions_answer(trained, champion, arguments, question, options):
+def test_a_command_prints_the_champions_forecast(trained, champion, arguments, question, options):
     model, log = champion
     printed = table_of(trained.fmpp(*arguments.split()))
     pd.testing.assert_frame_equal(printed, getattr(model, question)(log, **options), check_dtype=False)
@@ -79,13 +79,13 @@ def test_explain_prints_one_sequences_contributions(trained, champion):
         ("simulate --horizon inf", "`horizon` must be"),
     ],
 )
-def test_a_bad_question_is_refused_in_words(trained, arguments, words):
+def test_bad_options_are_refused_with_a_message(trained, arguments, words):
     outcome = trained.fmpp(*arguments.split())
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
 
 
-def test_a_censored_dated_log_is_backtested_and_answered(tmp_path):
+def test_a_censored_dated_log_is_backtested_and_forecast(tmp_path):
     frame = patients(250, arrivals=40.0, until=39.9)
     stamps = (pd.Timestamp("2024-01-01") + pd.to_timedelta(frame["time"], unit="D")).dt.floor("min")
     frame.assign(time=stamps).to_csv(tmp_path / "wards.csv", index=False)

@@ -25,7 +25,7 @@ def test_a_server_does_not_outlive_a_killed_parent(tmp_path):
     until(lambda: not is_alive(server))
 
 
-def test_a_long_log_is_set_aside_and_begun_again(tmp_path, monkeypatch):
+def test_a_long_log_is_rotated(tmp_path, monkeypatch):
     monkeypatch.setattr(servers, "_MAX_LOG_BYTES", 5)
     with (log := tmp_path / "any.log").open("ab", buffering=0) as output:
         for line in (b"one\n", b"two\n", b"six\n"):

@@ -9,7 +9,7 @@ from fmpp_core import InputError
 from fmpp_pipeline.config.project import Project, load_project
 
 ROOT = Path(__file__).parents[3]
-LEAST = 'name = "wards"\n[events]\npath = "log.csv"\nid = "id"\nmarkers = "ward"\ntime = "t"\n'
+MINIMAL = 'name = "wards"\n[events]\npath = "log.csv"\nid = "id"\nmarkers = "ward"\ntime = "t"\n'
 
 
 def load(folder, text, encoding="utf-8", events=None):
@@ -18,8 +18,8 @@ def load(folder, text, encoding="utf-8", events=None):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_the_least_project_has_the_documented_defaults(tmp_path, encoding):
-    project = load(tmp_path, LEAST, encoding)
+def test_a_minimal_project_has_the_documented_defaults(tmp_path, encoding):
+    project = load(tmp_path, MINIMAL, encoding)
     events = project.events
     assert (events.path, events.markers) == (tmp_path / "log.csv", ["ward"])
     assert (events.unit, events.timezone, events.max_set_aside, project.evaluation.folds) == (
@@ -31,27 +31,27 @@ def test_the_least_project_has_the_documented_defaults(tmp_path, encoding):
 
 
 def test_a_replacement_file_counts_from_the_working_folder(tmp_path):
-    assert load(tmp_path, LEAST, events=Path("new.csv")).events.path == Path("new.csv").resolve()
+    assert load(tmp_path, MINIMAL, events=Path("new.csv")).events.path == Path("new.csv").resolve()
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (LEAST + 'time_zone = "UTC"', "unknown key `events.time_zone`. Did you mean 'timezone'?"),
-        (LEAST + '[[profile.tables]]\npath = "a"\nid = "i"\ncode = "c"', "Did you mean 'codes'?"),
-        (LEAST.replace('id = "id"\n', ""), "the key `events.id` is missing"),
-        (LEAST.replace('path = "log.csv"\n', ""), "Give either `path`"),
-        (LEAST + 'query = "select 1"', "Give either `path`"),
-        (LEAST.replace('time = "t"\n', ""), "Name the column of times"),
-        (LEAST + 'timezone = "Europe/Pari"', "Did you mean 'Europe/Paris'?"),
-        (LEAST + 'encoding = "klingon"', "There is no encoding"),
-        (LEAST + 'separator = ";;"', "must be one character"),
-        (LEAST + "max_set_aside = 20", "`events.max_set_aside` is 20"),
-        (LEAST + "[duration]\nbins = [5, 1]", "rising numbers"),
-        (LEAST + 'end = "out"\n[profile]\nnumeric = ["Out"]', "gives away how long a stay lasts"),
-        (LEAST + '[model]\nsolvers = ["adm"]', "Did you mean 'admm'?"),
-        (LEAST.replace("log.csv", r"C:\Users\log.csv"), "'single quotes'"),
-        ("version = 2\n" + LEAST, "Upgrade fmpp"),
+        (MINIMAL + 'time_zone = "UTC"', "unknown key `events.time_zone`. Did you mean 'timezone'?"),
+        (MINIMAL + '[[profile.tables]]\npath = "a"\nid = "i"\ncode = "c"', "Did you mean 'codes'?"),
+        (MINIMAL.replace('id = "id"\n', ""), "the key `events.id` is missing"),
+        (MINIMAL.replace('path = "log.csv"\n', ""), "Give either `path`"),
+        (MINIMAL + 'query = "select 1"', "Give either `path`"),
+        (MINIMAL.replace('time = "t"\n', ""), "Name the column of times"),
+        (MINIMAL + 'timezone = "Europe/Pari"', "Did you mean 'Europe/Paris'?"),
+        (MINIMAL + 'encoding = "klingon"', "There is no encoding"),
+        (MINIMAL + 'separator = ";;"', "must be one character"),
+        (MINIMAL + "max_set_aside = 20", "`events.max_set_aside` is 20"),
+        (MINIMAL + "[duration]\nbins = [5, 1]", "rising numbers"),
+        (MINIMAL + 'end = "out"\n[profile]\nnumeric = ["Out"]', "gives away how long a stay lasts"),
+        (MINIMAL + '[model]\nsolvers = ["adm"]', "Did you mean 'admm'?"),
+        (MINIMAL.replace("log.csv", r"C:\Users\log.csv"), "'single quotes'"),
+        ("version = 2\n" + MINIMAL, "Upgrade fmpp"),
         ("id,ward\n", "not a project file"),
     ],
 )
@@ -62,7 +62,7 @@ def test_a_fault_is_named_with_its_file_and_key(tmp_path, text, message):
 
 def test_any_name_gives_a_safe_slug_of_its_own(tmp_path):
     names = ["../../etc", "病棟", "外科", "a b", "a_b", "it's"]
-    slugs = {load(tmp_path, LEAST.replace('"wards"', f'"{name}"')).slug for name in names}
+    slugs = {load(tmp_path, MINIMAL.replace('"wards"', f'"{name}"')).slug for name in names}
     assert len(slugs) == len(names)
     assert all(re.fullmatch(r"\w+", slug, re.ASCII) for slug in slugs)
 

@@ -77,14 +77,14 @@ def test_flags_override_each_guess(tmp_path, tickets):
     assert (project["profile"], project["evaluation"]) == ({"categorical": ["variant"]}, {"folds": 2})
 
 
-def test_names_in_any_script_are_written_safely_and_a_guess_by_values_is_said(tmp_path, tickets):
+def test_names_in_any_script_are_written_safely_and_a_guess_by_values_is_reported(tmp_path, tickets):
     names = {"ticket_id": "番号", "step": 'the "step"\\\n[x]', "at": "日時"}
     text, project = init(tmp_path, tickets[list(names)].rename(columns=names))
     assert [project["events"][key] for key in ("id", "markers", "time")] == ["番号", [names["step"]], "日時"]
     assert "Check: No column is named like an id" in text
 
 
-def test_a_unit_comes_from_the_columns_name_or_is_said_to_be_assumed(tmp_path, tickets):
+def test_a_unit_comes_from_the_columns_name_or_is_reported_as_assumed(tmp_path, tickets):
     frame = tickets[["ticket_id", "step"]]
     text, project = init(tmp_path, frame.assign(wait_minutes=tickets["row"] % 11))
     assert (project["events"]["duration"], project["events"]["unit"]) == ("wait_minutes", "minutes")
@@ -100,7 +100,7 @@ def test_epoch_times_get_the_unit_and_bins_of_written_ones(tmp_path, tickets, pe
     assert init(tmp_path, frame.assign(at=seconds * per_second))[1] == expected
 
 
-def test_many_rows_set_aside_are_allowed_and_said(tmp_path, tickets):
+def test_many_rows_set_aside_are_allowed_and_reported(tmp_path, tickets):
     text, project = init(
         tmp_path, tickets.assign(ticket_id=tickets["ticket_id"].mask(tickets["row"] % 6 == 0))
     )

@@ -10,7 +10,7 @@ from tests.pipeline.subprocesses import CommandProcess, KillPoint
 CLIENT = "mlflow:MlflowClient"
 
 
-def drafted(asset):
+def while_writing(asset):
     return KillPoint("fmpp_core.storage.folders._write", f"/.{asset}.")
 
 
@@ -29,23 +29,23 @@ def test_a_kill_at_each_stage_leaves_a_champion_that_forecasts_and_a_run_that_go
     new = undisturbed.fmpp("predict").out
     assert old != new
 
-    # Each run is the next run of the kill before, and must get past that stage to reach its own.
+    # Each run recovers from the previous kill, and must get past that stage to reach its own.
     before_promotion = [
-        drafted("raw_events"),
+        while_writing("raw_events"),
         KillPoint("pathlib:Path.rename", "/.sequences."),
         KillPoint("fmpp_core.storage.save", "/duration_marker"),
-        drafted("features_hp"),
+        while_writing("features_hp"),
         KillPoint("fmpp_core.evaluation.cross_validation.tune"),
         KillPoint("fmpp_core.evaluation.cross_validation.fit_model"),
-        drafted("evaluation_hp_lr"),
+        while_writing("evaluation_hp_lr"),
         KillPoint(f"{CLIENT}.log_artifacts", "model"),
         KillPoint(f"{CLIENT}.create_model_version"),
-        drafted("report"),
+        while_writing("report"),
     ]
     after_promotion = [
         KillPoint(f"{CLIENT}.set_registered_model_alias"),
-        drafted("champion"),
-        drafted("predictions"),
+        while_writing("champion"),
+        while_writing("predictions"),
     ]
     for moment in (*before_promotion, *after_promotion):
         assert CommandProcess(small, moment=moment).outcome() is None, moment
@@ -62,7 +62,7 @@ def test_a_kill_at_each_stage_leaves_a_champion_that_forecasts_and_a_run_that_go
     assert not [*small.home.project("jobs").glob(".*"), *small.home.project("jobs").glob("assets/.*")]
 
 
-def test_a_kill_at_each_step_of_making_the_home_is_made_good_by_the_next_run(tmp_path):
+def test_a_kill_at_each_step_of_making_the_home_is_repaired_by_the_next_run(tmp_path):
     workspace = SmallWorkspace.create(tmp_path / "new")
     statement = "sqlalchemy.engine.default:DefaultDialect.do_execute"
     for moment in (

@@ -22,7 +22,7 @@ def alter(path):
     path.write_bytes(data)
 
 
-def from_the_future(path):
+def newer_format(path):
     path.write_text(json.dumps({**json.loads(path.read_bytes()), "version": 99}))
 
 
@@ -35,7 +35,7 @@ DAMAGES = [
     (truncate, "model.json", "damaged"),
     (alter, "arrays.npz", "damaged"),
     (alter, "model.json", "damaged"),
-    (from_the_future, "../input.json", "Upgrade fmpp"),
+    (newer_format, "../input.json", "Upgrade fmpp"),
     (lambda path: path.unlink(), "arrays.npz", "damaged"),
 ]
 
@@ -83,10 +83,10 @@ def test_damaged_assets_are_refused_as_inputs_and_made_again_by_the_next_run(sma
     )
     for damage, path, reader, words in [
         (alter, "model_hp_lr/arrays.npz", "evaluation_hp_lr", "damaged"),
-        (from_the_future, "tuning_hp/asset.json", "model_hp_lr", "Upgrade fmpp"),
+        (newer_format, "tuning_hp/asset.json", "model_hp_lr", "Upgrade fmpp"),
         (lambda path: path.unlink(), "features_hp/arrays.npz", "tuning_hp", "damaged"),
         (truncate, "folds.json", "baselines", "damaged"),
-        (from_the_future, "duration_marker.json", "features_hp", "Upgrade fmpp"),
+        (newer_format, "duration_marker.json", "features_hp", "Upgrade fmpp"),
     ]:
         damage(assets / path)
         with pytest.raises(InputError, match=words):

@@ -65,7 +65,7 @@ def test_an_asset_refuses_inputs_made_from_earlier_data(copied):
 
 
 @pytest.mark.parametrize(("owner", "part"), [(MlflowRun, "log_scores"), (storage, "save")])
-def test_a_failed_step_s_run_does_not_read_finished(copied, monkeypatch, owner, part):
+def test_a_failed_step_s_run_is_not_marked_finished(copied, monkeypatch, owner, part):
     def fail(*arguments, **more):
         raise OSError("no space left")
 

@@ -77,7 +77,7 @@ def test_a_change_of_data_trains_once_whichever_trigger_sees_it(daemon):
     assert daemon.sensor() == "run"
 
 
-def test_a_change_made_while_nothing_watched_is_found_at_the_first_look(daemon):
+def test_a_change_made_while_nothing_watched_is_found_at_the_first_tick(daemon):
     daemon.workspace.write_people(160)
     assert daemon.sensor() == "run"
 
@@ -96,7 +96,7 @@ def test_without_watch_a_change_only_shows_as_stale(daemon):
     assert "has a new dependency data version" in stale(daemon.workspace)["raw_events"]
 
 
-def test_a_failed_training_is_tried_again_after_a_wait_or_once_the_project_is_mended(daemon, monkeypatch):
+def test_a_failed_training_is_tried_again_after_a_wait_or_once_the_project_is_fixed(daemon, monkeypatch):
     workspace = daemon.workspace
     workspace.write_people(160, lambda events: events.rename(columns={"position": "role"}))
     monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0, 3600))
@@ -130,7 +130,7 @@ def test_the_sensor_waits_for_a_file_that_has_just_changed_even_with_an_old_date
 @needs_linux
 def test_a_file_that_a_writer_holds_open_is_not_trained_on(daemon, monkeypatch):
     workspace = daemon.workspace
-    monkeypatch.setattr(input_files, "_BY_HAND_PATIENCE", 0)
+    monkeypatch.setattr(input_files, "_MANUAL_TIMEOUT", 0)
     with (workspace.folder / "jobs.csv").open("a") as stream:
         stream.write("121,Acorn Bank,intern,,arts\n")
         stream.flush()

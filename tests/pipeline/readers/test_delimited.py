@@ -119,7 +119,7 @@ def test_a_code_page_that_a_word_cannot_show_must_be_named(tmp_path, ward, encod
     assert check(tmp_path / "log.csv", content, f'encoding = "{encoding}"').out.endswith(f",{ward}\n")
 
 
-def test_a_code_page_that_the_text_shows_is_read_and_said(tmp_path):
+def test_a_code_page_that_the_text_shows_is_read_and_reported(tmp_path):
     wards = [
         "Приёмное отделение",
         "Отделение реанимации и интенсивной терапии",

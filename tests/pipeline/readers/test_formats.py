@@ -90,7 +90,7 @@ def test_xes_entities_are_neither_expanded_nor_fetched(tmp_path, entity, encodin
         (json.dumps([{"id": 1}]), "Row 1 is not a JSON object"),
         ('{"id": "\\ud800", "ward": "x", "t": 1}', "not valid Unicode"),
         (b"PAR1\x15broken", "not Parquet"),
-        (b"PK\x03\x04broken", "no workbook"),
+        (b"PK\x03\x04broken", "not a workbook"),
     ],
 )
 def test_a_damaged_file_is_refused(tmp_path, content, message):
@@ -127,7 +127,7 @@ def test_a_workbook_gives_merged_ids_whole_numbers_and_clock_durations(tmp_path)
     assert outcome.out == "id,time,duration,ward\n7,0,1.5,x\n7,1.5,0.25,3\n"
 
 
-def test_a_formulas_error_is_an_empty_cell_and_is_said(tmp_path):
+def test_a_formulas_error_is_an_empty_cell_and_is_reported(tmp_path):
     outcome = check(workbook(tmp_path / "log.xlsx", data=[HEADER, ["a", "#REF!", 1]]))
     assert outcome.out.endswith("a,0,,\n")
     assert "read as empty. The first is B2" in outcome.err

@@ -70,14 +70,14 @@ def test_a_secret_in_the_project_file_is_refused_without_being_repeated(queried,
         ("${SECRET}", "nodb://me:abc@hunter2@localhost/db"),
     ],
 )
-def test_a_driver_that_quotes_the_secret_is_silenced(queried, monkeypatch, url, value):
+def test_a_driver_that_quotes_the_secret_is_redacted(queried, monkeypatch, url, value):
     passwords = []
 
-    def tactless(address, **options):
+    def leak_secret(address, **options):
         passwords.append(address.password)
         raise RuntimeError(f"{address.host} refused {address.password} in {address.render_as_string(False)}")
 
-    monkeypatch.setattr(sqlalchemy, "create_engine", tactless)
+    monkeypatch.setattr(sqlalchemy, "create_engine", leak_secret)
     monkeypatch.setenv("SECRET", value)
     with pytest.raises(InputError, match="refused") as caught:
         read_raw(load_project(queried(url)))

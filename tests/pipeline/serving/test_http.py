@@ -211,7 +211,7 @@ ROW = records(rows_of(clinic_events(), 7))[0]
         ({"dataframe_records": [ROW | {"id": 2**60 + 1}, ROW | {"id": None}]}, "has lost its last digits"),
         ({"inputs": {"diagnoses": [{"id": 7, "code": "V10"}]}}, "The events are missing"),
         ({"inputs": {"events": [ROW], "diagnoses": [{"id": 7}]}}, "'diagnoses': There is no column 'code'"),
-        ({"inputs": {"events": [ROW], "diagnoses": "V10"}}, "'diagnoses' is no table"),
+        ({"inputs": {"events": [ROW], "diagnoses": "V10"}}, "'diagnoses' is not a table"),
         ({"inputs": {"id": [1, 2], "ward": ["a"]}}, "Give every row the same columns"),
         ({"inputs": [ROW], "params": {"top": 0}}, "`top` must be 1 or more"),
         ({"inputs": [ROW], "params": {"at": "soon"}}, "`at` is 'soon'"),

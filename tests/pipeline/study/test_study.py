@@ -87,7 +87,7 @@ def test_the_page_has_every_comparison_and_each_table_is_exported(studied):
     assert table[f"{MARKER} (low)"] < table[MARKER] < table[f"{MARKER} (high)"]
 
 
-def test_changed_data_is_fitted_again_and_what_cannot_be_done_is_said(small, monkeypatch):
+def test_changed_data_is_fitted_again_and_skipped_comparisons_are_reported(small, monkeypatch):
     monkeypatch.setattr(neural, "is_installed", lambda: False)
     monkeypatch.setattr(structures, "MEMORY_LIMIT", 1000)
     small.write_people(60)

@@ -14,7 +14,7 @@ import psycopg2
 from tests.pipeline.servers import LOOPBACK, Server, documented
 from tests.processes import answers, free_port, until
 
-# Its signs must survive SQL, a shell and an address.
+# Its special characters must survive SQL, a shell and an address.
 PASSWORD = "s3cret:@'%word"
 
 

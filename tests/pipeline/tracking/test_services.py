@@ -65,7 +65,7 @@ def succeeds(outcome):
     return outcome.out
 
 
-def last_words(outcome):
+def last_error_line(outcome):
     assert outcome.status == 1, outcome.err
     assert "Traceback" not in outcome.err
     assert "s3cret" not in outcome.out + outcome.err
@@ -100,7 +100,7 @@ def test_a_lost_server_leaves_the_champion_and_the_next_run_succeeds(deployed, p
         with monkeypatch.context() as patch:
             patch.setattr(Registry, "register", register_and_lose_the_server)
             outcome = deployed.fmpp("run", "--force")
-        assert last_words(outcome).startswith(f"Error: The MLflow server at {server.address} failed")
+        assert last_error_line(outcome).startswith(f"Error: The MLflow server at {server.address} failed")
         assert postgres.column("dagster", "SELECT status FROM runs ORDER BY id")[-1] == "FAILURE"
         assert "RUNNING" in postgres.column("mlflow", "SELECT status FROM runs")
         backup = deployed.fmpp("predict")
@@ -158,8 +158,8 @@ def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgre
         outcome, backup = deployed.fmpp("run"), deployed.fmpp("predict")
     finally:
         postgres.start()
-    assert last_words(outcome).startswith("Error: Dagster's database failed")
-    assert str(postgres.port) in last_words(outcome)
+    assert last_error_line(outcome).startswith("Error: Dagster's database failed")
+    assert str(postgres.port) in last_error_line(outcome)
     assert succeeds(backup) == forecasts
     assert "s3cret" not in backup.err
     assert "Retrying failed database" not in outcome.err + caplog.text
@@ -173,7 +173,7 @@ def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgre
         ("postgresql+psycopg2", "postgresql+psycopg", "Give the scheme"),
     ],
 )
-def test_a_mistake_in_dagsters_settings_is_placed(old, new, words, tmp_path, monkeypatch):
+def test_a_mistake_in_dagsters_settings_is_located(old, new, words, tmp_path, monkeypatch):
     monkeypatch.setenv("FMPP_DB_PASSWORD", PASSWORD)
     monkeypatch.setitem(sys.modules, "psycopg", None)
     home = Home.open(tmp_path)

@@ -1,4 +1,4 @@
-"""Folds that tell how they were run. Workers import them from here."""
+"""Fold functions that report how they were run. Workers import them from here."""
 
 import os
 import time

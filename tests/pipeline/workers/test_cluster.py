@@ -38,7 +38,7 @@ def opened(address):
     return open_workers(address, lambda label, done, total: None)
 
 
-def impatient(seconds=1):
+def connect_timeout(seconds=1):
     return dask.config.set({"distributed.comm.timeouts.connect": f"{seconds}s"})
 
 
@@ -89,12 +89,12 @@ def test_the_documented_commands_listen_on_loopback_only(cluster):
 
 
 def test_folds_are_spread_over_both_workers_and_reported_in_order(cluster):
-    heard = []
-    with open_workers(cluster.address, lambda *progress: heard.append(progress)) as workers:
+    received = []
+    with open_workers(cluster.address, lambda *progress: received.append(progress)) as workers:
         assert workers.map("sums", probes.total, 4, VALUES) == TOTALS
         processes = set(workers.map("processes", probes.process, 4, VALUES))
     assert processes == set(cluster.observer.run(probes.process, 0).values())
-    assert heard[:5] == [("sums", done, 4) for done in range(5)]
+    assert received[:5] == [("sums", done, 4) for done in range(5)]
 
 
 def test_equal_data_crosses_the_wire_once_and_is_freed_after_the_run(cluster):
@@ -120,7 +120,7 @@ def test_equal_data_crosses_the_wire_once_and_is_freed_after_the_run(cluster):
     assert not cluster.observer.amm.running()
 
 
-def test_what_a_task_has_cached_does_not_travel():
+def test_what_a_task_has_cached_is_not_sent():
     task = examples()[0]
     size = len(pack(task))
     targets = task.targets
@@ -154,10 +154,10 @@ def test_blas_has_one_thread_during_a_fold_only(cluster):
 
 def test_a_folds_warnings_and_first_error_reach_the_caller(cluster):
     with opened(cluster.address) as workers:
-        with warnings.catch_warnings(record=True) as heard, pytest.raises(InputError) as refusal:
+        with warnings.catch_warnings(record=True) as received, pytest.raises(InputError) as refusal:
             workers.map("odd", probes.complain, 4)
         assert str(refusal.value) == "Fold 2 is bad."
-        assert [(each.category, str(each.message)) for each in heard] == [
+        assert [(each.category, str(each.message)) for each in received] == [
             (RuntimeWarning, f"fold {fold} is odd") for fold in range(3)
         ]
         with pytest.warns(RuntimeWarning, match="fold 0 is odd"):
@@ -184,9 +184,9 @@ def test_a_run_that_loses_a_worker_equals_a_local_one_and_sends_each_value_once(
 
     def kill_one(bars, label, done, total):
         if label.startswith("model_") and done == 1 and len(cluster.workers) == 2:
-            (victim, its_keys), (_, other_keys) = cluster.held().items()
+            (killed_worker, its_keys), (_, other_keys) = cluster.held().items()
             lost.update(key for key in its_keys - other_keys if not key.startswith(label))
-            cluster.kill(victim)
+            cluster.kill(killed_worker)
 
     monkeypatch.setattr(ProgressBars, "folds", kill_one)
     workspace = Workspace.create(tmp_path / "project")
@@ -238,7 +238,7 @@ def test_a_fold_that_kills_its_workers_is_given_up(cluster, monkeypatch):
 
 
 def test_a_cluster_without_workers_is_reported(empty):
-    with impatient(5), opened(empty.address) as workers, pytest.raises(ServiceError) as fault:
+    with connect_timeout(5), opened(empty.address) as workers, pytest.raises(ServiceError) as fault:
         workers.map("sums", probes.total, 4, VALUES)
     assert f"Start some with `dask worker {empty.address}`" in str(fault.value)
 
@@ -268,7 +268,7 @@ def test_a_scheduler_that_goes_away_in_a_fold_is_reported(end, tmp_path):
     with (
         ThreadPoolExecutor(1) as pool,
         closing(Cluster(tmp_path)) as own,
-        impatient(5),
+        connect_timeout(5),
         opened(own.grow_to(1).address) as workers,
     ):
         own.observer.close()
@@ -283,7 +283,7 @@ def test_an_unreachable_scheduler_ends_the_run_with_one_line(copied):
     address = f"tcp://{LOOPBACK}:{free_port()}"
     (copied.home.root / "settings.toml").write_text(f'dask_scheduler = "{address}"')
     copied.edit("folds = 3", "folds = 2")
-    with impatient():
+    with connect_timeout():
         outcome = copied.fmpp("run")
     assert outcome.status == 1
     assert outcome.err.splitlines()[-1].startswith(
