@@ -18,9 +18,10 @@ PAPER = ["mpp", "hp", "scp", "mcp"]
 # The command line, with the project's [model] table replaced.
 RUN = """
 import sys
-from fmpp_pipeline import cli, project
+from fmpp_pipeline import cli
+from fmpp_pipeline.config import project
 loaded = project.load_project
-chosen = project.Model(families={families}, solvers={solvers})
+chosen = project.ModelSection(families={families}, solvers={solvers})
 project.load_project = lambda *paths: loaded(*paths).model_copy(update={{"model": chosen}})
 cli.main()
 """

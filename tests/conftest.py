@@ -23,6 +23,17 @@ LONGEST_FIRST = [
     "tests/core/study/neural/",
     "tests/core/promotion/",
 ]
+# What `make test-quick` leaves out: servers, crashes, whole runs on real logs, and the networks.
+SLOW = (
+    *(start for start in LONGEST_FIRST if start != "tests/pipeline/"),
+    "tests/core/solvers/test_installation.py",
+    "tests/pipeline/assets/",
+    "tests/pipeline/cli/",
+    "tests/pipeline/orchestration/",
+    "tests/pipeline/report/",
+    "tests/pipeline/serving/",
+    "tests/pipeline/tracking/",
+)
 
 
 def pytest_configure():
@@ -32,7 +43,11 @@ def pytest_configure():
     gc.set_threshold(50_000)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker("slow")
     items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in LONGEST_FIRST])
 
 

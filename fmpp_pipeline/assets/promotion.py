@@ -126,7 +126,7 @@ def _compare_with_champion(
         why = f"The champion, version {incumbent.number}, cannot be loaded."
         return Comparison(True, f"{why} {error}"), Drift.unknown(why)
     training_record = registry.training_record(incumbent)
-    outcome = compare(champion, training_record, candidate, partial(workers.map, "contest"))
+    outcome = compare(champion, training_record, candidate, partial(workers.map, "comparison"))
     return outcome, Drift.of(champion, training_record, candidate.uncut_task, outcome.losses)
 
 

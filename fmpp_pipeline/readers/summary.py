@@ -74,7 +74,7 @@ def excess_set_aside(log: EventLog, allowed: float) -> str | None:
     count, reason = len(log.set_aside), log.set_aside["reason"].mode()[0]
     return (
         f"{count:,} of {count + log.n_events:,} rows ({share:.1%}) are set aside, mostly for {reason}, and "
-        f"training allows {100 * allowed:g}%. Mend the rows, or set `max_set_aside = {enough_for(share)}` "
+        f"training allows {100 * allowed:g}%. Fix the rows, or set `max_set_aside = {enough_for(share)}` "
         "under [events]."
     )
 
