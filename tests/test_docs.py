@@ -2,9 +2,10 @@
 
 import json
 import re
+import shutil
 import subprocess
 import tomllib
-from contextlib import closing
+from contextlib import chdir, closing
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,26 +16,27 @@ from fmpp_pipeline.cli import app
 from fmpp_pipeline.config.demo import demo_project
 from fmpp_pipeline.config.home import DEFAULT_HOME, Home
 from tests.manual.files import shorten, write_files
-from tests.manual.pages import PAGES, ROOT, Block, blocks, quotations, steps
+from tests.manual.pages import PAGES, ROOT, blocks, quotations, steps
 from tests.manual.terminal import Terminal
+from tests.pipeline.projects import fmpp
+from tests.pipeline.shortcuts import fast_settings
 
 # A page, how its command begins, and why it is not run here.
 NOT_RUN = [
     ("README.md", "make ", "CI is `make test`, in which test_run.py and test_ui.py do what the others do"),
     ("accuracy.md", "python -m benchmarks.", "A benchmark on real logs, which takes many minutes"),
-    ("deployment.md", "", "It needs services, so tests/pipeline/deployment runs it"),
+    ("deployment.md", "", "It needs services, so the tests of tracking and of workers run it"),
     ("performance.md", "python -m benchmarks.", "A benchmark, which takes many minutes"),
     ("study.md", "fmpp fetch careers", "A download"),
     ("study.md", "fmpp study careers.toml", "It needs that download, and takes minutes"),
     ("study.md", "fmpp study icu.toml", "It needs a download from PhysioNet"),
 ]
-# What a page takes the reader to have done already.
-GIVEN = {
-    "serving.md": [Block("sh", "fmpp run")],
-    "solvers.md": [
-        Block("python", "import numpy as np; X = np.eye(4).repeat(9, 0); Y = X[:, :2].astype(int)")
-    ],
-}
+# These take the reader to have trained the tutorial's project.
+AFTER_THE_TUTORIAL = {"forecasts.md", "operations.md", "pipeline.md", "serving.md"}
+# No model is behind their output, so all of it is compared. Of other output, only the first line is.
+EXACT = ("head ", "cat ", "fmpp init", "fmpp check")
+# Even their first line depends on the model, and `shorten` trains another one.
+NOT_COMPARED = ("curl ", "fmpp promote")
 COMMANDS = get_command(app).commands
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -56,16 +58,53 @@ def flags(*commands):
     }
 
 
+def is_shown_in(shown, printed):
+    """Whether just these lines were printed, apart from spaces. A line of ... stands for any lines."""
+    shown, printed = ([" ".join(line.split()) for line in text.splitlines()] for text in (shown, printed))
+    pattern = "".join(r"(?:.*\n)*" if line == "..." else re.escape(line) + r"\n" for line in shown)
+    return bool(re.fullmatch(pattern, "".join(f"{line}\n" for line in printed)))
+
+
+@pytest.fixture(scope="module")
+def after_the_tutorial(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("tutorial")), fast_settings():
+        write_files()
+        shorten(Path("wards.toml"))
+        outcome = fmpp("run", "wards.toml", "--home", DEFAULT_HOME)
+    assert outcome.status == 0, outcome.err
+    return folder
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
-def test_the_commands_and_examples_run_in_order(page, tmp_path, monkeypatch):
+def test_the_commands_and_examples_run_in_order_and_print_what_is_shown(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    write_files([step.code for step in steps(page)])
+    if page.name in AFTER_THE_TUTORIAL:
+        shutil.copytree(request.getfixturevalue("after_the_tutorial"), tmp_path, dirs_exist_ok=True)
+    else:
+        write_files([step.code for step in steps(page)])
     with closing(Terminal(tmp_path / "terminal.log", monkeypatch)) as terminal:
-        for step in (*GIVEN.get(page.name, []), *runnable(page)):
+        for step in runnable(page):
             if step.code.startswith(("fmpp run", "fmpp study")):
                 named = re.search(r"\S+\.toml", step.code.partition("#")[0])
                 shorten(Path(named[0]) if named else demo_project(Home.open(DEFAULT_HOME)))
-            (terminal.sh if step.language == "sh" else terminal.python)(step.code)
+            printed = (terminal.sh if step.language == "sh" else terminal.python)(step.code)
+            if step.output and not step.code.startswith(NOT_COMPARED):
+                first_line = f"...\n{step.output.splitlines()[0]}\n..."
+                shown = step.output if step.code.startswith(EXACT) else first_line
+                assert is_shown_in(shown, printed), f"{step.code}\n{printed}"
+
+
+def test_output_that_was_not_printed_is_noticed():
+    assert is_shown_in("a  b\n...\nd", "a b\nc\nd\n")
+    assert not is_shown_in("a b\n...\ne", "a b\nc\nd\n")
+    assert not is_shown_in("a b\nd", "a b\nc\nd\n")
+
+
+@each_page
+def test_the_source_files_that_are_named_exist(page):
+    for span in quotations(page):
+        if re.fullmatch(r"(fmpp_core|fmpp_pipeline|tests|benchmarks|examples)/[\w/.]*", span):
+            assert (ROOT / span).exists()
 
 
 @pytest.mark.parametrize(("name", "start"), [each[:2] for each in NOT_RUN])

@@ -8,8 +8,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 _BLOCK = re.compile(
     r"^ *```(?P<language>\w*)\n(?P<fenced>(?s:.*?))^ *```$"
+    r"(?:\n\n```text\n(?P<output>(?s:.*?))^```$)?"
     r"|(?<=\n\n)(?P<indented>(?: {4}(?:fmpp|make|pip|python) .*\n)+)",
     re.MULTILINE,
 )
@@ -17,8 +19,11 @@ _BLOCK = re.compile(
 
 @dataclass(frozen=True)
 class Block:
+    """`output` is the text block that follows it at once."""
+
     language: str
     code: str
+    output: str = ""
 
 
 def blocks(page):
@@ -27,6 +32,7 @@ def blocks(page):
         Block(
             "sh" if each["indented"] else each["language"],
             textwrap.dedent(each["indented"] or each["fenced"]),
+            each["output"] or "",
         )
         for each in _BLOCK.finditer(page.read_text(encoding="utf-8"))
     ]
@@ -36,7 +42,9 @@ def steps(page):
     """What a reader would type, in order: each shell command on its own, and each Python block."""
     for block in blocks(page):
         if block.language == "sh":
-            yield from (Block("sh", command) for command in _commands(block.code))
+            *earlier, last = _commands(block.code)
+            yield from (Block("sh", command) for command in earlier)
+            yield Block("sh", last, block.output)
         elif block.language == "python":
             yield block
 

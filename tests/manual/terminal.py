@@ -29,6 +29,7 @@ answers, names = os.fdopen(os.dup(1), "w"), {"__name__": "__main__"}
 os.dup2(2, 1)
 for line in sys.stdin:
     exec(json.loads(line), names)
+    sys.stdout.flush()
     print(0, file=answers, flush=True)
 """
 
@@ -49,9 +50,11 @@ class Terminal:
         self._shell(_SHELL)
 
     def python(self, code):
-        self._send(self._python, json.dumps(self._with_free_ports(code)), code)
+        """Run it, and return what it printed."""
+        return self._send(self._python, json.dumps(self._with_free_ports(code)), code)
 
     def sh(self, command):
+        """Run it, and return what it printed, unless it starts a server."""
         command = self._with_free_ports(command)
         ports = [port for _, port in _PORT.findall(command)]
         if command.startswith("fmpp ui"):
@@ -60,10 +63,10 @@ class Terminal:
         elif re.search(r"(?<!&)&(\s+#.*)?$", command):
             self._serve(command, ports)
         elif self._is_as_opened and re.fullmatch(r"fmpp [^|&;$<>*\n#]*(> \S+\s*)?(#.*)?", command):
-            self._fmpp_here(shlex.split(command, comments=True)[1:])
+            return self._fmpp_here(shlex.split(command, comments=True)[1:])
         else:
             self._is_as_opened &= not re.match(r"(cd|export) ", command)
-            self._shell(command)
+            return self._shell(command)
 
     def close(self):
         parents = [psutil.Process(each.pid) for each in (self._bash, self._python) if each.poll() is None]
@@ -86,6 +89,7 @@ class Terminal:
             outcome = fmpp(*arguments)
         assert outcome.status == 0, f"fmpp {shlex.join(words)}\n{outcome.err}"
         Path(target).write_text(outcome.out, encoding="utf-8")
+        return outcome.out
 
     def _serve(self, command, ports):
         self._shell(command)
@@ -96,12 +100,14 @@ class Terminal:
             time.sleep(0.2)
 
     def _shell(self, command):
-        self._send(self._bash, f"{{ {command}\n}} </dev/null >&2; echo $?", command)
+        return self._send(self._bash, f"{{ {command}\n}} </dev/null >&2; echo $?", command)
 
     def _send(self, process, line, shown):
+        start = self._log.stat().st_size
         print(line, file=process.stdin, flush=True)
         has_answered = select.select([process.stdout], [], [], PATIENCE)[0]
         assert has_answered and process.stdout.readline() == "0\n", f"{shown}\n{self._log.read_text()}"
+        return self._log.read_bytes()[start:].decode()
 
     def _start(self, *command):
         with self._log.open("a") as log:
