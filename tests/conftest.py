@@ -25,14 +25,11 @@ LONGEST_FIRST = [
 ]
 # What `make test-quick` leaves out: servers, crashes, whole runs on real logs, and the networks.
 SLOW = (
-    *(start for start in LONGEST_FIRST if start != "tests/pipeline/"),
+    *(start for start in LONGEST_FIRST if start not in ("tests/pipeline/", "tests/core/promotion/")),
     "tests/core/solvers/test_installation.py",
     "tests/pipeline/assets/",
-    "tests/pipeline/cli/",
     "tests/pipeline/orchestration/",
-    "tests/pipeline/report/",
-    "tests/pipeline/serving/",
-    "tests/pipeline/tracking/",
+    "tests/pipeline/serving/test_http.py",
 )
 
 

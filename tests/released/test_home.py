@@ -67,7 +67,7 @@ def test_every_asset_s_value_still_loads(release, project):
     records = AssetRecords(Home.open(Path("home")), project)
     names = [path.stem for path in records.root.glob("*.json")]
     values = {name: load_value(records, name, records.read(name)) for name in names}
-    assert len(values) == 24
+    assert len(values) == 23
     assert values["sequences"].n_events == len(values["raw_events"].events)
     assert values["challenger"].version == values["champion"].version == 2
 

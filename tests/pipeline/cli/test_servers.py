@@ -8,7 +8,7 @@ from tests.processes import is_alive, until
 
 SERVE = """
 import sys, time, pathlib
-from fmpp_pipeline.home import Home
+from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.cli.servers import serving
 with serving("Idle", ["idle"], 1, Home(pathlib.Path.cwd()), {}) as server:
     print(server.process.pid, flush=True)

@@ -171,7 +171,7 @@ def test_the_studys_variants_score_as_they_do_locally(cluster):
         with opened(address) as workers, warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*With lam = 0")
             settings = tuple(workers.map("tuning", partial(tune_fold, seed=0), 2, *copy.deepcopy(data)))
-            fit = partial(score_variant_fold, solver="lr", settings=settings, seed=0)
+            fit = partial(score_variant_fold, solver="lr", hyperparameters=settings, seed=0)
             folds = {kind: workers.map(kind, partial(fit, kind=kind), 2, *data) for kind in VARIANTS}
             found.append({kind: fingerprint([scores for scores, _ in folds[kind]]) for kind in folds})
     assert found[0] == found[1]

@@ -5,7 +5,7 @@ SCRIPT = """
 import sys
 sys.modules["jax"] = sys.modules["optax"] = None
 from fmpp_core.errors import InputError
-from fmpp_core.neural import NEURAL_BASELINES, is_installed
+from fmpp_core.study.neural import NEURAL_BASELINES, is_installed
 print(is_installed(), *NEURAL_BASELINES)
 try:
     NEURAL_BASELINES["rnn"](None, None, None, 0)
