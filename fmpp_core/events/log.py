@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.errors import InputError, require_known
+from fmpp_core.errors import InputError, require_known, suggest
 from fmpp_core.events.clock import ROUNDING, Clock, read_instant
 from fmpp_core.events.profile import Profile, SideTable, as_names, read_covariates, read_profile
 from fmpp_core.events.screening import (
@@ -17,10 +18,11 @@ from fmpp_core.events.screening import (
     reasons_to_set_aside,
     refuse_ids_as_markers,
 )
+from fmpp_core.events.timed_profile import read_timed_profile
 from fmpp_core.events.timeline import Timeline, read_timeline
 from fmpp_core.parsing.cells import ParseOptions, column_of, is_same_column
-from fmpp_core.parsing.labels import Labels, filled, merged, read_labels
-from fmpp_core.parsing.spelling import as_text
+from fmpp_core.parsing.labels import UNKNOWN, Labels, filled, merged, read_labels
+from fmpp_core.parsing.spelling import as_text, spelling_key
 from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import SECONDS, convert
 
@@ -28,6 +30,7 @@ END = "(end)"
 DURATION = "duration"
 JOINT = "joint"
 _RESERVED = ("id", "time", DURATION, JOINT)
+_RECENT_EVENTS = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +41,8 @@ class EventLog:
     sequence's first event and `duration` is NaN where unknown; both are in `unit`. `set_aside` has the
     `row` and `reason` of each row that is not an event, and `notes` has what else a user should know.
     Events that repeat another, and stays that outlast the next event's start, are kept and counted.
+    `covariates` and `timed_profile` have a row per event. With `has_stay_ends`, the table stated each stay's
+    length; without, a stay lasts until the next event.
     """
 
     ids: tuple[str, ...]
@@ -54,6 +59,11 @@ class EventLog:
     n_overlaps: int = 0
     covariates: Profile = field(default_factory=Profile)
     clock: Clock | None = None
+    ends: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    ends_after: float | None = None
+    has_stay_ends: bool = False
+    groups: Labels | None = None
+    timed_profile: Profile = field(default_factory=Profile)
 
     @classmethod
     def from_frame(
@@ -73,7 +83,11 @@ class EventLog:
         numeric: Sequence[str] = (),
         tables: Sequence[SideTable] = (),
         covariates: Mapping[str, Sequence[str]] | None = None,
+        ends: Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+        ends_after: float | None = None,
         observed_until: object = None,
+        observed_from: object = None,
+        group: str | None = None,
         timezone: str = "UTC",
         day_first: bool | None = None,
         time_format: str | None = None,
@@ -87,7 +101,12 @@ class EventLog:
         `fill` maps a marker to a value for its empty cells, which are otherwise unknown. `text`,
         `categorical` and `numeric` name profile columns, and `tables` adds more from other tables.
         `covariates` maps those same three kinds to columns that are known when each event happens.
-        `observed_until` is when the log was cut off: last stays with no end are then right-censored.
+
+        A sequence is finished once its latest event has one of the `ends` (values of the first marker, or a
+        dict of values by marker), or once it has been idle for `ends_after`. The others are running, and
+        right-censored at `observed_until`, which with either key defaults to the log's latest time.
+        `observed_from` says that the table lacks what was over before that time. Sequences that share a
+        value of the column `group`, like a patient's admissions, are always held out together.
 
         Times without an offset are in `timezone`. `day_first`, `time_format` and `decimal` settle what a
         column cannot: 01/02/2024, a number that may be a date, and 1,234. `merge_spellings` makes one
@@ -114,7 +133,12 @@ class EventLog:
         clean = _clean_markers([each.take(rows) for each in labels], fill, merge_spellings, closed, options)
         ids = sequence.take(rows).values
         own = SideTable(frame.iloc[rows], id, text=text, categorical=categorical, numeric=numeric)
-        profile = read_profile([own, *tables], ids, options, merge_spellings)
+        profile = read_profile(
+            [own, *(each for each in tables if each.time is None)], ids, options, merge_spellings
+        )
+        finishes = ends_after is not None or bool(ends)
+        clock = _clock(line, observed_until, observed_from, ends_after, finishes, closed, options)
+        timed = [each for each in tables if each.time is not None]
         fixed = [*as_names(text), *as_names(categorical), *as_names(numeric)]
         for stay in (name for name in (end, duration) if name is not None):
             _guard_against_leak(frame, stay, per_event, [*markers, *fixed], options)
@@ -133,7 +157,12 @@ class EventLog:
             n_duplicates=count_duplicates(line, clean, time is not None, (end, duration) != (None, None)),
             n_overlaps=count_overlaps(line),
             covariates=read_covariates(SideTable(own.frame, id, **per_event), options, merge_spellings),
-            clock=_clock(line, observed_until, closed, options),
+            clock=clock,
+            ends=_ending_values(ends or {}, markers, clean, options),
+            ends_after=None if ends_after is None else float(ends_after),
+            has_stay_ends=(end, duration) != (None, None),
+            groups=None if group is None else _groups(own.frame, group, line, ids),
+            timed_profile=read_timed_profile(timed, ids, line, clock, profile, options, merge_spellings),
         )
 
     @property
@@ -169,6 +198,21 @@ class EventLog:
         """The last event of each sequence."""
         return self.offsets[1:] - 1
 
+    @property
+    def clusters(self) -> Ints:
+        """For each sequence, a number that those of its `group` share. It ascends if there are no groups."""
+        own = np.arange(self.n_sequences)
+        if self.groups is None:
+            return own
+        return np.where(self.groups.codes == UNKNOWN, len(self.groups.values) + own, self.groups.codes)
+
+    def profile_at(self, events: Ints) -> Profile:
+        """The profile as it was known at each of these events, with one row each."""
+        sequences = self.sequence[events]
+        fixed = self.profile.take(sequences).known_by(events - self.offsets[sequences] + 1)
+        timed = self.timed_profile.take(events)
+        return Profile((*fixed.tokens, *timed.tokens), (*fixed.numbers, *timed.numbers))
+
     def take(self, sequences: Sequence[int] | Ints) -> "EventLog":
         """The log of the sequences at these positions."""
         chosen = np.arange(self.n_sequences)[np.asarray(sequences) if len(sequences) else []]
@@ -185,11 +229,15 @@ class EventLog:
     def in_unit(self, unit: str) -> "EventLog":
         """The same log, with its times and durations in `unit`."""
         require_known("unit", unit, SECONDS)
-        factor, clock = convert(1.0, self.unit, unit), self.clock
-        if clock is not None:
-            until = None if clock.observed_until is None else clock.observed_until * factor
-            clock = replace(clock, starts=clock.starts * factor, observed_until=until)
-        return replace(self, time=self.time * factor, duration=self.duration * factor, unit=unit, clock=clock)
+        factor = convert(1.0, self.unit, unit)
+        return replace(
+            self,
+            time=self.time * factor,
+            duration=self.duration * factor,
+            unit=unit,
+            clock=self.clock and self.clock.scaled(factor),
+            ends_after=self.ends_after and self.ends_after * factor,
+        )
 
     def _select(self, sequences: Ints, offsets: Ints, events: Ints) -> "EventLog":
         return replace(
@@ -201,6 +249,8 @@ class EventLog:
             markers=tuple(marker.take(events) for marker in self.markers),
             profile=self.profile.take(sequences),
             covariates=self.covariates.take(events),
+            timed_profile=self.timed_profile.take(events),
+            groups=self.groups and self.groups.take(sequences),
             clock=self.clock and replace(self.clock, starts=self.clock.starts[sequences]),
         )
 
@@ -215,20 +265,86 @@ class EventLog:
         return f"EventLog({self.n_sequences} sequences, {self.n_events} events, markers={names})"
 
 
-def _clock(line: Timeline, observed_until: object, closed: bool, options: ParseOptions) -> Clock | None:
-    if observed_until is None:
-        return None if line.starts is None else Clock(line.starts, line.dated, options.timezone)
-    if line.starts is None or closed:
+def _clock(
+    line: Timeline,
+    observed_until: object,
+    observed_from: object,
+    ends_after: float | None,
+    finishes: bool,
+    closed: bool,
+    options: ParseOptions,
+) -> Clock | None:
+    """`finishes` says that the log has `ends` or `ends_after`."""
+    if ends_after is not None and not (isinstance(ends_after, Real) and 0 < ends_after < np.inf):
+        raise InputError(f"`ends_after` must be a positive number of {options.unit}; got {ends_after!r}.")
+    if observed_until is not None and (line.starts is None or closed):
         raise InputError(
             "`observed_until` needs a `time` column, and a log that is not `closed`. Remove one."
         )
-    until = read_instant("observed_until", observed_until, line.dated, options)
-    if late := int((line.starts + line.time[line.last_events] > until + ROUNDING * abs(until)).sum()):
-        raise InputError(
-            f"`observed_until` is {str(observed_until)!r}, but {late:,} sequences have later events. Set it "
-            "to when the log was exported."
+    if line.starts is None:
+        for name, value in (("ends_after", ends_after), ("observed_from", observed_from)):
+            if value is not None:
+                raise InputError(f"`{name}` needs a `time` column. Name one, or remove `{name}`.")
+        return None
+    clock = Clock(line.starts, line.dated, options.timezone, wall_clock=line.wall_clock)
+    instants = line.starts[line.sequence] + line.time
+    until = since = None
+    if observed_until is not None:
+        until = read_instant("observed_until", observed_until, clock, options.unit)
+        if late := int((instants[line.last_events] > until + ROUNDING * abs(until)).sum()):
+            raise InputError(
+                f"`observed_until` is {str(observed_until)!r}, but {late:,} sequences have later events. Set "
+                "it to when the log was exported."
+            )
+    elif finishes and not closed:
+        until = _latest_time(instants, instants + line.duration)
+    if observed_from is not None:
+        since = read_instant("observed_from", observed_from, clock, options.unit)
+        if until is not None and observed_until is not None and since >= until:
+            raise InputError(
+                f"`observed_from` is {str(observed_from)!r}. It must be before `observed_until`."
+            )
+    return replace(clock, observed_until=until, observed_from=since)
+
+
+def _latest_time(starts: Floats, ends: Floats) -> float:
+    """The last start or end of a stay. Ends far past the last event are plans, and do not count."""
+    latest = np.sort(starts)[-_RECENT_EVENTS:]
+    reach = latest[-1] + (latest[-1] - latest[0] if len(starts) > _RECENT_EVENTS else np.inf)
+    # Once arrivals have stopped, only ends are left. With no stay still open, they are not plans.
+    return float(ends[ends <= (reach if np.isnan(ends).any() else np.inf)].max(initial=latest[-1]))
+
+
+def _ending_values(
+    ends: Sequence[str] | Mapping[str, Sequence[str]],
+    names: Sequence[str],
+    markers: Sequence[Labels],
+    options: ParseOptions,
+) -> dict[str, tuple[str, ...]]:
+    """By the marker's name in the log. A value that the log lacks may yet come, so it gets only a note."""
+    found = {}
+    for name, values in (ends if isinstance(ends, Mapping) else {names[0]: ends}).items():
+        require_known("marker for `ends` called", name, names)
+        marker = markers[names.index(name)]
+        found[marker.name] = tuple(dict.fromkeys(map(as_text, as_names(values))))
+        options.notes.extend(
+            f"No event has the `ends` value {value!r}. {suggest(value, marker.values)}"
+            for value in found[marker.name]
+            if spelling_key(value) not in map(spelling_key, marker.values)
         )
-    return Clock(line.starts, line.dated, options.timezone, until)
+    return found
+
+
+def _groups(frame: pd.DataFrame, group: str, line: Timeline, ids: Sequence[str]) -> Labels:
+    """Each sequence's one value of the column `group`. `frame` has the events in order."""
+    cells, codes = read_labels(column_of(frame, group), str(group)), np.full(len(ids), UNKNOWN)
+    np.maximum.at(codes, line.sequence, cells.codes)
+    if (differs := (cells.codes != UNKNOWN) & (cells.codes != codes[line.sequence])).any():
+        raise InputError(
+            f"The sequence {ids[line.sequence[differs.argmax()]]!r} has several values of {group!r}. `group` "
+            "must name a column that is the same throughout a sequence."
+        )
+    return replace(cells, codes=codes)
 
 
 def _clean_markers(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +24,8 @@ _KINDS = ("text", "categorical", "codes", "numeric")
 class SideTable:
     """Profile columns in another table, joined on `id`. `codes` may have many rows per id.
 
-    `name` tells this table's columns from those of the same name in other tables.
+    `name` tells this table's columns from those of the same name in other tables. With the column
+    `time`, each row counts only from that time on: codes and words add up, and other values are the latest.
     """
 
     frame: pd.DataFrame
@@ -33,6 +35,7 @@ class SideTable:
     categorical: Sequence[str] = ()
     numeric: Sequence[str] = ()
     name: str = ""
+    time: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,8 @@ class Profile:
 
     def known_by(self, n_events: Ints) -> "Profile":
         """Without the values that come from rows after each sequence's first `n_events`."""
+        if not any((each.source >= n_events).any() for each in (*self.tokens, *self.numbers)):
+            return self
         return Profile(
             tuple(
                 replace(
@@ -94,7 +99,7 @@ class Profile:
 def read_covariates(table: SideTable, options: ParseOptions, merge: bool) -> Profile:
     """The time-varying covariates, held as a `Profile` with one row per event."""
     rows = np.arange(len(table.frame))
-    return _join(list(_read_fields(table, rows, 0 * rows, len(rows), set(), options, merge)))
+    return join_fields(list(read_fields(table, rows, 0 * rows, len(rows), set(), options, merge)))
 
 
 def read_profile(
@@ -109,31 +114,43 @@ def read_profile(
     for table in tables:
         if not any(as_names(getattr(table, kind)) for kind in _KINDS):
             continue
-        try:
-            own = read_labels(column_of(table.frame, table.id), table.id)
-            owner = exact_positions(own.values, ids)[own.codes]
-            if len(unused := table.frame.index[owner == UNKNOWN]):
-                options.notes.append(
-                    f"Rows of the profile table {table.name or table.id!r} whose id has no events: "
-                    f"{len(unused):,} of {len(owner):,} {some_rows(unused)}."
-                )
+        with errors_naming(table):
+            owner = owners(table, ids, options)
             before = (
                 np.arange(len(owner)) - np.searchsorted(owner, owner) if table is tables[0] else 0 * owner
             )
-            fields += _read_fields(table, owner, before, len(ids), taken, options, merge)
-        except InputError as error:
-            raise InputError(f"Profile table {table.name!r}: {error}" if table.name else str(error)) from None
-    return _join(fields)
+            fields += read_fields(table, owner, before, len(ids), taken, options, merge)
+    return join_fields(fields)
 
 
-def _join(fields: Sequence[Tokens | Numbers]) -> Profile:
+@contextmanager
+def errors_naming(table: SideTable) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Profile table {table.name!r}: {error}" if table.name else str(error)) from None
+
+
+def owners(table: SideTable, ids: Sequence[str], options: ParseOptions) -> Ints:
+    """The sequence of each of the table's rows, or `UNKNOWN`."""
+    own = read_labels(column_of(table.frame, table.id), table.id)
+    owner = exact_positions(own.values, ids)[own.codes]
+    if len(unused := table.frame.index[owner == UNKNOWN]):
+        options.notes.append(
+            f"Rows of the profile table {table.name or table.id!r} whose id has no events: "
+            f"{len(unused):,} of {len(owner):,} {some_rows(unused)}."
+        )
+    return owner
+
+
+def join_fields(fields: Sequence[Tokens | Numbers]) -> Profile:
     return Profile(
         tuple(each for each in fields if isinstance(each, Tokens)),
         tuple(each for each in fields if isinstance(each, Numbers)),
     )
 
 
-def _read_fields(
+def read_fields(
     table: SideTable,
     owner: Ints,
     before: Ints,

@@ -1,5 +1,6 @@
 """The order of a table's rows, and when each stay starts and how long it lasts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,12 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
+from fmpp_core.events.clock import on_wall_clock
 from fmpp_core.parsing.cells import ParseOptions, column_of, refuse_cells
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.numbers import read_spans
 from fmpp_core.parsing.times import Times, read_times
-from fmpp_core.parsing.zones import stand_for_never
+from fmpp_core.parsing.zones import DAY, stand_for_never
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Timeline:
     duration: Floats
     dated: bool = False
     starts: Floats | None = None
+    wall_clock: bool = False
 
     @property
     def sequence(self) -> Ints:
@@ -73,6 +76,9 @@ def _from_times(
 ) -> Timeline:
     """A stay lasts its `duration`, or until its `end`, or else until the next event."""
     starts, *ends = read_times([column_of(frame, name) for name in (time, end) if name is not None], options)
+    wall_clock = _are_dates_alone([starts, *ends], options.timezone)
+    if wall_clock:
+        starts, *ends = (on_wall_clock(each, options.timezone) for each in (starts, *ends))
     rows = np.flatnonzero(starts.known)
     # The sort is stable: events at one instant keep their order in the table.
     rows = rows[np.lexsort((starts.ticks[rows], sequence[rows]))]
@@ -93,6 +99,21 @@ def _from_times(
         spans,
         starts.are_dates,
         ticks[offsets[:-1]] / starts.ticks_per_unit,
+        wall_clock,
+    )
+
+
+def _are_dates_alone(columns: Sequence[Times], timezone: str) -> bool:
+    """Whether all times are local midnights, between which summer time would leave 23 or 25 hours."""
+    return timezone != "UTC" and all(
+        not each.known.any()
+        or (
+            each.are_dates
+            and not (on_wall_clock(each, timezone).ticks % DAY)[
+                each.known & ~stand_for_never(each.ticks)
+            ].any()
+        )
+        for each in columns
     )
 
 

@@ -8,21 +8,18 @@ from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
 from fmpp_core.events.clock import ROUNDING, read_instant
 from fmpp_core.events.log import EventLog
-from fmpp_core.parsing.cells import ParseOptions
 
 
-def as_of(log: EventLog, at: object) -> tuple[EventLog, Floats]:
+def as_of(log: EventLog, at: object = None) -> tuple[EventLog, Floats]:
     """The events up to `at`, and each remaining sequence's elapsed time since its last event.
 
     Stays that end later are censored, and profile values from later rows are blank. In a log of durations
     alone, `at` counts from each sequence's first event. None means the log's `observed_until`, if any.
     """
-    clock = log.clock
     if at is not None:
-        options = ParseOptions(log.unit, clock.timezone if clock else "UTC")
-        now = read_instant("at", at, clock is not None and clock.dated, options)
-    elif clock is not None and clock.observed_until is not None:
-        now = clock.observed_until
+        now = read_instant("at", at, log.clock, log.unit)
+    elif log.clock is not None and log.clock.observed_until is not None:
+        now = log.clock.observed_until
     else:
         return log, np.full(log.n_sequences, np.nan)
     left = now - log.instants

@@ -117,9 +117,7 @@ class Forecaster:
             return ask(log, at=None if request.at == LAST else request.at)
         # The cut-off does not apply to a sequence with a later event. This is decided per sequence,
         # so that a forecast never depends on the rest of the request.
-        cut = read_instant(
-            "observed_until", until, log.clock.dated, ParseOptions(log.unit, log.clock.timezone)
-        )
+        cut = read_instant("observed_until", until, log.clock, log.unit)
         has_later_event = log.instants[log.offsets[1:] - 1] > cut + ROUNDING * abs(cut)
         parts = [
             ask(log.take(np.flatnonzero(chosen)), at=at)
