@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from fmpp_core.arrays import Ints
 from fmpp_core.evaluation.diagnostics import calibration
-from fmpp_core.evaluation.metrics import Metrics, intervals
+from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores, score, score_fold
 from fmpp_core.events.profile import Profile
 from fmpp_core.features.encoder import Encoder
@@ -73,7 +73,7 @@ def parts(task: Task, folds: Folds) -> Iterator[str]:
     whole = held_out()
     yield f"all parts: joint log-loss {Metrics.of(whole).log_loss['joint']:.3f}"
     for name, trial in trials.items():
-        (rise,) = intervals((trial().loss - whole.loss)[:, -1:], whole.sequences)
+        (rise,) = whole.intervals((trial().loss - whole.loss)[:, -1:])
         yield f"without {name}: {rise.mean:+.3f} ({rise.low:+.3f} to {rise.high:+.3f})"
 
 
@@ -137,10 +137,7 @@ def against_trees(task: Task, folds: Folds) -> Iterator[str]:
         ("accuracy, points", 100 * (ours.hits() - theirs.hits())),
         ("log-loss", ours.loss - theirs.loss),
     ):
-        found = [
-            f"{each.mean:+.3f} ({each.low:+.3f} to {each.high:+.3f})"
-            for each in intervals(change, ours.sequences)
-        ]
+        found = [f"{each.mean:+.3f} ({each.low:+.3f} to {each.high:+.3f})" for each in ours.intervals(change)]
         yield f"  rich minus trees, {name}: {', '.join(found)}"
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.model.saved import MODEL_FORMAT, Parameters, SavedModel
 from fmpp_core.parsing.spelling import as_text
-from fmpp_core.prediction import explanation, sampling, tables
+from fmpp_core.prediction import explanation, simulation, tables
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.examples import Task
@@ -89,23 +89,23 @@ class FactorialPointProcess(BaseEstimator):
 
         Here and below, the forecast is made just after each sequence's last event. With `at`, or else the
         log's `observed_until`, it is made at that time: later events are ignored, and the current stay is
-        known to have lasted until then.
+        known to have lasted until then. Sequences that `ends` or `ends_after` has finished get no rows.
         """
-        return tables.top_values(self._context(log, at), _at_least_one("top", top))
+        return self._table(log, at, tables.top_values, _at_least_one("top", top))
 
     def predict_set(self, log: EventLog, coverage: float = 0.9, *, at: object = None) -> pd.DataFrame:
         """Like `predict`, with the fewest values per marker whose probabilities add up to `coverage`."""
         if not 0 < coverage < 1:
             raise InputError(f"`coverage` must be between 0 and 1, like 0.9; got {coverage}.")
-        return tables.top_values(self._context(log, at), len(self.coef_), coverage)
+        return self._table(log, at, tables.top_values, len(self.coef_) + len(self.bins_), coverage)
 
     def predict_joint(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
         """The `top` combinations, as the columns `id, rank, probability` and one per marker."""
-        return tables.top_combinations(self._context(log, at), _at_least_one("top", top))
+        return self._table(log, at, tables.top_combinations, _at_least_one("top", top))
 
     def predict_duration(self, log: EventLog, *, at: object = None) -> pd.DataFrame:
         """The current stay in the log's unit, as the columns `id, elapsed, expected, remaining`."""
-        return tables.expected_durations(self._context(log, at))
+        return self._table(log, at, tables.expected_durations)
 
     def explain(self, log: EventLog, id: object = None, *, at: object = None) -> pd.DataFrame:
         """Each feature's contribution to the score of each marker's top value, for sequence `id` or all.
@@ -115,14 +115,24 @@ class FactorialPointProcess(BaseEstimator):
         if id is not None:
             require_known("sequence", as_text(id), _require_log(log).ids)
             log = log.take([log.ids.index(as_text(id))])
-        return explanation.explain(self._context(log, at))
+            if ForecastContext.of(model_of(self), log, at).is_finished.any():
+                raise InputError(
+                    f"The sequence {as_text(id)!r} is finished, so it has no forecast. Give an earlier `at` to "
+                    "see one from when it was running."
+                )
+        return self._table(log, at, explanation.explain)
 
     def simulate(
         self, log: EventLog, steps: int = 3, *, draws: int = 1, seed: int = 0, at: object = None
     ) -> pd.DataFrame:
         """`draws` futures of up to `steps` events, as `id, simulation, step, time` and the markers."""
-        return sampling.sample_futures(
-            self._context(log, at), _at_least_one("steps", steps), _at_least_one("draws", draws), seed
+        return self._table(
+            log,
+            at,
+            simulation.sample_futures,
+            _at_least_one("steps", steps),
+            _at_least_one("draws", draws),
+            seed,
         )
 
     def expected_counts(
@@ -131,7 +141,7 @@ class FactorialPointProcess(BaseEstimator):
         """How many sequences hold each value after `horizon`: `marker, value, expected, low, high`."""
         if not 0 <= horizon < np.inf:
             raise InputError(f"`horizon` must be 0 or more; got {horizon}.")
-        return sampling.expected_counts(self._context(log, at), horizon, _at_least_one("draws", draws), seed)
+        return self._table(log, at, simulation.expected_counts, horizon, _at_least_one("draws", draws), seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as a folder of JSON and npz. A model already there is replaced whole."""
@@ -167,11 +177,19 @@ class FactorialPointProcess(BaseEstimator):
         self.n_iter_ = model.convergence.n_iter
         return self
 
-    def _context(self, log: EventLog, at: object) -> ForecastContext:
+    def _table(
+        self, log: EventLog, at: object, build: Callable[..., pd.DataFrame], *arguments: object
+    ) -> pd.DataFrame:
+        """What `build` makes of the running sequences."""
         context = ForecastContext.of(model_of(self), _require_log(log), at)
+        if (finished := context.is_finished).all():
+            warnings.warn("Every sequence is finished, so there is nothing to forecast.", stacklevel=3)
+            with warnings.catch_warnings(action="ignore"):
+                return build(context.take(np.arange(1)), *arguments).iloc[:0]
+        context = context.take(np.flatnonzero(~finished)) if finished.any() else context
         if found := context.warnings():
             warnings.warn(f"Some forecasts have less to go on; {'; '.join(found)}.", stacklevel=3)
-        return context
+        return build(context, *arguments)
 
     def _check_parameters(self) -> None:
         require_known("family", self.family, FAMILIES)

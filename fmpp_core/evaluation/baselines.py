@@ -27,13 +27,13 @@ def majority(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
 def repeat(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
     """The current value (for duration, the last ended stay's bin), at the training rate of repeats."""
     current = [*(marker.codes[task.events] for marker in task.log.markers), task.last_ended_bin[task.events]]
-    forecast = []
+    forecast, weights = [], _weights(task, train)
     for (classes, truth, shares), marker, codes in zip(
         _markers(task, train), task.markers, current, strict=True
     ):
         same = classes.places(marker)[codes]
         both = (truth != UNKNOWN) & (same[train] != UNKNOWN)
-        rate = ((truth == same[train])[both].sum() + 1) / (both.sum() + 2)
+        rate = (weights[both & (truth == same[train])].sum() + 1) / (weights[both].sum() + 2)
         is_same = same[test, None] == np.arange(len(shares))
         others = np.where(is_same, 0.0, shares)
         left = others.sum(axis=1, keepdims=True)
@@ -46,13 +46,15 @@ def repeat(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
 
 def markov(task: Task, train: Ints, test: Ints, seed: int) -> Forecast:
     """What most often followed the current value (for duration, the first marker's current value)."""
-    forecast = []
+    forecast, weights = [], _weights(task, train)
     given = [*task.log.markers, task.log.markers[0]]
     for (classes, truth, shares), marker in zip(_markers(task, train), given, strict=True):
         # State 0 is an unknown current value.
         state = marker.codes[task.events] + 1
         counts = np.zeros((len(marker.values) + 1, len(shares)))
-        np.add.at(counts, (state[train][truth != UNKNOWN], truth[truth != UNKNOWN]), 1.0)
+        np.add.at(
+            counts, (state[train][truth != UNKNOWN], truth[truth != UNKNOWN]), weights[truth != UNKNOWN]
+        )
         # Witten and Bell's smoothing: the more kinds of successor a value had, the likelier a new one.
         counts += np.maximum((counts > 0).sum(axis=1, keepdims=True), 1) * shares
         forecast.append(
@@ -81,5 +83,10 @@ def _markers(task: Task, train: Ints) -> Iterator[tuple[Vocabulary, Ints, Floats
     """Each marker's classes, its targets in training, and each class's share of them."""
     classes = fit_classes(task, train)
     for vocabulary, truth in zip(classes, class_codes(task, train, classes).T, strict=True):
-        counts = np.maximum(np.bincount(truth[truth != UNKNOWN], minlength=len(vocabulary.values)), 1)
+        counts = np.maximum(np.bincount(truth + 1, _weights(task, train), len(vocabulary.values) + 1)[1:], 1)
         yield vocabulary, truth, counts / counts.sum()
+
+
+def _weights(task: Task, train: Ints) -> Floats:
+    weights = task.sample_weights(train)
+    return np.ones(len(train)) if weights is None else weights

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.evaluation.metrics import Interval, intervals
+from fmpp_core.evaluation.intervals import Interval
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.task.vocabulary import most_frequent
@@ -35,16 +35,15 @@ def calibration(scores: Scores, marker: int) -> Calibration:
     confidence = scores.confidence[:, marker]
     used, tenth = np.unique(np.minimum((confidence * _BINS).astype(int), _BINS - 1), return_inverse=True)
     hits = np.where(tenth[:, None] == np.arange(len(used)), scores.hits()[:, [marker]], np.nan)
-    examples = np.bincount(tenth, minlength=len(used))
-    return Calibration(
-        examples, np.bincount(tenth, confidence, len(used)) / examples, intervals(hits, scores.sequences)
-    )
+    confidences = scores.means(np.where(np.isnan(hits), np.nan, confidence[:, None]))
+    return Calibration(np.bincount(tenth, minlength=len(used)), confidences, scores.intervals(hits))
 
 
 def confusion(scores: Scores, marker: int, target: Labels, max_size: int) -> pd.DataFrame:
     """Counts of true values (rows) by top prediction. All but the `max_size` commonest are pooled."""
     truth = target.codes[scores.examples]
-    truth, choice = truth[truth != UNKNOWN], scores.choice[truth != UNKNOWN, marker]
+    known = (truth != UNKNOWN) & ~np.isnan(scores.rank[:, marker])
+    truth, choice = truth[known], scores.choice[known, marker]
     kept = most_frequent(np.bincount(truth, minlength=len(target.values)), min_count=1, max_size=max_size)
     place = np.full(len(target.values) + 1, len(kept))
     place[kept] = np.arange(len(kept))

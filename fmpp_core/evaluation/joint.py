@@ -7,7 +7,7 @@ import numpy as np
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.prediction.beam import Beam
+from fmpp_core.prediction.beam import Beam, group_rows
 from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.forecast import JointForecast, MarkerForecast
 
@@ -62,13 +62,19 @@ def chain_rank_and_loss(
     distribution: PredictiveDistribution, truth: Ints, known: Bools, unseen_loss: float
 ) -> tuple[Ints, Floats]:
     """`truth` is in the model's classes. A value that is no class is summed out, and costs `unseen_loss`."""
-    distribution = _without_ties(distribution)
-    probability = _probability_of(distribution, truth, known)
+    distribution, probability = (
+        _without_ties(replace(distribution, given_filled=known[:, :-1])),
+        np.ones(len(truth)),
+    )
+    counted = np.flatnonzero(known.any(axis=1))
+    probability[counted] = distribution.take(counted).likelihood(truth[counted])
     rank, unseen = np.full(len(truth), TOP + 1), (known & (truth == UNKNOWN)).sum(axis=1)
     scored = np.flatnonzero(known.any(axis=1) & (unseen == 0))
     for rows, beam in distribution.take(scored).beams():
         rows = scored[rows]
-        rank[rows] = np.minimum(1 + _count_likelier(beam, probability[rows], known[rows]), TOP + 1)
+        rank[rows] = np.minimum(
+            1 + _count_likelier(distribution.binned(beam), probability[rows], known[rows]), TOP + 1
+        )
     return rank, -np.log(np.maximum(probability, 1e-300)) + unseen * unseen_loss
 
 
@@ -77,25 +83,9 @@ def _without_ties(distribution: PredictiveDistribution) -> PredictiveDistributio
     # Each marker has its own step, or one marker's lead could cancel another's.
     offsets = [
         np.arange(len(each.values)) * _TIE_BREAK * 1.3**place
-        for place, each in enumerate(distribution.model.classes)
+        for place, each in enumerate(distribution.model.theta_rows)
     ]
     return replace(distribution, scores=distribution.scores - np.concatenate(offsets))
-
-
-def _probability_of(distribution: PredictiveDistribution, truth: Ints, known: Bools) -> Floats:
-    """The truth's probability: a product along the chain, summed over any unknown markers."""
-    probability = np.ones(len(truth))
-    whole = (truth != UNKNOWN).all(axis=1) | distribution.has_ended(truth)
-    for link, place in enumerate(distribution.order):
-        rows = np.flatnonzero(whole & (truth[:, place] != UNKNOWN))
-        probability[rows] *= distribution.probabilities(link, rows, truth[rows])[
-            np.arange(len(rows)), truth[rows, place]
-        ]
-    partial = np.flatnonzero(~whole & known.any(axis=1))
-    for block, beam in distribution.take(partial).beams(fixed=truth[partial]):
-        # A sequence that ends has no other markers, so the end is left out of this sum.
-        probability[partial[block]] = (beam.probabilities.sum(axis=2) * ~beam.ended).sum(axis=1)
-    return probability
 
 
 def _count_likelier(beam: Beam, probability: Floats, known: Bools) -> Ints:
@@ -109,11 +99,10 @@ def _count_likelier(beam: Beam, probability: Floats, known: Bools) -> Ints:
         probabilities = beam.probabilities[rows] * (pattern[0] | ~beam.ended[rows, :, None])
         probabilities = probabilities if pattern[beam.last] else probabilities.sum(axis=2, keepdims=True)
         # Prefixes of one forecast that agree on its known markers get one key, and are added up.
-        key = np.repeat(np.arange(len(rows)), probabilities.shape[1])
-        for codes in beam.prefixes[rows].reshape(len(key), -1).T[pattern]:
-            key = np.unique(key * (codes.max() + 2) + codes + 1, return_inverse=True)[1]
+        owners = np.repeat(np.arange(len(rows)), probabilities.shape[1])
+        key = group_rows(owners, beam.prefixes[rows].reshape(len(owners), -1)[:, pattern])
         merged, owner = np.zeros((key.max() + 1, probabilities.shape[2])), np.zeros(key.max() + 1, dtype=int)
         np.add.at(merged, key, probabilities.reshape(len(key), -1))
-        owner[key] = np.repeat(np.arange(len(rows)), probabilities.shape[1])
+        owner[key] = owners
         count[rows] = np.bincount(owner, (merged > limit[rows][owner, None]).sum(axis=1), len(rows))
     return count

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from fmpp_core.arrays import Floats, Ints
+from fmpp_core.events.log import EventLog
+from fmpp_core.events.profile import Profile
 from fmpp_core.features.columns import Feature, NamedColumns, SharedWeights, history_of, move_columns
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.parsing.labels import UNKNOWN, exact_positions
+from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import MAX_COLUMNS, MIN_EXAMPLES, Vocabulary, most_frequent
 
@@ -38,10 +40,12 @@ class Encoder:
 
     @classmethod
     def fit(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> tuple["Encoder", csr_array]:
-        """The encoder of the training examples `rows`, and their matrix."""
+        """The encoder of the table's training `rows`, and their matrix."""
         table = table.take(rows, width)
-        profile = ProfileEncoder.fit(task.log.profile, np.unique(table.sequences))
-        history = tuple(Vocabulary.fit(marker, task.events[rows], task.max_values) for marker in task.markers)
+        profile = _fit_profile(task.log, table)
+        history = tuple(
+            Vocabulary.fit(_as_known(task, marker), table.events, task.max_values) for marker in task.markers
+        )
         unfitted = cls(table.family, width, profile, history, np.empty(0), np.empty(0))
         if table.extras is not None:
             covariates = ProfileEncoder.fit(task.log.covariates, table.events)
@@ -114,7 +118,7 @@ class Encoder:
         return matrix
 
     def _unscaled(self, task: Task, table: FeatureTable) -> csr_array:
-        profile = self.profile.transform(task.log.profile, task.log.n_sequences)[table.sequences]
+        profile = self.profile.transform(task.log.profile_at(table.events), len(table.events))
         profile.data *= np.repeat(table.modulation, np.diff(profile.indptr))
         profile.eliminate_zeros()
         places, first = [], 0
@@ -143,6 +147,23 @@ class Encoder:
 
     def _extra_places(self, extras: NamedColumns) -> Ints:
         return np.array([self._extra_place.get(name, UNKNOWN) for name in extras.names], dtype=np.int32)
+
+
+def _fit_profile(log: EventLog, table: FeatureTable) -> ProfileEncoder:
+    """Fixed values count once per sequence, if known by its last training event. Timed ones count per event."""
+    latest = table.events[np.diff(table.sequences, append=UNKNOWN) != 0]
+    fixed = ProfileEncoder.fit(
+        replace(log, timed_profile=Profile()).profile_at(latest), np.arange(len(latest))
+    )
+    timed = ProfileEncoder.fit(log.timed_profile, table.events)
+    return ProfileEncoder((*fixed.tokens, *timed.tokens), (*fixed.numbers, *timed.numbers))
+
+
+def _as_known(task: Task, marker: Labels) -> Labels:
+    """Without the bins of stays that had not ended by the censoring time."""
+    if marker is not task.markers[-1]:
+        return marker
+    return replace(marker, codes=np.where(task.log.duration > task.observed.follow_up, UNKNOWN, marker.codes))
 
 
 def _with_common_extras(encoder: Encoder, extras: NamedColumns) -> Encoder:

@@ -28,10 +28,11 @@ class FeatureTable:
     def build(
         cls, task: Task, family: str, widths: Sequence[float] | None = None, events: Ints | None = None
     ) -> "FeatureTable":
-        """Rows just after `events` (default: the task's examples), at `widths` (default: the family's)."""
+        """Rows just after `events` (default: all that are learned from), at `widths` (default: the family's)."""
         kind = ALL_FAMILIES[family]
         widths = kind.widths if widths is None else tuple(widths)
-        events = task.events if events is None else events
+        if events is None:
+            events = np.union1d(task.events, task.last_stays) if kind.chained else task.events
         h = np.ones(len(events)) if kind.clock is None else kind.clock(task.log)[events] / task.time_scale
         sums = tuple(kind.history(task, events, width) for width in widths)
         return cls(
@@ -43,6 +44,9 @@ class FeatureTable:
             sums,
             kind.extras(task, events) if kind.extras else None,
         )
+
+    def rows_at(self, events: Ints) -> Ints:
+        return np.searchsorted(self.events, events)
 
     def take(self, rows: Ints, width: float) -> "FeatureTable":
         """These ascending rows, at one width."""

@@ -1,22 +1,25 @@
 """A classifier chain: each link forecasts one target given those before it, through more columns of Θ.
 
-A column is an earlier target's value, or whether that value repeats the current one; alone, or paired with
-the current value of the marker being forecast. It is known by an integer key; see `_Key`.
+A column is an earlier target's value, whether that value repeats the current one, or whether an earlier time
+exceeds an edge of the grid; alone, or paired with the current value of the marker being forecast. It is known
+by an integer key; see `_Key`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from fmpp_core.arrays import Ints
-from fmpp_core.events.log import DURATION
+from fmpp_core.arrays import Floats, Ints
 from fmpp_core.features.columns import Feature, SharedWeights
 from fmpp_core.parsing.labels import UNKNOWN, positions
 from fmpp_core.task.vocabulary import MAX_COLUMNS, MIN_EXAMPLES, Vocabulary, most_frequent
 
+WAIT = "(wait)"
+# The class of an empty cell.
+EMPTY = ""
 _BASE = 1 << 16
 _VALUE, _REPEAT = 0, 1
 
@@ -26,7 +29,7 @@ class _Key(NamedTuple):
 
     earlier: Any  # the place of the earlier target
     kind: Any  # whether the column is about that target's _VALUE, or its being a _REPEAT
-    state: Any  # the value's class plus one, with 0 for unknown; or 1 for a repeat and 0 for none
+    state: Any  # the value's class plus one, with 0 for unknown; 1 for a repeat; or the edge's number from 1
     paired: Any = 0  # the current value that it is paired with plus one, with 0 for no pairing
 
     @classmethod
@@ -39,63 +42,84 @@ class _Key(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """`order` lists the markers' places. `keys[k]` has the ascending columns of the marker at `order[k]`.
+    """`order` lists the links' places: a marker's, then `stay_place`, then `wait_place` for a separate wait.
 
-    `given` is (examples, markers) in `classes`, and `current` the same without duration, in `history`.
+    `keys[k]` has the ascending columns of the link at `order[k]`. `edges` names the edges of the time grid,
+    if it is finer than the bins.
+
+    `given` is (examples, markers + 2): the markers' classes, the duration's class, and the interval of the
+    latest time before the link. `current` has the markers' current values, in `history`.
     """
 
     classes: tuple[Vocabulary, ...]
     history: tuple[Vocabulary, ...]
     order: tuple[int, ...]
     keys: tuple[Ints, ...] = ()
+    edges: tuple[str, ...] = ()
 
-    @classmethod
-    def fit(
-        cls,
-        classes: Sequence[Vocabulary],
-        history: Sequence[Vocabulary],
-        order: Sequence[int],
-        given: Ints,
-        current: Ints,
-    ) -> "Chain":
-        unfitted, keys = cls(tuple(classes), tuple(history), tuple(order)), []
-        for link in range(len(order)):
-            distinct, counts = np.unique(unfitted._keys(link, given, current), return_counts=True)
-            keys.append(distinct[most_frequent(counts * (distinct != UNKNOWN), MIN_EXAMPLES, MAX_COLUMNS)])
-        return cls(unfitted.classes, unfitted.history, unfitted.order, tuple(keys))
+    def with_next_link(self, given: Ints, current: Ints) -> "Chain":
+        """With the columns of one more link, from its training examples."""
+        link = len(self.keys)
+        distinct, counts = np.unique(self._entries(link, given, current)[1], return_counts=True)
+        return replace(self, keys=(*self.keys, distinct[most_frequent(counts, MIN_EXAMPLES, MAX_COLUMNS)]))
+
+    @property
+    def stay_place(self) -> int:
+        return len(self.classes) - 1
+
+    @property
+    def wait_place(self) -> int:
+        return len(self.classes)
 
     def span(self, link: int) -> slice:
         """The link's place among all the chain's columns."""
         first = sum(map(len, self.keys[:link]))
         return slice(first, first + len(self.keys[link]))
 
-    def columns(self, link: int, given: Ints, current: Ints) -> Ints:
-        """For each example, the link's columns that are 1, padded with `UNKNOWN`."""
-        wanted, keys = self._keys(link, given, current), np.append(self.keys[link], np.iinfo(np.int64).max)
-        places = np.searchsorted(keys, wanted)
-        return np.where(keys[places] == wanted, places, UNKNOWN)
+    def matrix(self, link: int, given: Ints, current: Ints) -> csr_array:
+        """(examples, the link's columns), of zeros and ones."""
+        rows, keys = self._entries(link, given, current)
+        columns = self._columns(link, keys)
+        known = columns != UNKNOWN
+        return csr_array(
+            (np.ones(known.sum()), (rows[known], columns[known])), shape=(len(given), len(self.keys[link]))
+        )
+
+    def scores(self, link: int, weights: Floats, given: Ints, current: Ints) -> Floats:
+        """`matrix(link, given, current) @ weights`, worked out once for each distinct row."""
+        paired, key = current[:, self._partner(link)], np.zeros(len(given), dtype=np.int64)
+        earlier = [place for place in self.order[:link] if place < self.stay_place]
+        for codes in (
+            paired,
+            *given.T[[*earlier, self.stay_place, self.wait_place]],
+            *(self._repeats(place, given, current) for place in earlier),
+        ):
+            if key.max(initial=0) > 1 << 40:
+                key = np.unique(key, return_inverse=True)[1]
+            key = key * (int(codes.max(initial=0)) + 2) + codes + 1
+        _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
+        scores: Floats = self.matrix(link, given[first], current[first]) @ weights
+        return scores[inverse]
+
+    def is_about_time(self, link: int) -> Any:
+        """Whether each of the link's columns says that an earlier time exceeds an edge."""
+        return _Key.unpack(self.keys[link]).earlier == self.wait_place
+
+    def is_paired(self, link: int) -> Any:
+        return _Key.unpack(self.keys[link]).paired > 0
 
     def ties(self, link: int) -> SharedWeights:
-        """Columns that differ only in the current value share a weight for repeating that value."""
-        place, key = self.order[link], _Key.unpack(self.keys[link])
-        groups = self.keys[link] // _BASE
-        if self._is_duration(place):
-            return SharedWeights(np.full(len(groups), UNKNOWN), groups)
+        """A marker's columns that differ only in the current value share a weight for repeating that value."""
+        key = _Key.unpack(self.keys[link])
         # One weight per value of another marker would be too many to share anything.
-        few = (key.kind == _REPEAT) | self._is_duration(key.earlier)
-        return SharedWeights(np.where(few, self._same[place][key.paired - 1], UNKNOWN), groups)
+        few = (key.kind == _REPEAT) | (key.earlier >= self.stay_place)
+        return SharedWeights(
+            np.where(few, self._same[self.order[link]][key.paired - 1], UNKNOWN), self.keys[link] // _BASE
+        )
 
     @property
     def features(self) -> list[Feature]:
-        return [
-            Feature(
-                self._name(place, key),
-                "chain",
-                f"the forecast of {self.classes[_Key.unpack(key).earlier].name}",
-            )
-            for place, keys in zip(self.order, self.keys, strict=True)
-            for key in keys.tolist()
-        ]
+        return [self._feature(link, key) for link, keys in enumerate(self.keys) for key in keys.tolist()]
 
     @cached_property
     def _same(self) -> list[Ints]:
@@ -105,30 +129,53 @@ class Chain:
             for past, own in zip(self.history[:-1], self.classes, strict=False)
         ]
 
-    def _is_duration(self, place: Any) -> Any:
-        return place == len(self.classes) - 1
+    def _partner(self, link: int) -> int:
+        """The marker whose current value is paired. A time has none of its own, and takes the first."""
+        return 0 if self.order[link] >= self.stay_place else self.order[link]
 
-    def _partner(self, place: int) -> int:
-        """The marker whose current value is paired. A duration has none of its own, and takes the first."""
-        return 0 if self._is_duration(place) else place
+    def _columns(self, link: int, wanted: Ints) -> Ints:
+        keys = np.append(self.keys[link], np.iinfo(np.int64).max)
+        places = np.searchsorted(keys, wanted)
+        return np.where(keys[places] == wanted, places, UNKNOWN)
 
-    def _keys(self, link: int, given: Ints, current: Ints) -> Ints:
-        paired, keys = current[:, self._partner(self.order[link])] + 1, []
+    def _repeats(self, place: int, given: Ints, current: Ints) -> Ints:
+        same = self._same[place][current[:, place]]
+        repeats: Ints = ((given[:, place] == same) & (same != UNKNOWN)).astype(np.int64)
+        return repeats
+
+    def _entries(self, link: int, given: Ints, current: Ints) -> tuple[Ints, Ints]:
+        """The row and the key of every column that is 1."""
+        every, given = np.arange(len(given)), given.astype(np.int64)
+        found = [(every[:0], every[:0])]
         for earlier in self.order[:link]:
-            states = {_VALUE: given[:, earlier] + 1}
-            if not self._is_duration(earlier):
-                same = self._same[earlier][current[:, earlier]]
-                states[_REPEAT] = (given[:, earlier] == same) & (same != UNKNOWN)
-            for kind, state in states.items():
-                alone = _Key(earlier, kind, state.astype(np.int64)).pack()
-                # With no current value to pair, the pair's key is one that no column has.
-                keys += [alone, np.where(paired > 0, alone + paired, UNKNOWN)]
-        return np.column_stack(keys) if keys else np.empty((len(given), 0), dtype=np.int64)
+            if earlier < self.stay_place:
+                found.append((every, _Key(earlier, _REPEAT, self._repeats(earlier, given, current)).pack()))
+            # On a fine grid, the stay's bin adds something only beside a separate wait.
+            if earlier < self.stay_place or not self.edges:
+                found.append((every, _Key(earlier, _VALUE, given[:, earlier] + 1).pack()))
+            elif earlier == self.wait_place:
+                found.append((every, _Key(self.stay_place, _VALUE, given[:, self.stay_place] + 1).pack()))
+        if self.edges and link:
+            interval = given[:, self.wait_place]
+            rows, edges = np.nonzero(interval[:, None] > np.arange(len(self.edges)))
+            found.append((rows, _Key(self.wait_place, _VALUE, edges + 1).pack()))
+            unknown = np.flatnonzero(interval == UNKNOWN)
+            found.append((unknown, _Key(self.wait_place, _VALUE, 0 * unknown).pack()))
+        rows, keys = (np.concatenate(each) for each in zip(*found, strict=True))
+        paired = current[rows, self._partner(link)] + 1
+        return np.append(rows, rows[paired > 0]), np.append(keys, (keys + paired)[paired > 0])
 
-    def _name(self, place: int, key: int) -> str:
+    def _feature(self, link: int, key: int) -> Feature:
         earlier, kind, state, paired = _Key.unpack(key)
-        marker, partner = self.classes[earlier], self.history[self._partner(place)]
-        value = ("another", "the same")[state] if kind == _REPEAT else ("unknown", *marker.values)[state]
-        name = f"{'this stay' if marker.name == DURATION else f'next {marker.name}'} = {value}"
+        target, partner = self.order[link], self.history[self._partner(link)]
+        if earlier == self.wait_place:
+            is_wait = self.wait_place in self.order[:link]
+            time, source = ("the wait", WAIT) if is_wait else ("this stay", self.classes[-1].name)
+            name = f"{time} > {self.edges[state - 1]}" if state else f"{time} = unknown"
+        else:
+            source, values = self.classes[earlier].name, self.classes[earlier].values
+            value = ("another", "the same")[state] if kind == _REPEAT else ("unknown", *values)[state]
+            name = f"{'this stay' if earlier == self.stay_place else f'next {source}'} = {value or '(empty)'}"
         pair = f" & current {partner.name} = {partner.values[paired - 1]}" if paired else ""
-        return f"{name}{pair} (for {self.classes[place].name})"
+        suffix = WAIT if target == self.wait_place else self.classes[target].name
+        return Feature(f"{name}{pair} (for {suffix})", "chain", f"the forecast of {source}")

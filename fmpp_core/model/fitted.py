@@ -1,18 +1,23 @@
 """A fitted model: all that a forecast needs."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from fmpp_core.arrays import Floats
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.events.log import END
 from fmpp_core.features.columns import Feature
 from fmpp_core.features.encoder import Encoder
-from fmpp_core.model.chain import Chain
-from fmpp_core.model.kaplan_meier import KaplanMeier
+from fmpp_core.model.chain import WAIT, Chain
+from fmpp_core.model.covariates import CovariateSampler
+from fmpp_core.model.time_grid import TimeGrid
 from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.durations import DurationBins
 from fmpp_core.task.vocabulary import Vocabulary
+
+AT_STAY_END = "when the stay ends"
 
 
 @dataclass(frozen=True)
@@ -52,10 +57,14 @@ class Convergence:
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
-    """`coef` is Θ: one row per class of each marker; the encoder's columns, and then the chain's.
+    """`coef` is Θ. Its rows are `theta_rows`, and its columns the encoder's and then the chain's.
 
-    With `hazards`, a duration's row is the logit of that bin's hazard. `absorbing_states` are the
-    first marker's values that ended sequences in training and never had a successor.
+    `classes` are the markers' values, and last the duration's bins. With `hazards`, a time's rows are the logits
+    of its intervals' hazards, and the row of `END` is that of the sequence ending. `waits` is the grid of the
+    time to the next event, where that is not the stay.
+
+    `absorbing_states` are the first marker's values that had no successors in training. `ends`, `ends_after`
+    and `lasting_values` say when a sequence is finished, as in the log.
     """
 
     solver: str
@@ -70,8 +79,15 @@ class FittedModel:
     chain: Chain | None
     hazards: bool
     closed: bool
-    stays: KaplanMeier
+    stays: TimeGrid
     absorbing_states: tuple[str, ...] = field(metadata={STORED_AS: "finals"})
+    waits: TimeGrid | None = None
+    has_overlaps: bool = False
+    ends: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    ends_after: float | None = None
+    lasting_values: tuple[str, ...] = ()
+    opening_hours: Bools | None = None
+    covariate_sampler: CovariateSampler | None = None
 
     @property
     def features(self) -> list[Feature]:
@@ -81,14 +97,37 @@ class FittedModel:
     def feature_names(self) -> list[str]:
         return [each.name for each in self.features]
 
+    @cached_property
+    def theta_rows(self) -> tuple[Vocabulary, ...]:
+        """The markers' classes, the stay's intervals, and any separate wait's."""
+        *markers, duration = self.classes
+        rows = [*markers, Vocabulary(duration.name, self.stays.labels or duration.values)]
+        if self.waits is not None:
+            rows.append(Vocabulary(WAIT, (*[AT_STAY_END] * self.waits.has_stay_end, *self.waits.labels)))
+        return tuple(rows)
+
+    @cached_property
+    def end_class(self) -> int | None:
+        """The first marker's class for the end of a sequence, if the model forecasts that."""
+        can_end = self.closed or self.ends_after is not None or (self.waits or self.stays).can_end
+        return self.classes[0].values.index(END) if can_end and END in self.classes[0].values else None
+
     def rows_of(self, place: int) -> slice:
-        """The rows of Θ for the marker at `place`."""
-        first = sum(len(each.values) for each in self.classes[:place])
-        return slice(first, first + len(self.classes[place].values))
+        """The rows of Θ for `theta_rows[place]`."""
+        first = sum(len(each.values) for each in self.theta_rows[:place])
+        return slice(first, first + len(self.theta_rows[place].values))
+
+    def link_rows(self, place: int) -> Ints:
+        """The rows of Θ that one link fits, in its own order. The hazard of an end is the first of a time's."""
+        rows, n_markers = np.arange(len(self.coef))[self.rows_of(place)], len(self.classes) - 1
+        if place < n_markers:
+            return rows
+        grid = self.stays if self.waits is None or place == n_markers else self.waits
+        return np.append(self.end_class, rows) if grid.has_end and self.end_class is not None else rows
 
     def theta(self) -> pd.DataFrame:
         """Θ with its rows labelled by marker and value, and its columns by feature."""
-        rows = [(each.name, value) for each in self.classes for value in each.values]
+        rows = [(each.name, value or "(empty)") for each in self.theta_rows for value in each.values]
         index = pd.MultiIndex.from_tuples(rows, names=["marker", "value"])
         return pd.DataFrame(
             np.asarray(self.coef), index=index, columns=pd.Index(self.feature_names, name="feature")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.storage import StorageFormat
 
-MODEL_FORMAT = StorageFormat("model", version=1)
+MODEL_FORMAT = StorageFormat("model", version=2)
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fmpp_core.arrays import Floats
+from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.events.log import EventLog
+from fmpp_core.events.status import is_finished
 from fmpp_core.events.truncation import as_of
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN, Labels, positions
 from fmpp_core.parsing.units import convert
 from fmpp_core.prediction.distribution import PredictiveDistribution
+from fmpp_core.prediction.timing import Evidence
 from fmpp_core.task.examples import Task
 
 
@@ -30,17 +32,21 @@ class ForecastContext:
 
     @classmethod
     def of(cls, model: FittedModel, log: EventLog, at: object = None) -> "ForecastContext":
-        own = {marker.name: marker for marker in log.markers}
-        if missing := [each.name for each in model.classes[:-1] if each.name not in own]:
-            raise InputError(f"The model was fitted with the markers {missing}, which this log lacks.")
-        markers = tuple(
-            _respelled(own[each.name], known_values(model, place))
-            for place, each in enumerate(model.classes[:-1])
-        )
-        past, elapsed = as_of(replace(log, markers=markers), at)
-        return cls(
-            model, past.in_unit(model.bins.unit), elapsed * convert(1.0, log.unit, model.bins.unit), log.unit
-        )
+        past, elapsed = as_of(with_known_markers(model, log), at)
+        past = past.in_unit(model.bins.unit)
+        if not past.ends and past.ends_after is None:
+            past = replace(past, ends=model.ends, ends_after=model.ends_after)
+        return cls(model, past, elapsed * convert(1.0, log.unit, model.bins.unit), log.unit)
+
+    def take(self, sequences: Ints) -> "ForecastContext":
+        return replace(self, log=self.log.take(sequences), elapsed=self.elapsed[sequences])
+
+    @property
+    def is_finished(self) -> Bools:
+        """A closed log cannot say which of its sequences are finished, except as of an earlier time."""
+        if self.log.closed and np.isnan(self.elapsed).all():
+            return np.zeros(self.log.n_sequences, dtype=bool)
+        return is_finished(self.log, self.elapsed, self.model.lasting_values)
 
     @property
     def to_unit(self) -> float:
@@ -56,14 +62,8 @@ class ForecastContext:
         model, log = self.model, self.log
         task = Task(log, model.bins, model.time_scale)
         table = FeatureTable.build(task, model.encoder.family, [model.hyperparameters.width], log.last_events)
-        distribution = PredictiveDistribution.of(model, task, table, np.arange(log.n_sequences))
-        if np.isnan(self.elapsed).all():
-            return distribution
-        ended = model.bins.assign(self.ended_after)[:, None]
-        still_possible = model.stays.after(self.elapsed).shares
-        return distribution.given_bins(
-            np.where(ended == UNKNOWN, still_possible, ended == np.arange(len(model.bins.labels)))
-        )
+        evidence = Evidence(self.elapsed, self.ended_after, np.full(log.n_sequences, np.nan))
+        return replace(PredictiveDistribution.after(model, task, table, log.last_events), evidence=evidence)
 
     def warnings(self) -> list[str]:
         """Messages that count unseen values and empty profiles."""
@@ -80,6 +80,18 @@ class ForecastContext:
         if filled and (empty := int((~np.any(filled, axis=0)).sum())):
             found.append(f"sequences with an empty profile: {empty:,}")
         return found
+
+
+def with_known_markers(model: FittedModel, log: EventLog) -> EventLog:
+    """The log with the model's markers alone, in its order and spellings."""
+    own = {marker.name: marker for marker in log.markers}
+    if missing := [each.name for each in model.classes[:-1] if each.name not in own]:
+        raise InputError(f"The model was fitted with the markers {missing}, which this log lacks.")
+    markers = (
+        _respelled(own[each.name], known_values(model, place))
+        for place, each in enumerate(model.classes[:-1])
+    )
+    return replace(log, markers=tuple(markers))
 
 
 def known_values(model: FittedModel, place: int) -> tuple[str, ...]:

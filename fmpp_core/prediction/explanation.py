@@ -2,13 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array, hstack
 
-from fmpp_core.arrays import Ints
-from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.arrays import Floats, Ints
+from fmpp_core.model.fitted import FittedModel
+from fmpp_core.parsing.labels import exact_positions
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.tables import labels_of
+from fmpp_core.prediction.timing import interval_bins
 
 INTERCEPT = "(intercept)"
 
@@ -21,38 +23,68 @@ def explain(context: ForecastContext) -> pd.DataFrame:
     """
     model, distribution = context.model, context.distribution()
     forecast = distribution.marginals()
-    chosen = np.column_stack([marker.best(1) for marker in forecast])
+    best = [marker.best(1)[:, 0] for marker in forecast]
+    classes = [
+        exact_positions(marker.classes.values, own.values)[top]
+        for marker, own, top in zip(forecast, model.classes, best, strict=True)
+    ]
+    inputs = _inputs(distribution, np.column_stack(classes))
     names, tables = np.array([*model.feature_names, INTERCEPT], dtype=object), []
-    weights = np.column_stack([model.coef, model.intercept])
-    for link, place in enumerate(distribution.order):
-        inputs = _inputs(distribution, link, chosen)
-        rows, columns, values = inputs.row, inputs.col, chosen[inputs.row, place]
-        contributions = inputs.data * weights[model.rows_of(place)][values, columns]
+    for place, marker in enumerate(forecast):
+        rows, columns, values = inputs.row, inputs.col, classes[place][inputs.row]
+        contributions = inputs.data * _weights(model, place)[values, columns]
+        kept = (contributions != 0) | (columns == len(names) - 1)
         table = {
-            "id": rows,
+            "id": rows[kept],
             "place": place,
-            "marker": model.classes[place].name,
-            "value": labels_of(model.classes[place], values),
-            "probability": np.exp(forecast[place].log_probabilities[rows, values]),
-            "score": np.bincount(rows, contributions)[rows],
-            "feature": names[columns],
-            "contribution": contributions,
+            "marker": marker.classes.name,
+            "value": labels_of(model.classes[place], values[kept]),
+            "probability": np.exp(marker.log_probabilities.max(axis=1))[rows[kept]],
+            "score": np.bincount(rows, contributions)[rows[kept]],
+            "feature": names[columns[kept]],
+            "contribution": contributions[kept],
         }
-        tables.append(pd.DataFrame(table)[(contributions != 0) | (columns == len(names) - 1)])
+        tables.append(pd.DataFrame(table))
     found = pd.concat(tables)
     found = found.iloc[np.lexsort((-found["contribution"].abs(), found["place"], found["id"]))]
     ids = np.array(context.log.ids, dtype=object)[found["id"]]
     return found.assign(id=ids).drop(columns="place").reset_index(drop=True)
 
 
-def _inputs(distribution: PredictiveDistribution, link: int, chosen: Ints) -> coo_array:
-    """What a link's weights multiply, given the classes `chosen`: the columns of Θ, and then a constant 1."""
-    features, chain = distribution.matrix.tocoo(), distribution.model.chain
-    n, constant = len(chosen), distribution.model.coef.shape[1]
-    rows, columns = [features.row, np.arange(n)], [features.col, np.full(n, constant)]
+def _weights(model: FittedModel, place: int) -> Floats:
+    """The weights of each class's score, with the intercept last.
+
+    Under hazards, a bin's score is the mean log-odds of ending in one of its intervals. A bin with no hazards
+    of its own has that of outlasting the last bin that has some.
+    """
+    weights = np.column_stack([model.coef[model.rows_of(place)], model.intercept[model.rows_of(place)]])
+    if place < len(model.classes) - 1 or not model.stays.labels:
+        return weights
+    bins, n_bins = interval_bins(model)[: len(weights)], len(model.bins.labels)
+    means = [weights[bins == each].mean(axis=0) for each in np.unique(bins[bins < n_bins - 1])]
+    return np.array([*means, *[-means[-1] if means else 0 * weights[0]] * (n_bins - len(means))])
+
+
+def _inputs(distribution: PredictiveDistribution, classes: Ints) -> coo_array:
+    """What Θ multiplies, given these classes and the likeliest time in the duration's; then a constant 1."""
+    chain, states, blocks = distribution.model.chain, distribution.states, [distribution.matrix]
     if chain is not None:
-        given = chain.columns(link, chosen, distribution.current)
-        rows.append(np.nonzero(given != UNKNOWN)[0])
-        columns.append(features.shape[1] + chain.span(link).start + given[given != UNKNOWN])
-    sizes = np.append(features.data, np.ones(sum(map(len, rows[1:]))))
-    return coo_array((sizes, (np.concatenate(rows), np.concatenate(columns))), shape=(n, constant + 1))
+        in_bin = (states.classes == classes[:, -1:]) & ~states.ends
+        chosen = np.column_stack(
+            [classes[:, :-1], np.where(in_bin, distribution.link_marginals[-1], -1).argmax(axis=1)]
+        )
+        for link, place in enumerate(chain.order):
+            given = distribution.given(chosen)
+            if place == chain.wait_place:
+                given[:, -1] = _likeliest_stays(distribution)
+            blocks.append(chain.matrix(link, given, distribution.current))
+    return hstack([*blocks, csr_array(np.ones((len(classes), 1)))], format="coo")
+
+
+def _likeliest_stays(distribution: PredictiveDistribution) -> Ints:
+    return np.concatenate(
+        [
+            distribution.timing(rows).stay_probabilities(distribution.link_marginals[-1][rows]).argmax(axis=1)
+            for rows in distribution.blocks()
+        ]
+    )

@@ -1,13 +1,20 @@
 """Forecasts as DataFrames: top values, prediction sets, top combinations and expected durations."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Ints
+from fmpp_core.events.log import END
+from fmpp_core.parsing.units import in_words
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.task.vocabulary import Vocabulary
+
+# With this much of its probability past the fitted intervals, a figure counts as extrapolated.
+_MOSTLY = 0.25
+_IMPOSSIBLE = 1e-100
 
 
 def top_values(context: ForecastContext, top: int, coverage: float | None = None) -> pd.DataFrame:
@@ -30,16 +37,19 @@ def top_values(context: ForecastContext, top: int, coverage: float | None = None
         "value": np.hstack([labels_of(marker.classes, chosen) for marker, chosen in pairs]).ravel(),
         "probability": np.hstack(probabilities).ravel().round(15),
     }
+    # In a live log, an end is listed only for the sequences that may have one.
+    needed = (columns["value"] != END) | (columns["probability"] > 0) | context.model.closed
     if coverage is not None:
-        needed = np.hstack([np.cumsum(each, axis=1) - each < coverage for each in probabilities]).ravel()
-        columns = {name: column[needed] for name, column in columns.items()}
-    return pd.DataFrame(columns)
+        needed &= np.hstack([np.cumsum(each, axis=1) - each < coverage for each in probabilities]).ravel()
+    return pd.DataFrame(
+        columns if needed.all() else {name: column[needed] for name, column in columns.items()}
+    )
 
 
 def top_combinations(context: ForecastContext, top: int) -> pd.DataFrame:
     """The columns `id, rank, probability` and one per marker. Impossible combinations are left out."""
     combinations, probabilities = context.distribution().best(top)
-    rows, ranks = np.nonzero(probabilities > 0)
+    rows, ranks = np.nonzero(probabilities > _IMPOSSIBLE)
     markers = [
         (each.name, labels_of(each, combinations[rows, ranks, place]))
         for place, each in enumerate(context.model.classes)
@@ -50,13 +60,23 @@ def top_combinations(context: ForecastContext, top: int) -> pd.DataFrame:
 
 def expected_durations(context: ForecastContext) -> pd.DataFrame:
     """The columns `id, elapsed, expected, remaining`: the current stay so far, in all, and still to come."""
-    distribution, ended, elapsed = context.distribution(), context.ended_after, np.nan_to_num(context.elapsed)
-    probabilities = np.exp(distribution.marginals()[-1].log_probabilities)
-    expected = (probabilities * context.model.stays.after(context.elapsed).means[:, distribution.bins]).sum(
-        axis=1
-    )
+    distribution, ended, grid = context.distribution(), context.ended_after, context.model.stays
+    expected, extrapolated = np.empty((2, len(ended)))
+    for rows in distribution.blocks():
+        timing = distribution.timing(rows)
+        probabilities = timing.stay_probabilities(distribution.time_marginal(rows))
+        expected[rows] = (probabilities * timing.prior_stays.means(context.elapsed[rows])).sum(axis=1)
+        extrapolated[rows] = probabilities[:, grid.n_hazards :].sum(axis=1) * (grid.tail_mean is not None)
+    if count := int(((extrapolated > _MOSTLY) & np.isnan(ended)).sum()):
+        reach = in_words(float(grid.starts[grid.n_hazards]), context.model.bins.unit)
+        warnings.warn(
+            f"Expected stays that are extrapolated, as they may well outlast the {reach} for which training "
+            f"watched enough stays: {count:,}.",
+            stacklevel=4,
+        )
     elapsed, expected = (
-        np.where(np.isnan(ended), each, ended) * context.to_unit for each in (elapsed, expected)
+        np.where(np.isnan(ended), each, ended) * context.to_unit
+        for each in (np.nan_to_num(context.elapsed), expected)
     )
     return pd.DataFrame(
         {"id": context.log.ids, "elapsed": elapsed, "expected": expected, "remaining": expected - elapsed}

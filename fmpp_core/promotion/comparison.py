@@ -4,31 +4,34 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.evaluation.cross_validation import score_family_fold
-from fmpp_core.evaluation.metrics import Interval, intervals
+from fmpp_core.evaluation.cross_validation import tune_fold
+from fmpp_core.evaluation.intervals import MIN_CLUSTERS, Interval, effective_number, intervals
 from fmpp_core.evaluation.scores import Scores, score
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.prediction.context import ForecastContext
-from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.promotion.record import TrainingRecord, joint_losses
+from fmpp_core.promotion.window import Window, distribution_of
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds, assign_folds
+from fmpp_core.training.fitting import fit_model
 
-# With fewer examples, or fewer groups of them to resample, an interval means little.
+# With fewer examples, an interval means little.
 MIN_EXAMPLES = 30
-_MIN_GROUPS = 10
+_BLOCKS = 15
 _MAX_PARTS = 10
 # Two solvers of one problem differ by less than this share of the loss, though a large log can show it.
 _NEGLIGIBLE = 0.001
 # Runs `work(fold, *data)` for a count of folds.
-FoldMap = Callable[..., list[Scores]]
+FoldMap = Callable[..., list[Any]]
+# A model's loss on each of some examples.
+LossFunction = Callable[[FittedModel, Task, Ints], Floats]
 
 
 @dataclass(frozen=True)
@@ -70,31 +73,42 @@ class Candidate:
 def compare(
     champion: FittedModel, training_record: TrainingRecord | None, candidate: Candidate, each_fold: FoldMap
 ) -> Comparison:
-    """Compare on the examples new to the champion or, if too few, on those that both held out in folds."""
+    """Compare on what is new to the champion or, if that is too little, on what both held out in folds."""
     task = candidate.uncut_task
     if change := change_of_task(champion, task):
         return Comparison(True, f"{change}, so the champion's scores cannot be compared.")
     if training_record is None:
         return Comparison(True, "The champion has no record of its examples, so the two cannot be compared.")
-    new = training_record.new_examples(task)
-    new = new[np.any([target.codes[new] != UNKNOWN for target in task.targets], axis=0)]
     try:
-        # With no new example, one forecast still shows whether the champion can use today's log at all.
-        of_champion = _score_champion(champion, task, new if len(new) else np.arange(1))
+        # One forecast shows whether the champion can use today's log at all.
+        distribution_of(champion, task, np.arange(1))
     except InputError as error:
         return Comparison(True, f"The champion cannot forecast from today's columns. {error}")
     most = max(training_record.examples, len(task.events))
-    if len(new) >= MIN_EXAMPLES:
-        groups = _groups(task.sequences[new])
-        own = _cross_validate_challenger(candidate, new, groups, each_fold)
-        return _paired_test(joint_losses(of_champion, most), joint_losses(own, most), groups, are_new=True)
-
+    if task.observed.is_censored:
+        window = Window.since(training_record, champion, task)
+        rows, n_new = window.rows, int(window.is_followed(task).sum())
+        losses: LossFunction = partial(_losses_in_window, window=window, most=most)
+    else:
+        rows = training_record.new_examples(task)
+        rows = rows[np.any([target.codes[rows] != UNKNOWN for target in task.targets], axis=0)]
+        n_new, losses = len(rows), partial(joint_losses_on, most=most)
+    if n_new >= MIN_EXAMPLES:
+        groups = resampling_groups(task.clusters[rows])
+        own = _cross_validate_challenger(candidate, rows, groups, losses, each_fold)
+        return _paired_test(losses(champion, task, rows), own, groups, are_new=True)
     earlier = training_record.losses_on(candidate.task, candidate.held_out.examples)
     if training_record.design == candidate.design and (shared := ~np.isnan(earlier)).sum() >= MIN_EXAMPLES:
-        own = candidate.held_out.take(shared)
-        return _paired_test(earlier[shared], joint_losses(own, most), _groups(own.sequences), are_new=False)
+        scores = candidate.held_out.take(shared)
+        return _paired_test(
+            earlier[shared],
+            joint_losses(scores, most),
+            resampling_groups(scores.resampled),
+            False,
+            scores.weights,
+        )
     why = (
-        f"The two cannot be compared: {len(new)} examples are new, where {MIN_EXAMPLES} are needed, and "
+        f"The two cannot be compared: {n_new} examples are new, where {MIN_EXAMPLES} are needed, and "
         "their folds have too little in common."
     )
     if len(candidate.task.events) < training_record.examples / 2:
@@ -105,38 +119,57 @@ def compare(
     return Comparison(True, why)
 
 
-def _score_champion(champion: FittedModel, task: Task, rows: Ints) -> Scores:
-    task = Task(ForecastContext.of(champion, task.log).log, champion.bins, champion.time_scale)
-    table = FeatureTable.build(task, champion.encoder.family, [champion.hyperparameters.width])
-    return score(
-        task, PredictiveDistribution.of(champion, task, table, rows), np.arange(len(task.events)), rows
-    )
+def joint_losses_on(model: FittedModel, task: Task, rows: Ints, most: int) -> Floats:
+    """An unseen value costs at least as much as after training on `most` examples."""
+    task, distribution = distribution_of(model, task, rows)
+    return joint_losses(score(task, distribution, np.arange(len(task.events)), rows), most)
 
 
-def _cross_validate_challenger(candidate: Candidate, rows: Ints, groups: Ints, each_fold: FoldMap) -> Scores:
+def _losses_in_window(model: FittedModel, task: Task, rows: Ints, window: Window, most: int) -> Floats:
+    return window.take(np.isin(window.rows, rows)).losses(*distribution_of(model, task, rows), most)
+
+
+def _cross_validate_challenger(
+    candidate: Candidate, rows: Ints, groups: Ints, losses: LossFunction, each_fold: FoldMap
+) -> Floats:
     """The challenger's own fit has seen `rows`, so it is tuned and fitted again without each part of them.
 
     A part is at most about a tenth of the data, which keeps those fits close to the real one.
     """
     task, model = candidate.uncut_task, candidate.model
-    parts = max(2, math.ceil(_MAX_PARTS * len(rows) / len(task.events)))
+    parts = min(max(2, math.ceil(_MAX_PARTS * len(rows) / len(task.events))), int(groups.max()) + 1)
     of_example = np.full(len(task.events), -1)
     of_example[rows] = assign_folds(groups.max() + 1, parts, candidate.seed)[groups]
-    work = partial(score_family_fold, solver=model.solver, seed=candidate.seed)
-    table = FeatureTable.build(task, model.encoder.family)
-    return Scores.pool(each_fold(work, parts, task, Folds(parts, of_example), table))
+    work = partial(_held_out_losses, solver=model.solver, seed=candidate.seed, losses=losses)
+    found = each_fold(
+        work, parts, task, Folds(parts, of_example), FeatureTable.build(task, model.encoder.family)
+    )
+    return np.concatenate(found)[np.argsort(np.argsort(of_example[rows], kind="stable"))]
 
 
-def _groups(sequences: Ints) -> Ints:
-    """What is held out and resampled whole: sequences, or where they are few, contiguous blocks."""
-    numbers = np.unique(sequences, return_inverse=True)[1]
-    if numbers.max() + 1 >= _MIN_GROUPS:
-        return numbers
-    return np.arange(len(sequences)) * _MIN_GROUPS // len(sequences)
+def _held_out_losses(
+    fold: int, task: Task, folds: Folds, table: FeatureTable, *, solver: str, seed: int, losses: LossFunction
+) -> Floats:
+    model = fit_model(task, table, folds.train(fold), tune_fold(fold, task, folds, table, seed=seed), solver)
+    return losses(model, task, folds.test(fold))
 
 
-def _paired_test(of_champion: Floats, own: Floats, groups: Ints, are_new: bool) -> Comparison:
-    champion, challenger, excess = intervals(np.column_stack([of_champion, own, own - of_champion]), groups)
+def resampling_groups(clusters: Ints) -> Ints:
+    """What is held out and resampled whole: clusters, or where they are few, contiguous blocks."""
+    _, numbers, sizes = np.unique(clusters, return_inverse=True, return_counts=True)
+    return (
+        numbers
+        if effective_number(sizes) >= MIN_CLUSTERS
+        else np.arange(len(clusters)) * _BLOCKS // len(clusters)
+    )
+
+
+def _paired_test(
+    of_champion: Floats, own: Floats, groups: Ints, are_new: bool, weights: Floats | None = None
+) -> Comparison:
+    champion, challenger, excess = intervals(
+        np.column_stack([of_champion, own, own - of_champion]), groups, weights
+    )
     is_worse = excess.low > _NEGLIGIBLE * champion.mean
     verdict = "clearly worse" if is_worse else "clearly better" if excess.high < 0 else "not clearly worse"
     basis = "new examples" if are_new else "examples that each held out in its folds"
@@ -155,4 +188,9 @@ def change_of_task(champion: FittedModel, task: Task) -> str | None:
         return "The markers have changed"
     if (champion.bins.edges, champion.bins.unit) != (task.bins.edges, task.bins.unit):
         return "The duration bins have changed"
-    return "`closed` has changed" if champion.closed != task.log.closed else None
+    if champion.closed != task.log.closed:
+        return "`closed` has changed"
+    changed = (
+        None not in (champion.ends_after, task.log.ends_after) and champion.ends_after != task.log.ends_after
+    )
+    return "`ends_after` has changed" if changed else None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fmpp_core.arrays import Floats, Ints
+from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.parsing.labels import Labels
 from fmpp_core.parsing.spelling import spelling_key
@@ -16,7 +16,7 @@ from fmpp_core.parsing.units import SECONDS
 from fmpp_core.storage import StorageFormat
 from fmpp_core.task.examples import Task
 
-RECORD_FORMAT = StorageFormat("precedent", version=1)
+RECORD_FORMAT = StorageFormat("precedent", version=2)
 Keys = NDArray[np.uint64]
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -27,6 +27,9 @@ class TrainingRecord:
 
     `answers` are ascending keys of the held-out examples with their targets, and `losses` their joint
     log-loss, whose mean was `log_loss`. `design` says how the folds were made.
+
+    The log ran on for `lag` after its last example's event. `event_log_loss` is the mean over the examples
+    whose next event was seen. Records of version 1 have neither, nor say whether the log `is_censored`.
     """
 
     examples: int
@@ -36,21 +39,42 @@ class TrainingRecord:
     losses: Floats
     log_loss: float
     design: str
+    lag: float | None = None
+    is_censored: bool | None = None
+    event_log_loss: float | None = None
 
     @classmethod
     def of(cls, task: Task, held_out: Scores, design: str) -> "TrainingRecord":
         scored = held_out.take(~np.isnan(held_out.loss[:, -1]))
         losses = joint_losses(scored, len(task.events))
         answers, first = np.unique(_target_keys(task)[:, scored.examples], return_index=True)
+        instants, is_followed = task.log.instants, (task.is_complete & ~task.is_end)[scored.examples]
         return cls(
             examples=len(task.events),
             keys=np.unique(_keys(task)),
             bin_counts=task.targets[-1].counts(),
             answers=answers,
             losses=np.tile(losses, 2)[first],
-            log_loss=float(losses.mean()),
+            log_loss=float(scored.means(losses[:, None])[0]),
             design=design,
+            lag=float(
+                min(task.observed.censoring_time, np.inf if task.observed.is_censored else instants.max())
+                - instants[task.events].max()
+            ),
+            is_censored=task.observed.is_censored,
+            event_log_loss=float(scored.means(np.where(is_followed, losses, np.nan)[:, None])[0]),
         )
+
+    def was_censored(self, has_hazards: bool) -> bool:
+        """A model with a record of version 1 has hazards only if its log was censored."""
+        return has_hazards if self.is_censored is None else self.is_censored
+
+    def cutoff_in(self, task: Task, is_seen: Bools, has_hazards: bool) -> float:
+        """When the model's log was cut off, on the clock of a later one. That holds even if dates were shifted."""
+        events = task.events[is_seen]
+        if self.lag is None and not self.was_censored(has_hazards):
+            events = events + ~task.is_last[is_seen]
+        return float(task.log.instants[events].max(initial=-np.inf) + (self.lag or 0.0))
 
     def losses_on(self, task: Task, rows: Ints) -> Floats:
         """The held-out loss that the model had on each of these examples; NaN if its targets differed."""

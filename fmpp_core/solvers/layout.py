@@ -22,6 +22,7 @@ class Examples(NamedTuple):
     data: NDArray[np.float64]
     targets: NDArray[np.int32]  # (rows, markers): a column of `weights`, or −1
     bounds: NDArray[np.int64]  # marker z owns the columns bounds[z] to bounds[z + 1]
+    sample_weight: NDArray[np.float64]  # (rows,): what each row's loss is multiplied by
 
 
 class Hessian(NamedTuple):

@@ -69,7 +69,7 @@ class Objective:
         kernels.select_columns(*self.examples[:3], position, out)
         return replace(
             self,
-            examples=Examples(*out, self.examples.targets, self.examples.bounds),
+            examples=Examples(*out, *self.examples[3:]),
             entries=self.entries[rows],
             observed=self.observed[rows],
             scale=self.scale[rows],

@@ -38,8 +38,13 @@ class Problem:
     anchor: NDArray[np.float64] | None = None  # what the penalty shrinks towards, if not zero
 
     @classmethod
-    def build(cls, X: Any, Y: Any, sizes: Sequence[int] | None = None) -> "Problem":
-        """X is (n, p), dense or sparse. Y is (n, Z) integers from 0, with −1 for unknown."""
+    def build(
+        cls, X: Any, Y: Any, sizes: Sequence[int] | None = None, sample_weight: NDArray | None = None
+    ) -> "Problem":
+        """X is (n, p), dense or sparse. Y is (n, Z) integers from 0, with −1 for unknown.
+
+        `sample_weight` is (n,) and positive.
+        """
         X = checked_features(X)
         Y, sizes = checked_targets(Y, X.shape[0], sizes)
         if not X.has_canonical_format:
@@ -47,7 +52,10 @@ class Problem:
             X.sum_duplicates()
         columns = _describe_columns(X)
         targets, bounds, classes, seen = _number_classes(Y, sizes)
-        examples = Examples(*_compress(X, columns), targets, bounds)
+        weight = np.ones(len(targets))
+        if sample_weight is not None:
+            weight[: len(Y)] = sample_weight
+        examples = Examples(*_compress(X, columns), targets, bounds, weight)
         observed = _class_sums(examples, len(columns.entries))
         return cls(sizes, X.shape[1], examples, *columns, classes, seen, observed)
 
@@ -160,5 +168,7 @@ def _class_sums(examples: Examples, columns: int) -> NDArray[np.float64]:
     known = examples.targets >= 0
     indptr = np.append(0, np.cumsum(known.sum(axis=1))).astype(np.int32 if known.size < 2**31 else np.int64)
     shape = (len(known), padded(examples.bounds[-1]))
-    one_hot = sparse.csr_array((np.ones(indptr[-1]), examples.targets[known], indptr), shape=shape)
+    one_hot = sparse.csr_array(
+        (np.repeat(examples.sample_weight, np.diff(indptr)), examples.targets[known], indptr), shape=shape
+    )
     return np.ascontiguousarray((one_hot.T.tocsr() @ _as_matrix(examples, columns)).toarray().T)

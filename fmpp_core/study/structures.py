@@ -36,10 +36,6 @@ class _TaskView(Task):
     def plain(self) -> Task:
         return Task(self.log, self.bins, self.time_scale, cutoff=self.cutoff)
 
-    @property
-    def has_hazards(self) -> bool:
-        return False
-
 
 @dataclass(frozen=True, eq=False)
 class SingleTask(_TaskView):
@@ -100,11 +96,7 @@ class CoupledTask(_TaskView):
     @cached_property
     def targets(self) -> tuple[Labels, ...]:
         # A partly unknown target is no combination, but the end of a closed sequence is one.
-        return (
-            _combine(
-                "next", self.plain.targets, also=self.is_last & (self.plain.targets[0].codes != UNKNOWN)
-            ),
-        )
+        return (_combine("next", self.plain.targets, also=self.is_end),)
 
 
 def decouple(task: Task, train: Ints, coupled: MarkerForecast) -> tuple[Forecast, JointForecast]:

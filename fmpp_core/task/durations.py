@@ -9,8 +9,8 @@ import numpy as np
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.units import SLACK, convert, in_words, natural_unit
+from fmpp_core.task.survival import interval_of
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,7 @@ class DurationBins:
         )
 
     def assign(self, durations: Floats) -> Ints:
-        # A duration that equals an edge stays in its bin when a change of unit rounds it up.
-        codes = np.searchsorted(np.array(self.edges) * SLACK, durations)
-        return np.where(np.isnan(durations), UNKNOWN, codes).astype(np.int32)
+        return interval_of(durations, np.array(self.edges)).astype(np.int32)
 
     def represent(self, training: Floats) -> Floats:
         """The duration that stands for each bin; NaN for a bin that `training` leaves empty."""

@@ -1,22 +1,26 @@
 """What is to be forecast: a log with its duration bins, its examples and their targets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.events.clock import ROUNDING
 from fmpp_core.events.log import DURATION, END, EventLog
 from fmpp_core.parsing.labels import UNKNOWN, Labels
+from fmpp_core.parsing.units import SLACK
 from fmpp_core.task.durations import DurationBins, time_scale
+from fmpp_core.task.observations import HORIZON_SHARE, Observations
+from fmpp_core.task.survival import SurvivalData
 from fmpp_core.task.vocabulary import MAX_VALUES
 
 # Start plus duration may miss the next event's time by rounding alone.
 _SUM_ROUNDING = 1e-11
+_MIN_SHARE_TO_SEE_ENDS = 0.02
+_TINY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +29,16 @@ class Task:
 
     In a backtest every event is an example, since training cannot know which are the last. Its `cutoff` is
     infinite, or for one fold's training the time after which all targets are unknown.
+
+    Under censoring, an example has targets if they were known within the `horizon`, or if it was watched
+    for that long. `sample_weights` then makes up for those that were not.
     """
 
     log: EventLog
     bins: DurationBins
     time_scale: float
     cutoff: float | None = field(default=None, kw_only=True)
+    given_horizon: float | None = field(default=None, kw_only=True)
     # A marker with more values than this has its rare ones pooled.
     max_values: ClassVar[int] = MAX_VALUES
 
@@ -49,13 +57,6 @@ class Task:
         bins = DurationBins.choose(log.duration, log.unit, edges, representatives)
         return cls(log, bins, time_scale(log.duration))
 
-    def without_later_profile(self) -> Self:
-        """The same, without the profile values that come from rows after the `cutoff`."""
-        if self.cutoff is None or np.isinf(self.cutoff):
-            return self
-        counts = np.bincount(self.sequences[self.follow_up >= 0], minlength=self.log.n_sequences)
-        return replace(self, log=replace(self.log, profile=self.log.profile.known_by(counts)))
-
     @cached_property
     def events(self) -> Ints:
         """The event that each example follows."""
@@ -70,51 +71,75 @@ class Task:
         return self.log.sequence[self.events]
 
     @cached_property
-    def censoring_time(self) -> float:
-        """The time up to which events and the ends of stays are known."""
-        until = self.log.clock.observed_until if self.log.clock else None
-        return min(each for each in (until, self.cutoff, np.inf) if each is not None)
+    def clusters(self) -> Ints:
+        """For each example, what is held out and resampled whole: its group, or else its sequence."""
+        return self.log.clusters[self.sequences]
 
     @cached_property
-    def follow_up(self) -> Floats:
-        """The time from each example's event to the censoring time."""
-        if np.isinf(self.censoring_time):
-            return np.full(len(self.events), np.inf)
-        return self.censoring_time + ROUNDING * abs(self.censoring_time) - self.log.instants[self.events]
+    def observed(self) -> Observations:
+        return Observations(self.log, np.inf if self.cutoff is None else self.cutoff)
 
     @cached_property
-    def stays(self) -> Floats:
-        """The length of each example's stay, if it was seen to end. A closed sequence's last has none."""
-        lengths = self.log.duration[self.events]
-        return np.where((lengths <= self.follow_up) & ~(self.is_last & self.log.closed), lengths, np.nan)
+    def horizon(self) -> float:
+        return (
+            self.horizon_of(np.arange(len(self.events))) if self.given_horizon is None else self.given_horizon
+        )
+
+    def horizon_of(self, rows: Ints) -> float:
+        """How long a fair share of these examples were watched; infinite if that is enough to see an end."""
+        seen = self.observed
+        follow_up = seen.follow_up[self.events[rows]]
+        if not seen.is_censored or not len(follow_up := follow_up[follow_up >= 0]):
+            return np.inf
+        if seen.idle_limit is not None and (follow_up >= seen.idle_limit).mean() >= _MIN_SHARE_TO_SEE_ENDS:
+            return np.inf
+        return float(np.quantile(follow_up, 1 - HORIZON_SHARE, method="lower"))
 
     @cached_property
-    def is_censored(self) -> Bools:
-        """Whether each example's stay was still going on at the censoring time."""
-        lengths, at_risk = self.log.duration[self.events], np.isfinite(self.follow_up) & (self.follow_up >= 0)
-        is_later = (lengths > self.follow_up) | (np.isnan(lengths) & ~self.is_followed)
-        return at_risk & is_later & ~(self._is_over & self.log.closed)
+    def outcome_times(self) -> SurvivalData:
+        """When all of each example's targets became known. One that ends its sequence by rule says nothing."""
+        seen, events = self.observed, self.events
+        wait, stay = seen.waits.take(events), seen.stays.take(events)
+        time = np.where(seen.is_followed[events], np.nan_to_num(np.fmax(wait.length, stay.length)), np.nan)
+        time = np.where(stay.is_censored, np.nan, time)
+        time = np.where(seen.is_end[events], np.maximum(seen.end_time[events], wait.entry), time)
+        known = time <= self.horizon
+        pending = ~known & (wait.is_censored | seen.is_followed[events])
+        follow_up = np.minimum(seen.follow_up[events], self.horizon)
+        found = SurvivalData(
+            np.where(known, time, np.nan), pending & (wait.entry <= follow_up), follow_up, wait.entry
+        )
+        return found.only(~seen.is_final[events] | (known & seen.is_followed[events]))
+
+    @cached_property
+    def is_complete(self) -> Bools:
+        """Whether each example's next event, or its being the end, was seen within the horizon."""
+        return ~np.isnan(self.outcome_times.length)
+
+    @cached_property
+    def is_end(self) -> Bools:
+        return self.is_complete & self.observed.is_end[self.events]
+
+    @cached_property
+    def is_beyond_horizon(self) -> Bools:
+        return self.outcome_times.is_censored & (self.outcome_times.follow_up >= self.horizon)
+
+    def sample_weights(self, rows: Ints) -> Floats | None:
+        """Inverse probability of censoring weights, with a mean of one over the examples that have targets."""
+        if not (self.observed.is_censored or self.observed.is_truncated):
+            return None
+        counted = (self.is_complete | self.is_beyond_horizon)[rows]
+        weights = np.maximum(self.outcome_times.take(rows).censoring_weights(), _TINY)
+        return np.where(counted, weights / weights[counted].mean(), 1.0) if counted.any() else None
 
     @cached_property
     def durations(self) -> Floats:
-        """The stays that can be scored. Follow-up that ends before the last edge would favour short ones."""
-        return np.where(self._sees_all_bins, self.stays, np.nan)
-
-    @property
-    def has_hazards(self) -> bool:
-        """Whether stays can be censored, so that the duration is fitted as `hazards`."""
-        return bool(np.isfinite(self.censoring_time) and self.bins.edges)
-
-    @cached_property
-    def hazards(self) -> Ints:
-        """(examples, edges): 1 if the stay ends in that bin, 0 if it goes on, else `UNKNOWN`.
-
-        A bin counts only if the follow-up covers all of it, even for a stay that ended early in it.
-        """
-        ended, places = self._bins(self.stays)[:, None], np.arange(len(self.bins.edges))
-        return np.where(
-            (places <= ended) & (self.follow_up[:, None] >= self.bins.edges), places == ended, UNKNOWN
-        )
+        """Each example's stay as a target, cut off just past the horizon. An end has none."""
+        stays = self.observed.stays.length[self.events]
+        stated = np.where(self.is_complete & ~self.is_end, self.log.duration[self.events], np.nan)
+        beyond = np.fmin(stays, self.horizon * SLACK**2)
+        is_timed = ~np.isnan(self.observed.stays.exit[self.events])
+        return np.where(self.is_beyond_horizon & is_timed, beyond, np.where(np.isnan(stays), np.nan, stated))
 
     @cached_property
     def markers(self) -> tuple[Labels, ...]:
@@ -124,13 +149,19 @@ class Task:
     @cached_property
     def targets(self) -> tuple[Labels, ...]:
         """Each example's targets, in the order of `markers`."""
-        first, *others = self.log.markers
-        bins = np.where(self._sees_all_bins, self._bins(self.stays), UNKNOWN)
-        return (
-            self._next(first, ends=self.log.closed),
-            *(self._next(marker, ends=False) for marker in others),
-            Labels(DURATION, self.bins.labels, bins),
+        first, *others = (
+            self.next_values(each, self.events, self.is_complete & ~self.is_end) for each in self.log.markers
         )
+        if self.log.closed or self.observed.idle_limit is not None:
+            first = Labels(
+                first.name, (*first.values, END), np.where(self.is_end, len(first.values), first.codes)
+            )
+        return (first, *others, Labels(DURATION, self.bins.labels, self.bins.assign(self.durations)))
+
+    def next_values(self, marker: Labels, events: Ints, known: Bools) -> Labels:
+        """The marker at the event after each of `events`, where that is `known`."""
+        following = marker.codes[np.minimum(events + 1, self.log.n_events - 1)]
+        return Labels(marker.name, marker.values, np.where(known, following, UNKNOWN))
 
     @cached_property
     def ended_by(self) -> Ints:
@@ -153,31 +184,11 @@ class Task:
         return np.where(latest >= log.offsets[log.sequence], self.bins.assign(log.duration[latest]), UNKNOWN)
 
     @cached_property
-    def is_followed(self) -> Bools:
-        """Whether each example's next event had come by the censoring time."""
-        gaps = np.roll(self.log.time, -1)[self.events] - self.log.time[self.events]
-        return ~self.is_last & (gaps <= self.follow_up)
-
-    @cached_property
     def is_last(self) -> Bools:
         return self.events == self.log.last_events[self.sequences]
 
-    @property
-    def _is_over(self) -> Bools:
-        """Whether this is a last event that, with any stay it has, was over by the censoring time."""
-        return self.is_last & (np.nan_to_num(self.log.duration[self.events]) <= self.follow_up)
-
-    @property
-    def _sees_all_bins(self) -> Bools:
-        return self.follow_up >= max(self.bins.edges, default=0.0)
-
-    def _next(self, marker: Labels, ends: bool) -> Labels:
-        """The marker at each example's next event. If it `ends` sequences, the last is followed by `END`."""
-        values, last = ((*marker.values, END), len(marker.values)) if ends else (marker.values, UNKNOWN)
-        following = np.minimum(self.events + 1, self.log.n_events - 1)
-        codes = np.where(self.is_last, last, marker.codes[following])
-        return Labels(marker.name, values, np.where(self.is_followed | self._is_over, codes, UNKNOWN))
-
-    def _bins(self, stays: Floats) -> Ints:
-        """The stays' bins, with censored stays counted in the last."""
-        return np.where(self.is_censored, len(self.bins.edges), self.bins.assign(stays))
+    @cached_property
+    def last_stays(self) -> Ints:
+        """The last events that are no examples, though their stays have a length to learn from."""
+        last = self.log.last_events
+        return last[~np.isnan(self.log.duration[last]) & (len(self.events) < self.log.n_events)]

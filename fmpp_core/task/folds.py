@@ -27,15 +27,18 @@ class Folds:
     @classmethod
     def by_sequence(cls, log: EventLog, count: int, seed: int) -> "Folds":
         examples = np.diff(log.offsets) - (0 if log.learns_from_last else 1)
-        examples = examples[examples > 0]
-        if len(examples) < count:
-            remedy = f"Set `folds` to {len(examples)} or fewer, or add" if len(examples) > 1 else "Add"
+        distinct, cluster = np.unique(log.clusters[examples > 0], return_inverse=True)
+        if len(distinct) < count:
+            remedy = f"Set `folds` to {len(distinct)} or fewer, or add" if len(distinct) > 1 else "Add"
             why = "" if log.learns_from_last else " (one needs two events or more)"
+            kind = "sequences" if log.groups is None else f"groups of {log.groups.name!r}"
             raise InputError(
-                f"Too few sequences for {count} folds: {len(examples)} can be learned from{why}. "
+                f"Too few {kind} for {count} folds: {len(distinct)} can be learned from{why}. "
                 f"{remedy} more sequences."
             )
-        return cls(count, np.repeat(assign_folds(len(examples), count, seed), examples))
+        return cls(
+            count, np.repeat(assign_folds(len(distinct), count, seed)[cluster], examples[examples > 0])
+        )
 
     @classmethod
     def by_time(cls, log: EventLog, count: int) -> "Folds":

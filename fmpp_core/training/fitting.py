@@ -2,21 +2,20 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fmpp_core.arrays import Floats, Ints
+from fmpp_core.arrays import Bools, Ints
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.table import FeatureTable
+from fmpp_core.model.covariates import CovariateSampler
 from fmpp_core.model.fitted import Convergence, FittedModel, Hyperparameters
-from fmpp_core.model.kaplan_meier import KaplanMeier
-from fmpp_core.parsing.labels import UNKNOWN, exact_positions
+from fmpp_core.model.opening_hours import fit_opening_hours, hour_of_week
 from fmpp_core.solvers import Penalty, Problem, Solution, Start, solve, solve_path
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import MIN_EXAMPLES
-from fmpp_core.training.training_set import TrainingSet
+from fmpp_core.training.links import Coefficients
+from fmpp_core.training.training_set import TrainingSet, link_places, prepare
 
 # A chain's fit is warm-started along these multiples of λ, each solved to this relative gap.
 _PATH = (16, 8, 4, 2)
@@ -37,21 +36,22 @@ def fit_model(
 ) -> FittedModel:
     """Fit on the examples `rows`, from Θ = 0, or from entries uniform on (−1, 1) seeded by `random_start`."""
     started = time.perf_counter()
-    training_set, solutions = TrainingSet.prepare(task, table, rows, hyperparameters.width), []
-    tol = ALL_FAMILIES[table.family].tol if tol is None else tol
-    n_parts = len(training_set.chain.order) if training_set.chain else 1
-    for part, own in enumerate(hyperparameters.links or [hyperparameters] * n_parts):
-        problem, penalty = training_set.problem(part, own.shared), Penalty(own.lam, own.alpha)
-        start: Start | None = None if random_start is None else _RandomStart.uniform(problem, random_start)
-        if training_set.chain is not None and own.lam > 0:
+    training_set, solutions = prepare(task, table, rows, hyperparameters.width), []
+    tol, chain = ALL_FAMILIES[table.family].tol if tol is None else tol, training_set.chain
+    n_links, links = len(link_places(task, table.family)), hyperparameters.links or (hyperparameters,)
+    # Tuning on a sample may have seen no separate wait, which then takes the stay's penalty.
+    for link, own in enumerate((*links[:1] * (n_links - len(links)), *links)[-n_links:]):
+        problem, penalty = training_set.problem(link, own.shared), Penalty(own.lam, own.alpha)
+        start: Start | None = None if random_start is None else _uniform_start(problem, random_start)
+        if chain is not None and own.lam > 0:
             # From zero, thousands of columns would enter at first. A rough path keeps the working set small.
             path = [Penalty(own.lam * factor, own.alpha) for factor in _PATH]
             *_, start = solve_path(problem, path, tol=_PATH_TOLERANCE, threads=threads)
         solutions.append(
             solve(problem, penalty, solver=solver, tol=tol, max_iter=max_iter, start=start, threads=threads)
         )
-    coef, intercept = _assemble(training_set, solutions)
-    absorbing_states = _absorbing_states(task, rows)
+    theta, (stays, *waits), seen = training_set.theta(solutions), training_set.grids, task.observed
+    followed = training_set.events[seen.is_followed[training_set.events]]
     return FittedModel(
         solver=solver,
         hyperparameters=hyperparameters,
@@ -59,42 +59,28 @@ def fit_model(
         time_scale=task.time_scale,
         encoder=training_set.encoder,
         classes=training_set.classes,
-        coef=coef,
-        intercept=intercept,
+        # Column-major, so that a forecast reads each feature's weights without a copy.
+        coef=np.asfortranarray(theta[:, :-1]),
+        intercept=theta[:, -1].copy(),
         convergence=_convergence(solutions, time.perf_counter() - started),
-        chain=training_set.chain,
-        hazards=task.has_hazards,
+        chain=chain,
+        hazards=chain is not None,
         closed=task.log.closed,
-        stays=_kaplan_meier(task, rows, absorbing_states),
-        absorbing_states=absorbing_states,
+        stays=stays,
+        absorbing_states=_absorbing_states(task, rows, followed),
+        waits=waits[0] if waits else None,
+        has_overlaps=bool(((seen.stays.exit > seen.waits.length) & ~seen.comes_at_stay_end)[followed].any()),
+        ends=task.log.ends,
+        ends_after=task.log.ends_after,
+        lasting_values=seen.lasting_values,
+        opening_hours=_opening_hours(task, followed + 1),
+        covariate_sampler=_covariate_sampler(training_set, followed + 1),
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _RandomStart:
-    coef: NDArray[np.float64]
-    intercept: NDArray[np.float64]
-
-    @classmethod
-    def uniform(cls, problem: Problem, seed: int) -> "_RandomStart":
-        coef = np.random.default_rng(seed).uniform(-1, 1, (sum(problem.sizes), problem.n_features))
-        return cls(coef, np.zeros(len(coef)))
-
-
-def _assemble(training_set: TrainingSet, solutions: Sequence[Solution]) -> tuple[Floats, Floats]:
-    """One Θ from the problems' solutions. A link has zeros under the other links' columns."""
-    chain, n_own = training_set.chain, training_set.matrix.shape[1]
-    n_chain = sum(map(len, chain.keys)) if chain else 0
-    blocks: dict[int, Floats] = {}
-    for part, solution in enumerate(solutions):
-        weights = np.zeros((len(solution.coef), n_own + n_chain + 1))
-        weights[:, :n_own], weights[:, -1] = solution.coef[:, :n_own], solution.intercept
-        if chain:
-            weights[:, n_own:][:, chain.span(part)] = solution.coef[:, n_own:]
-        blocks.update(zip(training_set.markers(part), training_set.by_class(part, weights), strict=True))
-    whole = np.vstack([blocks[place] for place in sorted(blocks)])
-    # Column-major, so that a forecast reads each feature's weights without a copy.
-    return np.asfortranarray(whole[:, :-1]), whole[:, -1].copy()
+def _uniform_start(problem: Problem, seed: int) -> Coefficients:
+    coef = np.random.default_rng(seed).uniform(-1, 1, (sum(problem.sizes), problem.n_features))
+    return Coefficients(coef, np.zeros(len(coef)))
 
 
 def _convergence(solutions: Sequence[Solution], seconds: float) -> Convergence:
@@ -118,22 +104,30 @@ def _convergence(solutions: Sequence[Solution], seconds: float) -> Convergence:
     )
 
 
-def _absorbing_states(task: Task, rows: Ints) -> tuple[str, ...]:
-    """The first marker's values that ended several sequences and never had a successor."""
-    marker, followed = task.log.markers[0], task.events[rows[task.is_followed[rows]]]
+def _absorbing_states(task: Task, rows: Ints, followed: Ints) -> tuple[str, ...]:
+    """The first marker's values that ended several sequences and had no successor. `ends` overrules them."""
+    if task.observed.is_censored:
+        return () if task.log.ends else task.observed.absorbing_states
+    marker = task.log.markers[0]
     # A log's last events need not be examples, so they are reached from the events before.
     is_last = np.zeros(task.log.n_events, dtype=bool)
     is_last[task.events[rows]] = is_last[followed + 1] = True
     is_last[followed] = False
     counts = marker.counts(np.flatnonzero(is_last))
-    absorbing_states = np.setdiff1d(np.flatnonzero(counts >= MIN_EXAMPLES), marker.codes[followed])
-    return tuple(marker.values[code] for code in absorbing_states)
+    absorbing = np.setdiff1d(np.flatnonzero(counts >= MIN_EXAMPLES), marker.codes[followed])
+    return tuple(marker.values[code] for code in absorbing)
 
 
-def _kaplan_meier(task: Task, rows: Ints, absorbing_states: tuple[str, ...]) -> KaplanMeier:
-    """Stays in absorbing states never end, and are left out: as censored, they would inflate the tail."""
-    marker = task.log.markers[0]
-    is_absorbing = (
-        exact_positions(marker.values, absorbing_states)[marker.codes[task.events[rows]]] != UNKNOWN
-    )
-    return KaplanMeier.fit(task, rows[~is_absorbing])
+def _opening_hours(task: Task, events: Ints) -> Bools | None:
+    log = task.log
+    if log.clock is None or not log.clock.dated:
+        return None
+    return fit_opening_hours(hour_of_week(log.clock, log.instants[events], log.unit))
+
+
+def _covariate_sampler(training_set: TrainingSet, events: Ints) -> CovariateSampler | None:
+    log, encoder = training_set.task.log, training_set.encoder.covariates
+    if encoder is None or not (encoder.tokens or encoder.numbers) or not len(events):
+        return None
+    classes = training_set.classes[0].places(log.markers[0])[log.markers[0].codes[events]]
+    return CovariateSampler.fit(encoder, log.covariates, events, classes)

@@ -1,136 +1,258 @@
 """Training examples in a solver's terms.
 
-The paper's families are one problem. A chain is one problem per link. Where stays are censored, the duration
-is not one softmax but a discrete-time hazard model, with a binary softmax per bin.
+The paper's families are one problem, with a softmax for each marker and for the duration's bin. A chain is one
+problem per link: the hazards of the stay, those of a separate wait, and then each marker given the wait.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from fmpp_core.arrays import Floats, Ints
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.events.log import DURATION, END
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.features.families import ALL_FAMILIES
+from fmpp_core.features.history import current_markers
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.chain import Chain
-from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.solvers import Problem, log_probabilities
+from fmpp_core.model.chain import EMPTY, Chain
+from fmpp_core.model.time_grid import TimeGrid
+from fmpp_core.parsing.labels import UNKNOWN, Labels
+from fmpp_core.solvers import Problem, Solution
 from fmpp_core.solvers.shared import anchor_at_shared_weights
 from fmpp_core.task.classes import class_codes, fit_classes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import Vocabulary
+from fmpp_core.training.grids import bin_grid, edge_names
+from fmpp_core.training.links import LabelledMatrix, as_binary_softmaxes
+from fmpp_core.training.proportional import ProportionalOdds
+from fmpp_core.training.time_targets import TimeTargets, time_targets
+
+# A hazard with fewer events or survivors than this keeps its value from the proportional model.
+_MIN_OUTCOMES = 5
+# The columns for an earlier time are few, and a long wait is rare but says much. So their penalty is divided
+# by these, when alone and when paired with the current value.
+_TIME_BOOST, _PAIRED_TIME_BOOST = 1.0, 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class LabelledMatrix:
-    """`truth` is (examples, softmaxes), and `sizes` counts each softmax's classes."""
+def prepare(task: Task, table: FeatureTable, rows: Ints, width: float) -> "TrainingSet":
+    """The training set of the examples `rows`."""
+    is_chain = ALL_FAMILIES[table.family].chained
+    events = _with_last_stays(task, rows, alone_too=True) if is_chain else task.events[rows]
+    encoded = Encoder.fit(task, table, table.rows_at(events), width)
+    return (ChainTrainingSet if is_chain else TrainingSet)(task, table, rows, events, *encoded)
 
-    matrix: csr_array
-    truth: Ints
-    sizes: tuple[int, ...]
 
-    def loss(self, coef: Floats, intercept: Floats) -> float:
-        logs = log_probabilities(self.matrix, coef, intercept, self.sizes)
-        rows, blocks = np.nonzero(self.truth != UNKNOWN)
-        return -float(logs[rows, self.truth[rows, blocks] + np.cumsum([0, *self.sizes])[blocks]].sum())
+def link_places(task: Task, family: str) -> list[int]:
+    """The place of each link of a chain, as in `Chain.order`. Any other family has one problem."""
+    if not ALL_FAMILIES[family].chained:
+        return [0]
+    markers = len(task.log.markers)
+    return [markers, *[markers + 1] * task.observed.has_separate_waits, *range(markers)]
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
-    """The examples `rows`, with the encoder, classes and chain that are fitted before any solver runs."""
+    """The examples `rows`, which follow `events`, with all that is fitted before any solver runs."""
 
     task: Task
     table: FeatureTable
     rows: Ints
+    events: Ints
     encoder: Encoder
     matrix: csr_array
 
-    @classmethod
-    def prepare(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> "TrainingSet":
-        task = task.without_later_profile()
-        return cls(task, table, rows, *Encoder.fit(task, table, rows, width))
+    @cached_property
+    def classes(self) -> tuple[Vocabulary, ...]:
+        return fit_classes(self.task, self.rows)
+
+    @property
+    def chain(self) -> Chain | None:
+        return None
+
+    @property
+    def grids(self) -> list[TimeGrid]:
+        return [bin_grid(self.task, self.rows)]
+
+    def examples(self, link: int, rows: Ints | None = None) -> LabelledMatrix:
+        """One problem's examples: those of training, or the other `rows`."""
+        matrix = self.matrix if rows is None else self._transform(self.task.events[rows])
+        rows = self.rows if rows is None else rows
+        sizes = tuple(len(each.values) for each in self.classes)
+        return LabelledMatrix(
+            matrix, class_codes(self.task, rows, self.classes), sizes, self.task.sample_weights(rows)
+        )
+
+    def problem(self, link: int, shared: bool = False) -> Problem:
+        return self.examples(link).problem()
+
+    def theta(self, solutions: Sequence[Solution]) -> Floats:
+        """Θ from each problem's solution, with the intercepts as a last column."""
+        return np.column_stack([solutions[0].coef, solutions[0].intercept])
+
+    def _transform(self, events: Ints) -> csr_array:
+        return self.encoder.transform(self.task, self.table, self.table.rows_at(events))
+
+
+class ChainTrainingSet(TrainingSet):
+    """Its markers are given the wait, so they need no weights for censoring."""
+
+    @cached_property
+    def times(self) -> list[TimeTargets]:
+        return time_targets(self.task, self.events)
+
+    @property
+    def grids(self) -> list[TimeGrid]:
+        return [each.grid for each in self.times]
 
     @cached_property
     def classes(self) -> tuple[Vocabulary, ...]:
-        classes = fit_classes(self.task, self.rows)
-        if not self.task.has_hazards:
-            return classes
-        # Hazards give every bin a probability, even one in which no training stay ended.
-        return (*classes[:-1], Vocabulary(classes[-1].name, self.task.bins.labels))
+        """The end of a sequence and an empty cell, where they occur, come before a marker's values."""
+        found, followed = [], self.task.observed.is_followed[self.events]
+        for place, target in enumerate(self._next_values(self.events)):
+            own = Vocabulary.fit(target, np.arange(len(self.events)), self.task.max_values)
+            special = [END] * (place == 0 and self.grids[-1].can_end) + [EMPTY] * bool(
+                (target.codes[followed] == UNKNOWN).any()
+            )
+            found.append(replace(own, values=(*special, *own.values)))
+        return (*found, Vocabulary(DURATION, self.task.bins.labels))
 
     @cached_property
-    def chain(self) -> Chain | None:
-        if not ALL_FAMILIES[self.table.family].chained:
-            return None
-        return Chain.fit(
-            self.classes, self.encoder.history, chain_order(self.task), *self._context(self.rows)
+    def chain(self) -> Chain:
+        edges = edge_names(self.grids[0].edges[:-1], self.task.bins.unit)
+        chain = Chain(
+            self.classes, self.encoder.history, tuple(link_places(self.task, self.table.family)), edges=edges
         )
+        for link in range(len(chain.order)):
+            events = self.events[(self._targets(link, self.events) != UNKNOWN).any(axis=1)]
+            chain = chain.with_next_link(*self._context(link, events))
+        return chain
 
-    def markers(self, part: int) -> list[int]:
-        """The places of the markers that one problem forecasts."""
-        return list(range(len(self.classes))) if self.chain is None else [self.chain.order[part]]
+    def examples(self, link: int, rows: Ints | None = None) -> LabelledMatrix:
+        events = self.events if rows is None else _with_last_stays(self.task, rows, alone_too=False)
+        found = self._labelled(link, events, self.matrix if rows is None else self._transform(events))
+        if link < len(self.times):
+            found = replace(found, truth=np.where(self._is_solved[link], found.truth, UNKNOWN))
+        return found.without_unknown() if rows is None else found
 
-    def examples(self, part: int, rows: Ints | None = None) -> LabelledMatrix:
-        """One problem's examples: those of training, or the other `rows`."""
-        matrix = self.matrix if rows is None else self.encoder.transform(self.task, self.table, rows)
-        rows = self.rows if rows is None else rows
-        codes, truth, sizes = class_codes(self.task, rows, self.classes), [], []
-        for place in self.markers(part):
-            hazards = self._is_hazards(place)
-            truth.append(self.task.hazards[rows] if hazards else codes[:, [place]])
-            sizes += [2] * truth[-1].shape[1] if hazards else [len(self.classes[place].values)]
-        if self.chain is not None:
-            columns = self.chain.columns(part, *self._context(rows))
-            matrix = hstack([matrix, _ones_at(columns, len(self.chain.keys[part]))], format="csr")
-        return LabelledMatrix(matrix, np.hstack(truth), tuple(sizes))
-
-    def problem(self, part: int, shared: bool = False) -> Problem:
+    def problem(self, link: int, shared: bool = False) -> Problem:
         """With `shared`, the columns about one of a marker's values share weights for repeating it."""
-        examples = self.examples(part)
-        problem = Problem.build(examples.matrix, examples.truth, examples.sizes)
-        if not shared or self.chain is None or self._is_hazards(self.chain.order[part]):
+        problem, place = self.examples(link).problem(), self.chain.order[link]
+        if link < len(self.times):
+            return replace(problem, anchor=problem.to_weights(as_binary_softmaxes(self._anchor(link))))
+        if not shared:
             return problem
-        place = self.chain.order[part]
-        own = self.encoder.ties(self.task, self.table, place, self.classes[place])
-        ties = own.beside(self.chain.ties(part))
+        ties = self.encoder.ties(self.task, self.table, place, self.classes[place]).beside(
+            self.chain.ties(link)
+        )
         return anchor_at_shared_weights(problem, ties.rows, ties.groups)
 
-    def by_class(self, part: int, weights: Floats) -> list[Floats]:
-        """A solution's rows, split by marker. A hazard's two rows become the log-odds of ending there."""
-        split = []
-        for place in self.markers(part):
-            size = len(self.classes[place].values)
-            if self._is_hazards(place):
-                odds = weights[1::2] - weights[::2]
-                # The last bin has no hazard. Its row shows the log-odds of surviving the bin before.
-                split.append(np.concatenate([odds, -odds[-1:]]))
-            else:
-                split.append(weights[:size])
-                weights = weights[size:]
-        return split
+    def theta(self, solutions: Sequence[Solution]) -> Floats:
+        """A link has zeros under the other links' columns."""
+        chain, n_own, blocks = self.chain, self.matrix.shape[1], {}
+        for link, solution in enumerate(solutions):
+            own = np.column_stack([solution.coef, solution.intercept])
+            if link < len(self.times):
+                own = np.where(self._is_solved[link][:, None], own[1::2] - own[::2], self._anchor(link))
+            block = np.zeros((len(own), n_own + sum(map(len, chain.keys)) + 1))
+            block[:, :n_own], block[:, -1] = own[:, :n_own], own[:, -1]
+            block[:, n_own:][:, chain.span(link)] = own[:, n_own:-1] * self._boosts(link)
+            blocks[chain.order[link]] = block
+        grid, last_time = self.grids[-1], chain.order[len(self.times) - 1]
+        if grid.has_end:
+            blocks[0][0], blocks[last_time] = blocks[last_time][0], blocks[last_time][1:]
+        elif grid.can_end:
+            # No hazard is that of the end. Its row shows the mean log-odds of outlasting an interval.
+            blocks[0][0] = -blocks[last_time].mean(axis=0)
+        return np.vstack([blocks[place] for place in sorted(blocks)])
 
-    def _is_hazards(self, place: int) -> bool:
-        return self.task.has_hazards and place == len(self.classes) - 1
+    @cached_property
+    def _is_solved(self) -> list[Bools]:
+        targets = [each.at(self.events) for each in self.times]
+        return [
+            np.minimum((each == 1).sum(axis=0), (each == 0).sum(axis=0)) >= _MIN_OUTCOMES for each in targets
+        ]
 
-    def _context(self, rows: Ints) -> tuple[Ints, Ints]:
+    @cached_property
+    def _anchors(self) -> dict[int, Floats]:
+        return {}
+
+    def _anchor(self, link: int) -> Floats:
+        """The proportional model's logits, with one row per hazard and the intercept last."""
+        if link not in self._anchors:
+            found, first = self._labelled(link, self.events, self.matrix), len(self.encoder.profile.names)
+            # The strata are the first marker's current values, if the family has a column for each.
+            n_strata = len(self.encoder.history[0].values) * (
+                ALL_FAMILIES[self.table.family].history is current_markers
+            )
+            strata = (
+                self.encoder.current(self.task, self.events)[:, 0]
+                if n_strata
+                else np.full(len(self.events), UNKNOWN)
+            )
+            is_typical = ~self.task.observed.is_final[self.events]
+            model = ProportionalOdds.fit(
+                found.matrix, found.truth, self.times[link].widths, strata, n_strata, is_typical
+            )
+            anchor = np.column_stack([np.outer(model.has_width, model.coef), model.baselines[-1]])
+            is_seen = np.bincount(strata + 1, (found.truth != UNKNOWN).any(axis=1), n_strata + 1)[1:] > 0
+            anchor[:, first : first + n_strata] += (model.baselines[:-1] - model.baselines[-1]).T * is_seen
+            self._anchors[link] = anchor
+        return self._anchors[link]
+
+    def _labelled(self, link: int, events: Ints, matrix: csr_array) -> LabelledMatrix:
+        truth, given = self._targets(link, events), self.chain.matrix(link, *self._context(link, events))
+        given.data *= self._boosts(link)[given.indices]
+        sizes = (
+            (2,) * truth.shape[1]
+            if link < len(self.times)
+            else (len(self.classes[self.chain.order[link]].values),)
+        )
+        return LabelledMatrix(
+            hstack([matrix, given], format="csr") if given.shape[1] else matrix, truth, sizes
+        )
+
+    def _boosts(self, link: int) -> Floats:
+        boosts = np.where(self.chain.is_paired(link), _PAIRED_TIME_BOOST, _TIME_BOOST)
+        return np.where(self.chain.is_about_time(link), boosts, 1.0)
+
+    def _targets(self, link: int, events: Ints) -> Ints:
+        if link < len(self.times):
+            return self.times[link].at(events)
+        return self._marker_classes(events)[:, [link - len(self.times)]]
+
+    def _next_values(self, events: Ints) -> list[Labels]:
+        followed = self.task.observed.is_followed[events]
+        return [self.task.next_values(each, events, followed) for each in self.task.log.markers]
+
+    def _marker_classes(self, events: Ints) -> Ints:
+        followed, columns = self.task.observed.is_followed[events], []
+        for own, target in zip(self.classes, self._next_values(events), strict=False):
+            empty = own.values.index(EMPTY) if EMPTY in own.values else UNKNOWN
+            columns.append(
+                np.where(followed & (target.codes == UNKNOWN), empty, own.places(target)[target.codes])
+            )
+        return np.column_stack(columns)
+
+    def _context(self, link: int, events: Ints) -> tuple[Ints, Ints]:
         """The chain's `given` and `current`."""
-        given = class_codes(self.task, rows, self.classes)
-        # A stay that has ended has a bin, even where its follow-up is too short for it to be scored.
-        bins = self.task.bins.assign(self.task.stays[rows])
-        given[:, -1] = self.classes[-1].places(self.task.targets[-1])[bins]
-        return given, self.encoder.current(self.task, self.task.events[rows])
+        seen = self.task.observed
+        stays = seen.stays.length[events]
+        interval = self.grids[0].assign(stays if link < len(self.times) else seen.waits.length[events])
+        given = np.column_stack([self._marker_classes(events), self.task.bins.assign(stays), interval])
+        return given, self.encoder.current(self.task, events)
 
 
-def _ones_at(columns: Ints, n_columns: int) -> csr_array:
-    """A matrix whose row i has ones in `columns[i]`, which is padded with `UNKNOWN`."""
-    used = columns != UNKNOWN
-    entries = (np.ones(used.sum()), (np.nonzero(used)[0], columns[used]))
-    return csr_array(entries, shape=(len(columns), n_columns))
+def _with_last_stays(task: Task, rows: Ints, alone_too: bool) -> Ints:
+    """The events of the examples `rows`, and the last stays that follow them.
 
-
-def chain_order(task: Task) -> list[int]:
-    """Duration first, so that censored stays inform it. A closed log has none, and puts it last."""
-    *markers, duration = range(len(task.targets))
-    return [*markers, duration] if task.log.closed else [duration, *markers]
+    With `alone_too`, also the stays that are a whole sequence, unless their group is held out.
+    """
+    events, last, log = task.events[rows], task.last_stays, task.log
+    if not len(last):
+        return events
+    is_alone, clusters = last == log.offsets[log.sequence[last]], log.clusters[log.sequence[last]]
+    held_out = np.isin(clusters, task.clusters) & ~np.isin(clusters, task.clusters[rows])
+    return np.union1d(events, last[np.where(is_alone, alone_too & ~held_out, np.isin(last - 1, events))])

@@ -15,7 +15,8 @@ from fmpp_core.model.fitted import Hyperparameters
 from fmpp_core.solvers import Penalty, Problem, Solution, lambda_max, solve, solve_path
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import assign_folds
-from fmpp_core.training.training_set import LabelledMatrix, TrainingSet, chain_order
+from fmpp_core.training.links import LabelledMatrix
+from fmpp_core.training.training_set import TrainingSet, link_places, prepare
 
 ALPHAS = (0.1, 0.5, 0.9)
 # More examples than this sharpen the choice too little to pay for the time.
@@ -155,10 +156,12 @@ def tune(
 
     @cache
     def training_sets(width: float) -> list[tuple[TrainingSet, Ints]]:
-        parts = _inner_parts(task.sequences[sample], sample, seed)
-        return [(TrainingSet.prepare(task, table, inner, width), held_out) for inner, held_out in parts]
+        parts = _inner_parts(task.clusters[sample], sample, seed)
+        return [(prepare(task, table, inner, width), held_out) for inner, held_out in parts]
 
-    def choose(part: int, alphas: Sequence[float], may_share: bool) -> Hyperparameters:
+    def choose(
+        part: int, start: Hyperparameters, alphas: Sequence[float], may_share: bool
+    ) -> Hyperparameters:
         if len(rows) < 2 or not (lam is None or alphas or may_share or len(widths) > 1):
             return start
         return _choose(
@@ -166,14 +169,17 @@ def tune(
         )
 
     if not family.chained:
-        return choose(0, (ALPHAS[2], ALPHAS[0]) if alpha is None else (), may_share=False)
+        return choose(0, start, (ALPHAS[2], ALPHAS[0]) if alpha is None else (), may_share=False)
     # A link has one marker and many columns. There α mattered too little to repay the search.
-    order = chain_order(task)
-    may_share = [family.shared and place < len(order) - 1 for place in order]
-    if len(rows) > 1:
-        training_sets(start.width)  # Before the threads, which would each prepare it.
+    order = link_places(task, table.family)
+    is_marker = [place < len(task.log.markers) for place in order]
+    # A low α picks a column for all of a time's intervals together.
+    starts = [start if each or alpha is not None else replace(start, alpha=ALPHAS[0]) for each in is_marker]
+    may_share = [family.shared and each for each in is_marker]
+    for training_set, _ in training_sets(start.width) if len(rows) > 1 else ():
+        training_set.chain  # noqa: B018  # Before the threads, which would each prepare it.
     with ThreadPoolExecutor(threads) as pool:
-        links = tuple(pool.map(choose, range(len(order)), repeat(()), may_share))
+        links = tuple(pool.map(choose, range(len(order)), starts, repeat(()), may_share))
     return replace(links[order.index(0)], links=links)
 
 

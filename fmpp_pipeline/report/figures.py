@@ -3,14 +3,13 @@
 import numpy as np
 
 from fmpp_core.arrays import Floats
-from fmpp_core.evaluation.metrics import intervals
 from fmpp_core.evaluation.scores import Scores
 from fmpp_pipeline.report.parts import Number
 
 
 def cells(values: Floats, scores: Scores, kind: str) -> list[Number]:
     """The mean of each column of `values`, which has one row per example of `scores`."""
-    return [Number(each, kind) for each in intervals(values, scores.sequences)]
+    return [Number(each, kind) for each in scores.intervals(values)]
 
 
 def accuracy(scores: Scores, top: int = 1) -> list[Number]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from fmpp_core.evaluation.metrics import Interval
+from fmpp_core.evaluation.intervals import Interval
 from fmpp_pipeline.report.plots import data_uri
 
 # Each kind of number: what it is multiplied by, its format, and which sign of a difference is good.
@@ -40,7 +40,7 @@ class Number:
 
     @property
     def spread(self) -> str:
-        return " to ".join(map(self._text, self.figures[1:])) if math.isfinite(self.figures[0]) else ""
+        return " to ".join(map(self._text, self.figures[1:])) if all(map(math.isfinite, self.figures)) else ""
 
     @property
     def judgement(self) -> str:

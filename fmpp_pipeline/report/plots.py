@@ -12,7 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fmpp_core.evaluation.metrics import Interval
+from fmpp_core.evaluation.intervals import Interval
 from fmpp_core.model.fitted import FittedModel
 
 _STYLE: Any = {

@@ -1,9 +1,10 @@
 """Whether the best model beats the best baseline, judged on paired scores."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fmpp_core.evaluation.metrics import Interval, intervals
+from fmpp_core.evaluation.intervals import Interval
 from fmpp_pipeline.tracking.results import Evaluation, best_of
 
 
@@ -25,6 +26,11 @@ class Ranking:
     def verdict(self) -> str:
         model, baseline, gain = self.best.name, self.best_baseline.name, self.gain
         spread = f"95% interval {gain.low:z.3f} to {gain.high:z.3f}"
+        if math.isnan(gain.low):
+            return (
+                f"There are too few sequences to say whether any model beats the baselines. The best, {model}, "
+                f"differs from {baseline} by {-gain.mean:+z.3f} in joint log-loss."
+            )
         if self.wins:
             return (
                 f"{model} beats every baseline on joint log-loss, by {gain.mean:z.3f} over the best of them, "
@@ -43,5 +49,5 @@ class Ranking:
 
 def rank(models: Sequence[Evaluation], baselines: Sequence[Evaluation]) -> Ranking:
     best, best_baseline = best_of(models), best_of(baselines)
-    (gain,) = intervals((best_baseline.scores.loss - best.scores.loss)[:, -1:], best.scores.sequences)
+    (gain,) = best.scores.intervals((best_baseline.scores.loss - best.scores.loss)[:, -1:])
     return Ranking(models, baselines, best, best_baseline, gain)

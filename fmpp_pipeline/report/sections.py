@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fmpp_core.evaluation.joint import TOP
-from fmpp_core.evaluation.metrics import COVERAGE, intervals
+from fmpp_core.evaluation.metrics import COVERAGE
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.readers.summary import bin_counts, describe
@@ -95,7 +95,7 @@ def _every_model(task: Task, ranking: Ranking) -> Section:
         ranking.best.name: "champion",
         **{each.name: "baseline" for each in ranking.baselines},
     }
-    found = {each.name: intervals(each.scores.hits(), each.scores.sequences) for each in evaluations}
+    found = {each.name: each.scores.intervals(each.scores.hits()) for each in evaluations}
     accuracy: list[Row] = [
         [
             each.name,

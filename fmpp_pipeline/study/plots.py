@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from fmpp_core.arrays import Floats
 from fmpp_core.evaluation.diagnostics import Calibration
 from fmpp_core.evaluation.joint import TOP
-from fmpp_core.evaluation.metrics import intervals
 from fmpp_core.evaluation.scores import Scores
 from fmpp_pipeline.report.plots import BASELINE_COLOUR, MODEL_COLOUR, panels, percent, short, styled, to_bytes
 
@@ -20,7 +19,7 @@ def top_k_plot(models: Mapping[str, Scores]) -> bytes:
     with styled():
         figure, each_axes = panels(next(iter(models.values())).names, height=3)
         for order, (name, scores) in enumerate(models.items()):
-            found = [intervals(scores.hits(top), scores.sequences) for top in tops]
+            found = [scores.intervals(scores.hits(top)) for top in tops]
             for column, axes in enumerate(each_axes):
                 mean, low, high = percent([each[column] for each in found])
                 axes.plot(tops, mean, "o-", markersize=3, linewidth=1 if order else 2, label=name)

@@ -113,7 +113,11 @@ def metric_names(markers: Sequence[str]) -> list[str]:
 
 
 def _flat(metrics: Metrics) -> dict[str, float]:
-    flat = {"duration_mse": metrics.duration_mse, "duration_mae": metrics.duration_mae}
+    flat = {
+        "duration_mse": metrics.duration_mse,
+        "duration_mae": metrics.duration_mae,
+        "duration_cut_off": metrics.duration_cut_off,
+    }
     for marker, name in zip(metrics.accuracy, metric_names(list(metrics.accuracy)), strict=True):
         flat |= {f"accuracy/{name}": metrics.accuracy[marker], f"log_loss/{name}": metrics.log_loss[marker]}
         flat |= {f"top_{top}/{name}": rate for top, rate in enumerate(metrics.top_k[marker][1:], 2)}

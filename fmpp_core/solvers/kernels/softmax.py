@@ -25,24 +25,28 @@ def _transpose(source: NDArray, out: NDArray) -> None:
 def _workspace(weights: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     by_example = np.empty((LANES, weights.shape[1]), weights.dtype)
     by_class = np.empty((weights.shape[1], LANES), weights.dtype)
-    return by_example, by_class, np.empty((2, LANES), weights.dtype)
+    return by_example, by_class, np.empty((3, LANES), weights.dtype)
 
 
 @subroutine
 def _probabilities(
-    examples: Examples, first: int, weights: NDArray, by_example: NDArray, by_class: NDArray, spare: NDArray
+    examples: Examples, first: int, weights: NDArray, by_example: NDArray, by_class: NDArray, scratch: NDArray
 ) -> float:
-    """Fill `by_class` with one block's probabilities, 0 where the target is unknown. Return its loss."""
-    indptr, indices, data, targets, bounds = examples
+    """Fill `by_class` with one block's probabilities, 0 where the target is unknown. Return its loss.
+
+    The last row of `scratch` is left with the block's sample weights.
+    """
+    indptr, indices, data, targets, bounds, sample_weight = examples
     for i in range(LANES):
+        scratch[2, i] = sample_weight[first + i]
         gather(indices, data, indptr[first + i], indptr[first + i + 1], weights, by_example, i)
     _transpose(by_example, by_class)
     loss = 0.0
     for z in range(len(bounds) - 1):
         for i in range(LANES):
             target = targets[first + i, z]
-            spare[0, i] = target >= 0
-            spare[1, i] = by_class[max(target, 0), i]
+            scratch[0, i] = target >= 0
+            scratch[1, i] = by_class[max(target, 0), i]
         peak = load(by_class, bounds[z], 0)
         for k in range(bounds[z] + 1, bounds[z + 1]):
             peak = maximum(peak, load(by_class, k, 0))
@@ -51,8 +55,8 @@ def _probabilities(
             odds = exp(load(by_class, k, 0) - peak)
             store(by_class, k, 0, odds)
             mass = mass + odds
-        known = load(spare, 0, 0)
-        loss += total((peak - load(spare, 1, 0) + log(mass)) * known)
+        known = load(scratch, 0, 0)
+        loss += total((peak - load(scratch, 1, 0) + log(mass)) * known * load(scratch, 2, 0))
         share = known / mass
         for k in range(bounds[z], bounds[z + 1]):
             store(by_class, k, 0, load(by_class, k, 0) * share)
@@ -64,15 +68,17 @@ def loss_and_gradient(
     examples: Examples, start: int, stop: int, weights: NDArray, gradient: NDArray
 ) -> float:
     """Return the loss of rows start..stop, and add Xᵀ(P − Y) to `gradient`."""
-    indptr, indices, data, targets, _ = examples
-    by_example, by_class, spare = _workspace(weights)
+    indptr, indices, data, targets, _, _ = examples
+    by_example, by_class, scratch = _workspace(weights)
     loss = 0.0
     for first in range(start, stop, LANES):
-        loss += _probabilities(examples, first, weights, by_example, by_class, spare)
+        loss += _probabilities(examples, first, weights, by_example, by_class, scratch)
         for i in range(LANES):
             for z in range(targets.shape[1]):
                 if targets[first + i, z] >= 0:
                     by_class[targets[first + i, z], i] -= 1
+        for k in range(len(by_class)):
+            store(by_class, k, 0, load(by_class, k, 0) * load(scratch, 2, 0))
         _transpose(by_class, by_example)
         for i in range(LANES):
             scatter(indices, data, indptr[first + i], indptr[first + i + 1], by_example, i, gradient, 0)
@@ -88,15 +94,15 @@ def curvature(
     Its rows hold Σ x_a for every column, then Σ x_a² for every column, and then a `dense` × `dense` table of
     Σ x_a x_b, of which only 0 < b < a is filled.
     """
-    indptr, indices, data, _, _ = examples
-    by_example, by_class, spare = _workspace(weights)
+    indptr, indices, data, _, _, _ = examples
+    by_example, by_class, scratch = _workspace(weights)
     scaled = np.empty((1, weights.shape[1]), weights.dtype)
     loss = 0.0
     for first in range(start, stop, LANES):
-        loss += _probabilities(examples, first, weights, by_example, by_class, spare)
+        loss += _probabilities(examples, first, weights, by_example, by_class, scratch)
         for k in range(len(by_class)):
             p = load(by_class, k, 0)
-            store(by_class, k, 0, p - p * p)
+            store(by_class, k, 0, (p - p * p) * load(scratch, 2, 0))
         _transpose(by_class, by_example)
         for i in range(LANES):
             begin, end = indptr[first + i], indptr[first + i + 1]
@@ -118,11 +124,11 @@ def dual_entropy(
     examples: Examples, start: int, stop: int, weights: NDArray, give: NDArray, take: NDArray, scale: float
 ) -> float:
     """The entropy of Y + scale · (Q − Y), where Q is P balanced by `give` and `take`."""
-    _, _, _, targets, bounds = examples
-    by_example, by_class, spare = _workspace(weights)
+    _, _, _, targets, bounds, _ = examples
+    by_example, by_class, scratch = _workspace(weights)
     entropy = 0.0
     for first in range(start, stop, LANES):
-        _probabilities(examples, first, weights, by_example, by_class, spare)
+        _probabilities(examples, first, weights, by_example, by_class, scratch)
         for z in range(len(bounds) - 1):
             pool = full(weights, 0.0)
             for k in range(bounds[z], bounds[z + 1]):
@@ -136,5 +142,5 @@ def dual_entropy(
         for k in range(bounds[-1]):
             q = load(by_class, k, 0)
             block = block - q * log(q)
-        entropy += total(block)
+        entropy += total(block * load(scratch, 2, 0))
     return entropy

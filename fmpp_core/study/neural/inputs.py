@@ -34,14 +34,16 @@ class Inputs:
     @classmethod
     def build(cls, task: Task, train: Ints) -> "Inputs":
         """Every example's inputs, with vocabularies and scales learned from the examples `train`."""
-        log, columns, n_codes = task.without_later_profile().log, [], 0
+        log, columns, n_codes = task.log, [], 0
         for marker in log.markers:
             vocabulary = Vocabulary.fit(marker, task.events[train])
             # Each marker's first code stands for an unknown or unseen value.
             columns.append(n_codes + 1 + vocabulary.places(marker)[marker.codes[task.events]])
             n_codes += 1 + len(vocabulary.values)
-        encoder = ProfileEncoder.fit(log.profile, np.unique(task.sequences[train]))
-        profile = encoder.transform(log.profile, log.n_sequences).astype(np.float32)
+        # The network takes one profile per sequence, so that is the one known at its first event.
+        at_start = log.profile_at(log.offsets[:-1])
+        encoder = ProfileEncoder.fit(at_start, np.unique(task.sequences[train]))
+        profile = encoder.transform(at_start, log.n_sequences).astype(np.float32)
         profile.data = profile.data.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
         codes = np.column_stack(columns).astype(np.int32)
         return cls(

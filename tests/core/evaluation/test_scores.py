@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fmpp_core import InputError
-from fmpp_core.evaluation.metrics import intervals
+from fmpp_core.evaluation.intervals import intervals
 from fmpp_core.evaluation.scores import Scores, score
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import Hyperparameters

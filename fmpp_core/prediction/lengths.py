@@ -1,0 +1,172 @@
+"""The distribution of one length of time, for many forecasts: by interval, and within each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, exprel
+
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.model.time_grid import TimeGrid
+from fmpp_core.parsing.units import SLACK
+
+# The hazard has reached a plateau if, kept up for as long again as the grid is long, it would add less than
+# this share of the cumulative hazard so far (counted up to 1), or less than the floor.
+_PLATEAU_SHARE, _PLATEAU_FLOOR = 0.1, 0.01
+# What a plateau leaves to the tail, so that a time given that it ends is always defined.
+_LEFT_TO_TAIL = 1e-9
+_MAX_TILT = 50.0
+_TINY = 1e-150
+
+
+@dataclass(frozen=True, eq=False)
+class Lengths:
+    """`probabilities` is (forecasts, intervals). The rest is that of `never` ending, or ending `at_stay_end`.
+
+    Within an interval, the weights of the grid's points fall by the factor exp(−`tilt`) from first to last.
+    That is the forecast's own cumulative hazard there, less that of the points. With `tail_means`, the last
+    interval is exponential.
+    """
+
+    grid: TimeGrid
+    probabilities: Floats
+    tilt: Floats
+    tail_means: Floats | None
+    never: Floats
+    at_stay_end: Floats
+
+    @classmethod
+    def from_probabilities(cls, grid: TimeGrid, probabilities: Floats) -> "Lengths":
+        nothing = np.zeros(len(probabilities))
+        tail_means = None if grid.tail_mean is None else nothing + grid.tail_mean
+        return cls(grid, probabilities, np.zeros_like(probabilities), tail_means, nothing, nothing)
+
+    @classmethod
+    def from_logits(cls, grid: TimeGrid, logits: Floats, is_absorbing: Bools) -> "Lengths":
+        """`logits` has a column per hazard, in the order that `TimeGrid` gives."""
+        left, first = np.ones(len(logits)), []
+        for present in (grid.has_end, grid.has_stay_end):
+            first.append(left * expit(logits[:, 0]) if present else 0 * left)
+            left, logits = (left * expit(-logits[:, 0]), logits[:, 1:]) if present else (left, logits)
+        never, at_stay_end = first
+        hazards = np.logaddexp(0, logits[:, : grid.n_hazards])
+        if grid.pooled_hazards is None:
+            return cls.from_probabilities(grid, _by_interval(hazards))
+
+        # Past the fitted intervals, each forecast's own late rate goes on.
+        rate, reach = _late_rate(grid, hazards), max(grid.edges[grid.n_hazards - 1], _TINY)
+        floor = np.maximum(_PLATEAU_SHARE * np.minimum(hazards.sum(axis=1), 1), _PLATEAU_FLOOR)
+        plateau = (grid.never == "plateau") & (is_absorbing | (rate * reach < floor))
+        widths = (grid.edges - grid.starts)[grid.n_hazards : -1]
+        hazards = np.hstack([hazards, np.outer(np.where(plateau, _LEFT_TO_TAIL / reach, rate), widths)])
+        probabilities = left[:, None] * _by_interval(hazards)
+        kept = 0.0 if grid.never == "always" else np.where(plateau, _LEFT_TO_TAIL, 1.0)
+        never = never + probabilities[:, -1] * (1 - kept)
+        probabilities[:, -1] *= kept
+        tilt = np.clip(np.pad(hazards, ((0, 0), (0, 1))) - grid.pooled_hazards, -_MAX_TILT, _MAX_TILT)
+        return cls(grid, probabilities, tilt, np.where(plateau, reach, 1 / rate), never, at_stay_end)
+
+    def take(self, rows: Ints) -> "Lengths":
+        tail_means = None if self.tail_means is None else self.tail_means[rows]
+        return Lengths(
+            self.grid,
+            self.probabilities[rows],
+            self.tilt[rows],
+            tail_means,
+            self.never[rows],
+            self.at_stay_end[rows],
+        )
+
+    def survival(self, time: Floats) -> Floats:
+        """The probability of outlasting `time`, which includes that of never ending."""
+        return (self.probabilities * self.shares(time)).sum(axis=1) + self.never
+
+    def shares(self, elapsed: Floats) -> Floats:
+        """(forecasts, intervals): the share of each interval's lengths that outlast `elapsed`.
+
+        NaN means a time that has just begun, whose length may still be zero. An interval is ruled out only
+        once its end has passed, whatever training saw of it.
+        """
+        passed, size = _passed(elapsed), self.grid.points.shape[1]
+        inside = np.searchsorted(self.grid.edges[:-1], passed, side="right")
+        shares = 1.0 * (np.arange(len(self.grid.edges)) >= inside[:, None])
+        rows = np.flatnonzero(~np.isnan(elapsed))
+        inside, passed = inside[rows], passed[rows]
+        left = np.maximum(size - self._points_passed(inside, passed), 0.5) / size
+        tilt = self.tilt[rows, inside]
+        shares[rows, inside] = left * exprel(tilt * left) / exprel(tilt)
+        if self.tail_means is not None:
+            excess = np.maximum(np.nan_to_num(elapsed) - self.grid.starts[-1], 0)
+            shares[:, -1] = np.maximum(np.exp(-excess / self.tail_means), _TINY)
+        return shares
+
+    def means(self, elapsed: Floats) -> Floats:
+        """(forecasts, intervals): the mean length in each, given that it outlasts `elapsed`."""
+        means, passed, size = np.empty_like(self.probabilities), _passed(elapsed), self.grid.points.shape[1]
+        for place, points in enumerate(self.grid.points):
+            weights = np.exp(np.outer(self.tilt[:, place], -np.arange(size) / size)) * (
+                points > passed[:, None]
+            )
+            total = weights.sum(axis=1)
+            found = np.einsum("ip,p->i", weights, points) / np.maximum(total, _TINY)
+            means[:, place] = np.where(
+                total > 0, found, self._beyond_points(np.full(len(total), place), elapsed)
+            )
+        if self.tail_means is not None:
+            means[:, -1] = np.fmax(elapsed, self.grid.starts[-1]) + self.tail_means
+        return means
+
+    def sample(self, intervals: Ints, elapsed: Floats, random: np.random.Generator) -> Floats:
+        """One length from each forecast's interval, longer than `elapsed` unless that is NaN."""
+        size, tilt = self.grid.points.shape[1], self.tilt[np.arange(len(intervals)), intervals]
+        first = self._points_passed(intervals, _passed(elapsed))
+        left, uniform = 1 - first / size, random.random(len(intervals))
+        # The inverse of a truncated exponential's distribution function.
+        tilt = np.where(np.abs(tilt) < 1e-9, 1e-9, tilt)
+        chosen = first + (-np.log1p(uniform * np.expm1(-tilt * left)) / tilt * size).astype(int)
+        lengths = np.where(
+            first < size,
+            self.grid.points[intervals, np.minimum(chosen, size - 1)],
+            self._beyond_points(intervals, elapsed),
+        )
+        if self.tail_means is None:
+            return lengths
+        tail = np.fmax(elapsed, self.grid.starts[-1]) - self.tail_means * np.log1p(-uniform)
+        return np.where(intervals == len(self.grid.edges) - 1, tail, lengths)
+
+    def _points_passed(self, intervals: Ints, passed: Floats) -> Ints:
+        size = self.grid.points.shape[1]
+        # The points ascend through all the intervals.
+        before = np.searchsorted(self.grid.points.ravel(), passed, side="right")
+        return np.clip(before - intervals * size, 0, size)
+
+    def _beyond_points(self, intervals: Ints, elapsed: Floats) -> Floats:
+        """Past all that training saw: halfway to the interval's end, or by the last one's mean excess."""
+        excess = self.grid.points[-1].mean() - self.grid.starts[-1]
+        # Where no stay ever took any time, the elapsed time is the only scale.
+        in_last = elapsed + (excess if excess > 0 else elapsed)
+        return np.where(
+            intervals < len(self.grid.edges) - 1, (elapsed + self.grid.edges[intervals]) / 2, in_last
+        )
+
+
+def _by_interval(hazards: Floats) -> Floats:
+    """From cumulative hazards: the survival to an interval's start times its hazard. The last hazard is 1."""
+    reached = np.exp(-np.cumsum(np.pad(hazards, ((0, 0), (1, 0))), axis=1))
+    reached[:, :-1] *= -np.expm1(-hazards)
+    return reached
+
+
+def _late_rate(grid: TimeGrid, hazards: Floats) -> Floats:
+    """Expected events per time at risk, over the later half of the fitted intervals' span."""
+    edges, starts = grid.edges[: grid.n_hazards], grid.starts[: grid.n_hazards]
+    if not edges[-1]:
+        return np.full(len(hazards), 1 / (grid.tail_mean or 1.0))
+    late = edges > edges[-1] / 2
+    events = _by_interval(hazards[:, late])[:, :-1]
+    exposure = (events / np.maximum(hazards[:, late], _TINY) * (edges - starts)[late]).sum(axis=1)
+    return np.maximum(events.sum(axis=1), _TINY) / np.maximum(exposure, _TINY)
+
+
+def _passed(elapsed: Floats) -> Floats:
+    # An elapsed time that equals a length has passed it, even if rounding leaves it just short.
+    return np.where(np.isnan(elapsed), -np.inf, elapsed * SLACK)

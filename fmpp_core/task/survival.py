@@ -1,0 +1,86 @@
+"""Lengths of time that may be right-censored or left-truncated, and the Kaplan–Meier estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.parsing.units import SLACK
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalData:
+    """One length per row, watched from `entry` to `follow_up`. `length` is NaN unless it was seen to end.
+
+    A row with no length is censored, or else says nothing.
+    """
+
+    length: Floats
+    is_censored: Bools
+    follow_up: Floats
+    entry: Floats
+
+    @classmethod
+    def concatenate(cls, *parts: "SurvivalData") -> "SurvivalData":
+        return cls(
+            *(np.concatenate(each) for each in zip(*(vars(part).values() for part in parts), strict=True))
+        )
+
+    def take(self, rows: Ints | Bools) -> "SurvivalData":
+        return SurvivalData(self.length[rows], self.is_censored[rows], self.follow_up[rows], self.entry[rows])
+
+    def only(self, chosen: Bools) -> "SurvivalData":
+        """The same rows, of which all but the `chosen` say nothing."""
+        return SurvivalData(
+            np.where(chosen, self.length, np.nan), self.is_censored & chosen, self.follow_up, self.entry
+        )
+
+    @property
+    def exit(self) -> Floats:
+        """When each row left the risk set; NaN if it was never in it."""
+        return np.where(self.is_censored, self.follow_up, self.length)
+
+    def at_risk(self, times: Floats) -> Ints:
+        """How many rows were watched, and had not yet ended, at each of `times`."""
+        known = ~np.isnan(self.exit)
+        entered = np.searchsorted(np.sort(self.entry[known]), times, side="right")
+        return entered - np.searchsorted(np.sort(self.exit[known]), times, side="left")
+
+    def kaplan_meier(self) -> tuple[Floats, Floats]:
+        """The distinct lengths in ascending order, and the probability of each. The rest is beyond them."""
+        times, counts = np.unique(self.length[~np.isnan(self.length)], return_counts=True)
+        survival = np.cumprod(1 - counts / np.maximum(self.at_risk(times), counts))
+        return times, -np.diff(survival, prepend=1.0)
+
+    def censoring_weights(self) -> Floats:
+        """Each row's share of the Kaplan–Meier estimate, which is its inverse probability of censoring weight.
+
+        The censored rows that were watched longest share what is beyond all lengths. The others get none.
+        """
+        times, mass = self.kaplan_meier()
+        ended, weights = ~np.isnan(self.length), np.zeros(len(self.length))
+        places = np.searchsorted(times, self.length[ended])
+        weights[ended] = (mass / np.bincount(places, minlength=len(times)))[places]
+        if self.is_censored.any():
+            longest = self.is_censored & (self.follow_up == self.follow_up[self.is_censored].max())
+            weights[longest] = max(1 - mass.sum(), 0.0) / longest.sum()
+        return weights
+
+    def hazard_targets(self, edges: Floats) -> Ints:
+        """(rows, edges): 1 if the length ends in the interval up to that edge, 0 if it goes on, or `UNKNOWN`.
+
+        An interval counts only if all of it was watched, even for a length that ended early in it.
+        """
+        ended_in = np.where(self.is_censored, len(edges), interval_of(self.length, edges))[:, None]
+        places = np.arange(len(edges))
+        watched = (self.follow_up[:, None] * SLACK >= edges) & (
+            self.entry[:, None] <= np.append(0.0, edges[:-1]) * SLACK
+        )
+        return np.where(watched & (places <= ended_in), places == ended_in, UNKNOWN).astype(np.int8)
+
+
+def interval_of(lengths: Floats, edges: Floats) -> Ints:
+    """Intervals are closed on the right. NaN gives `UNKNOWN`."""
+    # A length that equals an edge stays in its interval when a change of unit rounds it up.
+    return np.where(np.isnan(lengths), UNKNOWN, np.searchsorted(edges * SLACK, lengths))

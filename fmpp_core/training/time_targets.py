@@ -1,0 +1,84 @@
+"""The stay and the wait as binary targets: does the time end here, having come this far?"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.model.time_grid import TimeGrid
+from fmpp_core.parsing.labels import UNKNOWN
+from fmpp_core.task.examples import Task
+from fmpp_core.task.observations import Observations
+from fmpp_core.task.survival import SurvivalData
+from fmpp_core.training.grids import choose_edges, fine_grid
+
+
+@dataclass(frozen=True, eq=False)
+class TimeTargets:
+    """One time's grid, and per event: its `lengths`, and the targets that come before its intervals."""
+
+    grid: TimeGrid
+    lengths: SurvivalData
+    first_targets: Ints
+
+    def at(self, events: Ints) -> Ints:
+        intervals = self.lengths.take(events).hazard_targets(self.grid.edges[: self.grid.n_hazards])
+        return np.hstack([self.first_targets[events], intervals])
+
+    @property
+    def widths(self) -> Floats:
+        widths = (self.grid.edges - self.grid.starts)[: self.grid.n_hazards]
+        return np.append(np.zeros(self.first_targets.shape[1]), widths)
+
+
+def time_targets(task: Task, events: Ints) -> list[TimeTargets]:
+    """Those of the stay, and of the wait if it is separate. The grid comes from the training `events`."""
+    seen = task.observed
+    parts = (
+        [(seen.stays, {}), _separate_waits(seen)]
+        if seen.has_separate_waits
+        else [(seen.stays, _end_target(seen))]
+    )
+    limit = None if seen.has_separate_waits else seen.idle_limit
+    training = [lengths.take(events) for lengths, _ in parts]
+    edges = choose_edges(SurvivalData.concatenate(*training), task.bins, task.time_scale, limit)
+    found: list[TimeTargets] = []
+    for (lengths, first), own in zip(parts, training, strict=True):
+        grid = fine_grid(own, edges, task.bins.unit, task.time_scale)
+        grid = replace(grid, has_end="end" in first, has_stay_end="stay end" in first)
+        if len(found) == len(parts) - 1 and seen.can_end and not grid.has_end:
+            grid = replace(grid, never="plateau" if limit is None else "always")
+        columns = np.array(list(first.values()), dtype=np.int8).reshape(len(first), task.log.n_events)
+        found.append(TimeTargets(grid, lengths, columns.T))
+    return found
+
+
+def _end_target(seen: Observations) -> dict[str, Ints]:
+    """A closed log shows at once whether an event is the last."""
+    if not seen.log.closed or seen.is_censored:
+        return {}
+    return {"end": _target(seen.is_end, (seen.is_end | seen.is_followed) & (seen.entry == 0))}
+
+
+def _separate_waits(seen: Observations) -> tuple[SurvivalData, dict[str, Ints]]:
+    """The wait is given the stay's length, so it is learned only from the stays that were seen to end.
+
+    An event that has no stay at all, like a discharge, counts too.
+    """
+    stays, waits, first = seen.stays, seen.waits, {}
+    usable = ~stays.is_censored & (seen.entry <= np.nan_to_num(stays.length))
+    if seen.is_end.any():
+        # Where it takes an idle time to show an end, only the events that were watched for that long count.
+        usable &= (seen.is_end | seen.is_followed) & (seen.end_time <= seen.follow_up)
+        first["end"] = _target(seen.is_end, usable)
+        usable &= ~seen.is_end
+        waits = replace(waits, follow_up=np.full(len(usable), np.inf))
+    usable &= ~np.isnan(waits.exit)
+    at_stay_end = seen.comes_at_stay_end & seen.is_followed
+    if (usable & at_stay_end).any():
+        first["stay end"] = _target(at_stay_end, usable)
+    return replace(waits.only(usable & ~at_stay_end), entry=np.zeros(len(usable))), first
+
+
+def _target(is_true: Bools, is_known: Bools) -> Ints:
+    return np.where(is_known, is_true, UNKNOWN)
