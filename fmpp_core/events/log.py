@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
-from fmpp_core.arrays import Floats, Ints
+from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError, require_known, suggest
 from fmpp_core.events.clock import ROUNDING, Clock, read_instant
 from fmpp_core.events.profile import Profile, SideTable, as_names, read_covariates, read_profile
@@ -22,13 +23,15 @@ from fmpp_core.events.timed_profile import read_timed_profile
 from fmpp_core.events.timeline import Timeline, read_timeline
 from fmpp_core.parsing.cells import ParseOptions, column_of, is_same_column
 from fmpp_core.parsing.labels import UNKNOWN, Labels, filled, merged, read_labels
-from fmpp_core.parsing.spelling import as_text, spelling_key
+from fmpp_core.parsing.spelling import as_text, places_of, spelling_key
 from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import SECONDS, convert
 
 END = "(end)"
 DURATION = "duration"
 JOINT = "joint"
+# How the note begins that an ending value does not occur, which is usual among running sequences.
+ABSENT_END = "No event has the `ends` value"
 _RESERVED = ("id", "time", DURATION, JOINT)
 _RECENT_EVENTS = 50
 
@@ -130,18 +133,26 @@ class EventLog:
             raise InputError(f"There are no events: every row has an empty {lacking}. Check these columns.")
         reasons[np.delete(kept, line.rows)] = f"empty {time}"
 
-        clean = _clean_markers([each.take(rows) for each in labels], fill, merge_spellings, closed, options)
+        clean = _clean_markers([each.take(rows) for each in labels], fill, merge_spellings, options)
+        endings = _ending_values(ends, markers, clean, options)
+        finishes = ends_after is not None or bool(endings)
+        if (closed or finishes) and END in clean[0].values:
+            key = "closed" if closed else "ends" if endings else "ends_after"
+            raise InputError(
+                f"{clean[0].name!r} has the value {END!r}, which `{key}` adds itself. Rename it."
+            )
         ids = sequence.take(rows).values
         own = SideTable(frame.iloc[rows], id, text=text, categorical=categorical, numeric=numeric)
         profile = read_profile(
             [own, *(each for each in tables if each.time is None)], ids, options, merge_spellings
         )
-        finishes = ends_after is not None or bool(ends)
         clock = _clock(line, observed_until, observed_from, ends_after, finishes, closed, options)
         timed = [each for each in tables if each.time is not None]
         fixed = [*as_names(text), *as_names(categorical), *as_names(numeric)]
         for stay in (name for name in (end, duration) if name is not None):
             _guard_against_leak(frame, stay, per_event, [*markers, *fixed], options)
+        each_event = read_covariates(SideTable(own.frame, id, **per_event), options, merge_spellings)
+        timed_profile = read_timed_profile(timed, ids, line, clock, profile, options, merge_spellings)
         unused = reasons != ""
         return cls(
             ids=ids,
@@ -156,13 +167,13 @@ class EventLog:
             notes=tuple(options.notes),
             n_duplicates=count_duplicates(line, clean, time is not None, (end, duration) != (None, None)),
             n_overlaps=count_overlaps(line),
-            covariates=read_covariates(SideTable(own.frame, id, **per_event), options, merge_spellings),
+            covariates=each_event,
             clock=clock,
-            ends=_ending_values(ends or {}, markers, clean, options),
+            ends=endings,
             ends_after=None if ends_after is None else float(ends_after),
             has_stay_ends=(end, duration) != (None, None),
             groups=None if group is None else _groups(own.frame, group, line, ids),
-            timed_profile=read_timed_profile(timed, ids, line, clock, profile, options, merge_spellings),
+            timed_profile=timed_profile,
         )
 
     @property
@@ -197,6 +208,13 @@ class EventLog:
     def last_events(self) -> Ints:
         """The last event of each sequence."""
         return self.offsets[1:] - 1
+
+    @property
+    def is_last(self) -> Bools:
+        """Whether each event is the last of its sequence."""
+        found = np.zeros(self.n_events, dtype=bool)
+        found[self.last_events] = True
+        return found
 
     @property
     def clusters(self) -> Ints:
@@ -275,7 +293,8 @@ def _clock(
     options: ParseOptions,
 ) -> Clock | None:
     """`finishes` says that the log has `ends` or `ends_after`."""
-    if ends_after is not None and not (isinstance(ends_after, Real) and 0 < ends_after < np.inf):
+    is_number = isinstance(ends_after, Real) and not isinstance(ends_after, bool)
+    if ends_after is not None and not (is_number and 0 < ends_after < np.inf):
         raise InputError(f"`ends_after` must be a positive number of {options.unit}; got {ends_after!r}.")
     if observed_until is not None and (line.starts is None or closed):
         raise InputError(
@@ -311,28 +330,36 @@ def _latest_time(starts: Floats, ends: Floats) -> float:
     """The last start or end of a stay. Ends far past the last event are plans, and do not count."""
     latest = np.sort(starts)[-_RECENT_EVENTS:]
     reach = latest[-1] + (latest[-1] - latest[0] if len(starts) > _RECENT_EVENTS else np.inf)
-    # Once arrivals have stopped, only ends are left. With no stay still open, they are not plans.
-    return float(ends[ends <= (reach if np.isnan(ends).any() else np.inf)].max(initial=latest[-1]))
+    # Once events have stopped, only ends are left. They are not plans if no stay is still open, or if they
+    # are a large part of all ends, as in a cohort that began together.
+    are_plans = np.isnan(ends).any() and (ends > reach).sum() < (ends <= reach).sum() / 4
+    return float(ends[ends <= (reach if are_plans else np.inf)].max(initial=latest[-1]))
 
 
 def _ending_values(
-    ends: Sequence[str] | Mapping[str, Sequence[str]],
+    ends: Sequence[str] | Mapping[str, Sequence[str]] | None,
     names: Sequence[str],
     markers: Sequence[Labels],
     options: ParseOptions,
 ) -> dict[str, tuple[str, ...]]:
     """By the marker's name in the log. A value that the log lacks may yet come, so it gets only a note."""
-    found = {}
+    if ends is None:
+        return {}
+    found: dict[str, tuple[str, ...]] = {}
     for name, values in (ends if isinstance(ends, Mapping) else {names[0]: ends}).items():
-        require_known("marker for `ends` called", name, names)
-        marker = markers[names.index(name)]
-        found[marker.name] = tuple(dict.fromkeys(map(as_text, as_names(values))))
+        if not (places := places_of(name, names) or places_of(name, [each.name for each in markers])):
+            raise InputError(f"`ends` names {name!r}, which is not a marker. {suggest(name, names)}")
+        marker = markers[places[0]]
+        texts = [as_text(each) for each in (values if is_list_like(values) else [values])]
+        if "" in texts:
+            raise InputError("`ends` has an empty value. Name empty cells with `fill`, and list that name.")
+        found[marker.name] = tuple(dict.fromkeys((*found.get(marker.name, ()), *texts)))
         options.notes.extend(
-            f"No event has the `ends` value {value!r}. {suggest(value, marker.values)}"
+            f"{ABSENT_END} {value!r}. {suggest(value, marker.values)}"
             for value in found[marker.name]
             if spelling_key(value) not in map(spelling_key, marker.values)
         )
-    return found
+    return {name: values for name, values in found.items() if values}
 
 
 def _groups(frame: pd.DataFrame, group: str, line: Timeline, ids: Sequence[str]) -> Labels:
@@ -348,14 +375,12 @@ def _groups(frame: pd.DataFrame, group: str, line: Timeline, ids: Sequence[str])
 
 
 def _clean_markers(
-    markers: list[Labels], fill: Mapping[str, str], merge: bool, closed: bool, options: ParseOptions
+    markers: list[Labels], fill: Mapping[str, str], merge: bool, options: ParseOptions
 ) -> tuple[Labels, ...]:
     """With empty cells filled, spellings merged, and names that results can use."""
     markers = [filled(each, as_text(fill.get(each.name, ""))) for each in markers]
     if merge:
         markers = [merged(each, options.notes) for each in markers]
-    if closed and END in markers[0].values:
-        raise InputError(f"{markers[0].name!r} has the value {END!r}, which `closed` adds itself. Rename it.")
     options.notes.extend(
         f"The marker {each.name!r} is shown as {_shown(each.name)!r}, because results use that name."
         for each in markers

@@ -80,8 +80,8 @@ class Profile:
 
     def known_by(self, n_events: Ints) -> "Profile":
         """Without the values that come from rows after each sequence's first `n_events`."""
-        sources = [*(each.source for each in self.tokens), *(each.source for each in self.numbers)]
-        if not any((each >= n_events).any() for each in sources):
+        fields: list[Tokens | Numbers] = [*self.tokens, *self.numbers]
+        if not any((each.source >= n_events).any() for each in fields):
             return self
         return Profile(
             tuple(

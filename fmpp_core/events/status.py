@@ -30,10 +30,21 @@ def lasting_values(log: EventLog, known: Bools | None = None) -> tuple[str, ...]
 
     A value like Discharge has none. `known` says which stays were seen to end; by default, all with a length.
     """
+    known = ~np.isnan(log.duration) if known is None else known
+    # A reopened ticket's Closed may end at the next event, without Closed being a stay.
+    return _with_ends(log, known & (log.is_last | ~is_ending(log)))
+
+
+def ended_last_values(log: EventLog) -> tuple[str, ...]:
+    """The first marker's values whose stays have a stated end even when no event follows."""
+    return _with_ends(log, log.is_last)
+
+
+def _with_ends(log: EventLog, among: Bools) -> tuple[str, ...]:
     if not log.has_stay_ends:
         return ()
-    marker, known = log.markers[0], ~np.isnan(log.duration) if known is None else known
-    ended = marker.counts(np.flatnonzero(known & (log.duration > 0)))
+    marker = log.markers[0]
+    ended = marker.counts(np.flatnonzero(among & (log.duration > 0)))
     # A few ends among many events are slips of data entry.
     return tuple(
         value
@@ -50,8 +61,7 @@ def is_finished(log: EventLog, elapsed: Floats, lasting: Sequence[str] = ()) -> 
     last = log.last_events
     stays = log.duration[last] if log.has_stay_ends else np.zeros(len(last))
     is_lasting = has_value(log.markers[0], tuple(dict.fromkeys((*lasting, *lasting_values(log)))))[last]
-    # Without a moment of forecast, nothing says that a stay is still going on.
-    in_stay = np.isnan(stays) & is_lasting & ~np.isnan(elapsed)
+    in_stay = np.isnan(stays) & is_lasting
     finished = is_ending(log)[last]
     if log.ends_after is not None:
         finished |= elapsed * SLACK >= np.nan_to_num(stays) + log.ends_after
@@ -60,4 +70,7 @@ def is_finished(log: EventLog, elapsed: Floats, lasting: Sequence[str] = ()) -> 
 
 def finished_sequences(log: EventLog) -> Bools:
     """For each sequence, whether it was finished when the log was exported."""
-    return np.ones(log.n_sequences, dtype=bool) if log.closed else is_finished(*as_of(log))
+    if log.closed or not (log.ends or log.ends_after):
+        return np.full(log.n_sequences, log.closed)
+    # `as_of` blanks the ends that are still to come, and those show that a value's stays last.
+    return is_finished(*as_of(log), lasting_values(log))

@@ -12,6 +12,7 @@ import pandas as pd
 from fmpp_core.errors import InputError
 from fmpp_core.estimator import model_of
 from fmpp_core.events.log import EventLog
+from fmpp_core.events.status import finished_sequences
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.storage.codec import fingerprint
@@ -42,8 +43,11 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
     )
     def sequences(raw: RawEvents) -> Iterator[dg.Output[EventLog] | dg.AssetCheckResult]:
         log = build_log(project, raw)
+        finished = int(finished_sequences(log).sum())
         metadata: dict[str, Any] = {
             "dagster/row_count": log.n_events,
+            "finished": finished,
+            "running": log.n_sequences - finished,
             "what was read": preview(pd.DataFrame(describe(log), columns=["what", "found"]), rows=100),
             "rows set aside": preview(log.set_aside, rows=100),
             "preview": preview(log.take(range(min(5, log.n_sequences))).to_frame()),

@@ -37,7 +37,7 @@ def file_assets(project: Project) -> list[dg.AssetsDefinition]:
         "data",
         "The columns that the project names, as read from its files.",
         after=["input_files"],
-        settings=[project.events, project.profile, project.covariates],
+        settings=[project.events, project.profile, project.covariates, project.evaluation.group],
         reusable=never,
     )
     def raw_events(context: dg.AssetExecutionContext) -> dg.Output[RawEvents]:

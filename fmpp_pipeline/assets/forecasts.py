@@ -1,4 +1,4 @@
-"""The champion's forecasts for every sequence, one table each."""
+"""The champion's forecasts for every running sequence, one table each."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,7 +22,7 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
     at, top, horizon = wanted.at, wanted.top, wanted.horizon
     methods: dict[str, tuple[str, Method]] = {
         "predictions": (
-            "The likeliest values of each marker, for each sequence's next event.",
+            "The likeliest values of each marker, for each running sequence's next event.",
             lambda model, log: model.predict(log, top, at=at),
         ),
         "joint_predictions": (
@@ -42,7 +42,7 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
             lambda model, log: model.explain(log, at=at),
         ),
         "simulated_futures": (
-            "One simulated future per sequence.",
+            "One simulated future per running sequence.",
             lambda model, log: model.simulate(log, wanted.steps, seed=seed, at=at),
         ),
     }

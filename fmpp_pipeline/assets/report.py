@@ -15,6 +15,7 @@ from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck
 from fmpp_pipeline.config.candidates import candidates
 from fmpp_pipeline.config.home import Home, write_atomically
 from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.readers.advice import advice
 from fmpp_pipeline.readers.summary import caveats
 from fmpp_pipeline.report.page import render
 from fmpp_pipeline.report.ranking import Ranking, rank
@@ -50,7 +51,7 @@ def publish(
         examples=task.log.n_examples,
         metrics={each.name: each.metrics for each in evaluations},
         costs={each.name: each.costs for each in evaluations},
-        notes=tuple(caveats(task.log)),
+        notes=(*caveats(task.log), *advice(task.log)),
         skipped=tuple(each for each in others if isinstance(each, Skipped)),
         gain=ranking.gain.mean,
         run_id=run.id,

@@ -18,7 +18,7 @@ from pydantic import (
 
 from fmpp_core.errors import InputError, require_known
 from fmpp_core.features.families import FAMILIES
-from fmpp_core.parsing.spelling import places_of
+from fmpp_core.parsing.spelling import as_text, places_of
 from fmpp_core.parsing.times import check_time_format
 from fmpp_core.parsing.units import SECONDS
 from fmpp_core.parsing.zones import zone_named
@@ -53,6 +53,22 @@ def _one_of(kind: str, known: Any) -> AfterValidator:
         return name
 
     return AfterValidator(check)
+
+
+def _ending_values(ends: object) -> object:
+    """Markers' values are text, also where TOML would have a number or a boolean."""
+
+    def texts(values: object) -> list[str]:
+        listed = values if isinstance(values, list) else [values]
+        if not all(isinstance(each, str | int | float) for each in listed):
+            raise ValueError(
+                'Give values like ["Closed"], or values by marker, like { status = ["Closed"] }.'
+            )
+        return [as_text(each) for each in listed]
+
+    if isinstance(ends, dict):
+        return {marker: texts(values) for marker, values in ends.items()}
+    return None if ends is None else texts(ends)
 
 
 _listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
@@ -106,7 +122,10 @@ class EventsSection(Source):
     duration: str | None = None
     unit: Annotated[str, _one_of("unit", SECONDS)] = "days"
     closed: bool = False
+    ends: Annotated[list[str] | dict[str, list[str]] | None, BeforeValidator(_ending_values)] = None
+    ends_after: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     observed_until: Instant | None = None
+    observed_from: Instant | None = None
     fill: dict[str, str] = Field(default={})
     timezone: Zone = "UTC"
     day_first: bool | None = None
@@ -148,6 +167,7 @@ class SideTableSection(Source, ColumnsSection):
     id: str
     codes: Names = Field(default=[])
     name: str | None = Field(default=None, min_length=1)
+    time: str | None = None
 
     @property
     def label(self) -> str:
@@ -173,6 +193,7 @@ class EvaluationSection(TomlSection):
     folds: int = Field(default=10, ge=2)
     split: Literal["sequence", "time"] = "sequence"
     seed: int = Field(default=0, ge=0)
+    group: str | None = None
 
 
 class ForecastSection(TomlSection):
@@ -216,6 +237,10 @@ class Project(TomlSection):
     @property
     def sources(self) -> list[Source]:
         return [self.events, *self.profile.tables]
+
+    def without_group(self) -> Self:
+        """The project for forecasts, whose rows need no column that only training reads."""
+        return self.model_copy(update={"evaluation": self.evaluation.model_copy(update={"group": None})})
 
     @property
     def slug(self) -> str:

@@ -1,6 +1,5 @@
 """A proposal as a commented TOML file."""
 
-import re
 import textwrap
 from typing import Any
 
@@ -10,6 +9,7 @@ from fmpp_core.events.log import EventLog
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.spelling import printable
 from fmpp_pipeline.config.project import FORMAT_VERSION, EventsSection
+from fmpp_pipeline.config.toml_values import toml_value
 from fmpp_pipeline.init.propose import Proposal
 
 _WIDTH = 100
@@ -20,6 +20,11 @@ _MEANINGS = {
     "end": "when the stay that it starts is over",
     "duration": "how long each stay lasts; without `time`, rows are in order",
     "unit": "of numeric times, of durations and of bins",
+    "ends": "a sequence whose latest event has one of these is finished",
+    "ends_after": "a sequence that has been idle this long is finished",
+    "observed_until": "when the log was exported",
+    "observed_from": "the export lacks what was over before this",
+    "group": "sequences that share it are held out together",
     "bins": "upper edges; the last bin is all that is longer",
 }
 
@@ -34,13 +39,12 @@ def write_document(proposal: Proposal, path: str) -> str:
     for warning in proposal.warnings:
         lines += _comment(f"Check: {warning}")
     lines += _settings({"version": FORMAT_VERSION, "name": tables["name"]})
-    lines += [
-        "",
-        "[events]",
-        *_settings({key: events[key] for key in EventsSection.model_fields if key in events}),
-    ]
+    keys = [key for key in EventsSection.model_fields if key in events and key not in proposal.evidence]
+    lines += ["", "[events]", *_settings({key: events[key] for key in keys})]
     if roles.other_markers:
         lines += _comment(f"Could be markers too: {_names(roles.other_markers)}.")
+    for key, evidence in proposal.evidence.items():
+        lines += [*_comment(evidence), *_settings({key: events[key]} if key in events else {})]
     lines += _optional_settings(events, log)
     lines += ["", "[duration]", *_settings(tables["duration"])]
     lines += ["", "[profile]"]
@@ -50,7 +54,7 @@ def write_document(proposal: Proposal, path: str) -> str:
     lines += _settings({kind: names for kind, names in tables["profile"].items() if names})
     for reason, names in roles.left_out.items():
         lines += _comment(f"Left out ({reason}): {_names(names)}.")
-    if "evaluation" in tables:
+    if tables["evaluation"]:
         lines += ["", "[evaluation]", *_settings(tables["evaluation"])]
     lines += ["", "[model]", '# solvers = ["lr"]  # for a quicker run: "admm" reaches the same minimum']
     lines += ["", "[retrain]", '# cron = "0 3 * * *"  # while `fmpp ui` runs; a changed file retrains too']
@@ -61,33 +65,27 @@ def write_document(proposal: Proposal, path: str) -> str:
 def _optional_settings(events: dict[str, Any], log: EventLog) -> list[str]:
     """Settings that only the user can know, commented out."""
     lines = []
-    if "closed" not in events:
+    if not {"closed", "ends", "ends_after", "observed_until"} & events.keys():
         lines.append("# closed = true  # if every sequence is complete: its end is then forecast too")
+    if "observed_until" not in events and log.clock is not None and log.clock.observed_until is not None:
+        latest = toml_value(log.clock.shown(log.clock.observed_until, log.unit))
+        lines.append(f"# observed_until = {latest}  # when it was exported; by default, its latest time")
     if "time" in events and "timezone" not in events:
         lines.append('# timezone = "UTC"  # of dates that have no offset')
     for name, marker in zip(events["markers"], log.markers, strict=True):
         if empty := int(np.count_nonzero(marker.codes == UNKNOWN)):
-            lines.append(f'# fill.{_value(name)} = "none"  # if its {empty:,} empty cells mean something')
+            lines.append(f'# fill.{toml_value(name)} = "none"  # if its {empty:,} empty cells mean something')
     return lines
 
 
 def _settings(values: dict[str, Any]) -> list[str]:
     lines = []
     for key, value in values.items():
-        line = f"{key} = {_value(value)}"
+        line = f"{key} = {toml_value(value)}"
         if len(line) > _WIDTH and isinstance(value, list):
-            line = "\n".join([f"{key} = [", *(f"    {_value(each)}," for each in value), "]"])
+            line = "\n".join([f"{key} = [", *(f"    {toml_value(each)}," for each in value), "]"])
         lines.append(f"{line}  # {_MEANINGS[key]}" if key in _MEANINGS else line)
     return lines
-
-
-def _value(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, str):
-        quoted = re.sub(r'["\\]', r"\\\g<0>", value)
-        return '"' + "".join(each if each.isprintable() else f"\\U{ord(each):08X}" for each in quoted) + '"'
-    return f"{value:.15g}" if isinstance(value, float) else str(value).lower()
 
 
 def _comment(text: str) -> list[str]:

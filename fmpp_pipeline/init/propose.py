@@ -19,10 +19,12 @@ from fmpp_core.parsing.units import natural_unit
 from fmpp_pipeline.config.documents import validated
 from fmpp_pipeline.config.project import EvaluationSection, Project, Source
 from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, summarise_column
+from fmpp_pipeline.init.ends import guess_ends
 from fmpp_pipeline.init.id_column import guess_id
 from fmpp_pipeline.init.roles import ColumnRoles, sort_columns
 from fmpp_pipeline.init.time_columns import guess_clock, unit_in_name
-from fmpp_pipeline.readers.events import read_log
+from fmpp_pipeline.readers.advice import advice
+from fmpp_pipeline.readers.events import build_log, read_raw
 from fmpp_pipeline.readers.sources import errors_prefixed, read_source
 from fmpp_pipeline.readers.summary import caveats, enough_for, share_set_aside
 
@@ -33,13 +35,17 @@ _ORIGIN = "fmpp init"
 
 @dataclass(frozen=True)
 class Proposal:
-    """`tables` are those of the project file. `warnings` describe guesses that the user should check."""
+    """`tables` are those of the project file. `warnings` describe guesses that the user should check.
+
+    `evidence` says why a key of [events] was proposed, or why it could not be.
+    """
 
     tables: dict[str, Any]
     log: EventLog
     roles: ColumnRoles
     warnings: list[str]
     notes: list[str]
+    evidence: dict[str, str]
 
 
 def propose(
@@ -48,8 +54,9 @@ def propose(
     events: dict[str, Any],
     profile: dict[str, list[str]] | None,
     bins: list[float] | None,
+    group: str | None = None,
 ) -> Proposal:
-    """`events`, `profile` and `bins` hold what the user chose."""
+    """`events`, `profile`, `bins` and `group` hold what the user chose."""
     events = {"path": str(path.resolve()), **events}
     source = validated(
         Source, {key: events[key] for key in Source.model_fields if key in events}, Path(), _ORIGIN
@@ -60,29 +67,43 @@ def propose(
     with errors_prefixed(source.origin):
         if frame.empty:
             raise InputError("There are no events: the table has no rows.")
-        roles = _guess_events(frame, events, profile or {}, warnings)
+        roles = _guess_events(frame, events, profile or {}, group, warnings)
     tables: dict[str, Any] = {
         "name": name or _name_of(path),
         "events": events,
         "profile": roles.profile if profile is None else profile,
         "duration": {"bins": bins},
+        "evaluation": {} if group is None else {"group": group},
     }
     project = validated(Project, tables, Path(), _ORIGIN)
-    log = read_log(project)
+    raw = read_raw(project)
+    log = build_log(project, raw)
+    if evidence := guess_ends(log, events):
+        log = build_log(validated(Project, tables, Path(), _ORIGIN), raw)
     tables["duration"]["bins"] = bins or _round_quartiles(log.duration)
     if (share := share_set_aside(log)) > project.events.max_set_aside:
         events["max_set_aside"] = enough_for(share)
         warnings.append(
             f"{share:.0%} of the rows are set aside. `max_set_aside` allows it; check that it should."
         )
-    if (usable := int((np.diff(log.offsets) > 1 - log.closed).sum())) < EvaluationSection().folds:
-        tables["evaluation"] = {"folds": max(2, usable)}
-        warnings.append(f"Sequences to learn from: {usable}. That is too few to train well; check the id.")
-    return Proposal(tables, log, roles, warnings, list(dict.fromkeys([*notes, *caveats(log)])))
+    if (
+        usable := len(np.unique(log.clusters[np.diff(log.offsets) > 1 - log.closed]))
+    ) < EvaluationSection().folds:
+        tables["evaluation"]["folds"] = max(2, usable)
+        what, key = ("Sequences", "id") if group is None else ("Groups", "group")
+        warnings.append(f"{what} to learn from: {usable}. That is too few to train well; check the {key}.")
+    warnings += advice(log)
+    if "ends" in evidence and "ends" not in events:
+        notes.append(evidence["ends"])
+    return Proposal(tables, log, roles, warnings, list(dict.fromkeys([*notes, *caveats(log)])), evidence)
 
 
 def _guess_events(
-    frame: pd.DataFrame, events: dict[str, Any], profile: dict[str, list[str]], warnings: list[str]
+    frame: pd.DataFrame,
+    events: dict[str, Any],
+    profile: dict[str, list[str]],
+    group: str | None,
+    warnings: list[str],
 ) -> ColumnRoles:
     """Complete `events`, and sort the columns that it does not name."""
     columns = {name: summarise_column(frame[name]) for name in frame.columns}
@@ -90,6 +111,7 @@ def _guess_events(
     def unused() -> list[ColumnSummary]:
         named = [events[key] for key in ("id", *_CLOCK) if events.get(key)]
         named += [*events.get("markers", []), *(name for names in profile.values() for name in names)]
+        named += [] if group is None else [group]
         taken = {frame.columns[place] for name in named for place in find_column(name, frame.columns)}
         return [each for name, each in columns.items() if name not in taken]
 
@@ -126,6 +148,10 @@ def _guess_unit(
         return line
     events["unit"] = options.unit
     if clock.kind is not ColumnKind.NUMBERS or (line.dated and "duration" not in events):
+        if "ends_after" in events:
+            # The user gave that number without seeing a guessed unit.
+            warnings.append(f"`ends_after` is taken to be in {options.unit} (--unit).")
+            return line
         # The cells carry their own unit, so any will do: take the one that suits the typical stay.
         positive = line.duration[line.duration > 0]
         events["unit"] = natural_unit(float(np.median(positive)), options.unit) if len(positive) else "days"

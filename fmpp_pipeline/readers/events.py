@@ -27,6 +27,7 @@ def read_raw(project: Project) -> RawEvents:
     events, profile = project.events, project.profile
     clock = [name for name in (events.time, events.end, events.duration) if name is not None]
     wanted = [events.id, *events.markers, *clock, *profile.names, *project.covariates.names]
+    wanted += [] if project.evaluation.group is None else [project.evaluation.group]
     detect_decimal = events.decimal is None
     notes: list[str] = []
     frame = read_source(
@@ -38,8 +39,9 @@ def read_raw(project: Project) -> RawEvents:
     tables = []
     for table in profile.tables:
         own: list[str] = []
-        wanted = [table.id, *table.codes, *table.names]
-        tables.append(read_source(table, own, wanted, table.numeric if detect_decimal else []))
+        time = [] if table.time is None else [table.time]
+        wanted = [table.id, *time, *table.codes, *table.names]
+        tables.append(read_source(table, own, wanted, [*time, *table.numeric] if detect_decimal else []))
         notes += [f"Profile table {table.label!r}: {note}" for note in own]
     return RawEvents(frame, tuple(tables), tuple(notes))
 
@@ -50,6 +52,7 @@ def roles_of(project: Project) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         **project.events.model_dump(exclude=_NOT_ROLES),
         **project.profile.model_dump(exclude={"tables"}),
         "covariates": project.covariates.model_dump(),
+        "group": project.evaluation.group,
     }
     tables = [{**each.model_dump(exclude=_NOT_ROLES), "name": each.label} for each in project.profile.tables]
     return roles, tables

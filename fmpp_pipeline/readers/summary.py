@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.events.log import EventLog
+from fmpp_core.events.status import finished_sequences
 from fmpp_core.parsing.cells import some_rows
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import MAX_VALUES, OTHER
+from fmpp_pipeline.readers.advice import advice
 
 _TOKEN_WORDS = {"text": "words", "categorical": "values", "codes": "codes"}
 
@@ -30,6 +32,7 @@ def describe(log: EventLog) -> list[tuple[str, str]]:
         facts.append(("Durations", f"{len(known):,} known, from {spread}"))
     for role, fields, owners in (
         ("Profile", log.profile, "sequences"),
+        ("Profile", log.timed_profile, "events"),
         ("Covariate", log.covariates, "events"),
     ):
         for tokens in fields.tokens:
@@ -41,11 +44,23 @@ def describe(log: EventLog) -> list[tuple[str, str]]:
                 (f"{role} {numbers.name}", f"a number in {(~np.isnan(numbers.values)).sum():,} {owners}")
             )
     facts += [
+        *_status(log),
         ("Exact duplicates", f"{log.n_duplicates:,}{', kept as events' if log.n_duplicates else ''}"),
         ("Overlapping stays", f"{log.n_overlaps:,}"),
         ("Rows set aside", f"{len(log.set_aside):,}"),
     ]
-    return [*facts, *(("Note", note) for note in caveats(log))]
+    return [*facts, *(("Note", note) for note in (*caveats(log), *advice(log)))]
+
+
+def _status(log: EventLog) -> list[tuple[str, str]]:
+    finished = int(finished_sequences(log).sum())
+    facts = [("Finished", f"{finished:,}"), ("Running", f"{log.n_sequences - finished:,}")]
+    if (clock := log.clock) is not None:
+        limits = {"Observed from": clock.observed_from, "Observed until": clock.observed_until}
+        facts += [(name, clock.shown(each, log.unit)) for name, each in limits.items() if each is not None]
+    if log.groups is not None:
+        facts.append(("Groups", f"{len(np.unique(log.clusters)):,}, by {log.groups.name}"))
+    return facts
 
 
 def caveats(log: EventLog) -> list[str]:

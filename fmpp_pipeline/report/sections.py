@@ -6,8 +6,10 @@ import numpy as np
 
 from fmpp_core.evaluation.joint import TOP
 from fmpp_core.evaluation.metrics import COVERAGE
+from fmpp_core.events.status import finished_sequences
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
+from fmpp_pipeline.readers.advice import advice
 from fmpp_pipeline.readers.summary import bin_counts, describe
 from fmpp_pipeline.report import figures
 from fmpp_pipeline.report.history import across_retrainings
@@ -152,15 +154,31 @@ def _limitations(task: Task) -> Section:
         "chosen inside each training fold. The best model was picked by these same scores, so its lead "
         "over the other models is slightly optimistic.",
     ]
-    if not task.log.learns_from_last:
+    log = task.log
+    if not log.learns_from_last:
         words.append(
             "Stays that had not ended when the log was exported are not examples, so forecasts of duration "
             "may be biased low. Set `observed_until` to learn from them."
         )
-    if task.log.profile.tokens or task.log.profile.numbers:
+    if log.closed:
+        words.append("Every sequence is taken as complete. One that was still running is learned as an end.")
+    elif log.ends or log.ends_after:
+        finished = int(finished_sequences(log).sum())
         words.append(
-            "The profile is taken as known from the first event. If it was written later, like a "
-            "self-introduction or diagnoses coded at discharge, it leaks the future and these scores are "
-            "too good."
+            f"{finished:,} sequences are finished, and get no forecast. The other "
+            f"{log.n_sequences - finished:,} are running. One that is over without meeting `ends` or "
+            "`ends_after` counts as a very long stay."
+        )
+    else:
+        words.append(
+            "No sequence counts as finished, so all get a forecast. Set `ends`, `ends_after` or `closed` to "
+            "say which are over."
+        )
+    words += advice(log)
+    if log.profile.tokens or log.profile.numbers:
+        words.append(
+            "A profile value is taken as known from its row, or from the first event if it is in a side "
+            "table without `time`. If it was written later, like a self-introduction or diagnoses coded at "
+            "discharge, it leaks the future and these scores are too good."
         )
     return Section("How far to trust this", [Text(each) for each in words])

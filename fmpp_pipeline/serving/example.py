@@ -3,12 +3,14 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from fmpp_core.events.clock import Clock, read_instant
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.serials import NUMBER
-from fmpp_core.parsing.spelling import as_text
+from fmpp_core.parsing.spelling import as_text, spelling_key
 from fmpp_core.parsing.units import SECONDS
 from fmpp_core.task.vocabulary import Vocabulary
 from fmpp_pipeline.serving.columns import EVENTS, Roles
@@ -29,33 +31,41 @@ def make_example(
     """One sequence of two events, the second censored; with side tables, a row of each too."""
     roles, encoder = described["events"], model.encoder
     time_format = Notation(**described["notation"][0]).options(options_of(roles)).time_format
+    unit, start = roles["unit"], _start(roles, time_format)
+    ends = roles["ends"] if isinstance(roles["ends"], dict) else {roles["markers"][0]: roles["ends"] or []}
+    ending = {spelling_key(value) for values in ends.values() for value in values}
     stay = max(_rounded(model.time_scale), 1.0)
     tables: dict[str, list[Row]] = {EVENTS: []}
     fields = _fields(roles["covariates"], "", encoder.covariates) | _fields(roles, "", encoder.profile)
     values = {
-        name: _most_frequent(events[name], known)
+        name: _most_frequent(events[name], known, ending)
         for name, known in zip(roles["markers"], encoder.history, strict=False)
     }
     for step in range(2):
         markers = {name: both[step] for name, both in values.items()}
         clock = {
-            roles["time"]: _time(step * stay, roles["unit"], time_format),
-            roles["end"]: None if step else _time(stay, roles["unit"], time_format),
+            roles["time"]: _time(start, step * stay, unit, time_format),
+            roles["end"]: None if step else _time(start, stay, unit, time_format),
             roles["duration"]: None if step else stay,
         }
         stated = {roles["id"]: _ID, **markers, **{name: cell for name, cell in clock.items() if name}}
         tables[EVENTS].append(stated | {name: cell for name, cell in fields.items() if name not in stated})
-    for each in described["tables"]:
+    for each, notation in zip(described["tables"], described["notation"][1:], strict=True):
+        cells: Row = {each["id"]: _ID}
+        if each["time"] is not None:
+            own_format = Notation(**notation).options(options_of(roles)).time_format
+            cells[each["time"]] = _time(start, 0.0, unit, own_format)
         # Tables that share a name are sent as one.
         for row in tables.setdefault(each["name"], [{}]):
-            for name, cell in {each["id"]: _ID, **_fields(each, f"{each['name']}.", encoder.profile)}.items():
+            for name, cell in (_fields(each, f"{each['name']}.", encoder.profile) | cells).items():
                 row.setdefault(name, cell)
     return tables if described["tables"] else pd.DataFrame(tables[EVENTS], dtype=object)
 
 
-def _most_frequent(column: pd.Series, known: Vocabulary) -> list[str | None]:
-    """Values for the two events. A rare one might identify a person."""
+def _most_frequent(column: pd.Series, known: Vocabulary, ending: set[str]) -> list[str | None]:
+    """Values for the two events. A rare one might identify a person, and an `ending` one has no forecast."""
     values = [text for value in column.value_counts().index if (text := as_text(value)) in known.values]
+    values = [each for each in values if spelling_key(each) not in ending]
     return [*values[:2], *values[:1], None, None][:2]
 
 
@@ -69,10 +79,23 @@ def _fields(roles: Roles, prefix: str, encoder: ProfileEncoder | None) -> Row:
     return dict.fromkeys(roles["text"], _TEXT) | {name: cells.get(prefix + name) for name in names}
 
 
-def _time(since_start: float, unit: str, time_format: str | None) -> str | float:
+def _start(roles: Roles, time_format: str | None) -> float:
+    """The first event's time: a number in the unit, or else seconds since 1970."""
+    dated = time_format != NUMBER
+    if roles["ends_after"] is None or roles["observed_until"] is None:
+        return _START.timestamp() if dated else 0.0
+    # An earlier sequence would be finished by the cut-off.
+    until = read_instant(
+        "observed_until", roles["observed_until"], Clock(np.empty(0), dated, "UTC"), "seconds"
+    )
+    return until + (2 * SECONDS["days"] if dated else 0.0)
+
+
+def _time(start: float, since_start: float, unit: str, time_format: str | None) -> str | float:
     if time_format == NUMBER:
-        return since_start
-    instant = _START + timedelta(seconds=min(since_start * SECONDS[unit], _LONGEST.total_seconds()))
+        return start + since_start
+    seconds = min(since_start * SECONDS[unit], _LONGEST.total_seconds())
+    instant = datetime.fromtimestamp(start, UTC) + timedelta(seconds=seconds)
     return instant.strftime(time_format if time_format and "%" in time_format else "%Y-%m-%d %H:%M:%S")
 
 

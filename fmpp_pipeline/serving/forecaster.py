@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,10 @@ from mlflow.protos.databricks_pb2 import BAD_REQUEST
 from fmpp_core.errors import InputError
 from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.clock import ROUNDING, read_instant
-from fmpp_core.events.log import EventLog
-from fmpp_core.events.profile import SideTable
-from fmpp_core.parsing.cells import ParseOptions, some_rows
-from fmpp_pipeline.serving.columns import EVENTS, InputColumns, Roles
+from fmpp_core.events.log import ABSENT_END, EventLog
+from fmpp_core.events.truncation import as_of
+from fmpp_core.parsing.cells import some_rows
+from fmpp_pipeline.serving.columns import EVENTS, InputColumns
 from fmpp_pipeline.serving.enforcement import lift_enforcement
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
 from fmpp_pipeline.serving.notation import Notation, options_of
@@ -27,6 +27,7 @@ from fmpp_pipeline.serving.request import check_cells, tables_of
 
 LAST = "last"
 WARNING = "warning"
+_MAX_IDS = 20
 _IN_SERVER = "_MLFLOW_IS_IN_SERVING_ENVIRONMENT"
 
 
@@ -70,10 +71,12 @@ class Forecaster:
         try:
             frames = tables_of(rows, [each["name"] for each in self.input["tables"]])
             log, notes = self._read(frames)
-            table = self._forecast(log, request)
+            table, finished = self._forecast(log, request)
         except InputError as error:
             raise _bad_request(str(error)) from None
-        lost = [
+        in_server = os.environ.get(_IN_SERVER) == "true"
+        lost = [_about_finished(finished)] if finished else []
+        lost += [
             f"Rows set aside for {reason}: {len(found):,} {some_rows(found.to_numpy())}."
             for reason, found in log.set_aside.groupby("reason")["row"]
         ]
@@ -82,10 +85,12 @@ class Forecaster:
             for each in self.input["tables"]
             if each["name"] not in frames
         ]
+        if finished and in_server and table.empty:
+            raise _bad_request(" ".join(["No sequence is running.", *lost]))
         for note in (*lost, *notes):
             warnings.warn(note, stacklevel=2)
         # A client never sees the server's warnings, and MLflow's answer has no place for them but the table.
-        if lost and os.environ.get(_IN_SERVER) == "true":
+        if lost and in_server:
             table[f"{WARNING} (fmpp)" if WARNING in table else WARNING] = " ".join(lost)
         return table
 
@@ -97,42 +102,60 @@ class Forecaster:
             raise InputError("There are no events: the table has no rows.")
         stated = options_of(roles)
         options = own.options(stated)
-        events = _normalised(frames[EVENTS], roles, own, options)
+        check_cells(frames[EVENTS], InputColumns.of(roles))
+        events = own.normalised(frames[EVENTS], roles, options)
         tables = []
         for each, notation in zip(side_roles, others, strict=True):
             frame = frames.get(each["name"])
             if frame is None or not len(frame):
                 frame = pd.DataFrame(columns=InputColumns.of(each).names)
             try:
-                tables.append(SideTable(_normalised(frame, each, notation, notation.options(stated)), **each))
+                check_cells(frame, InputColumns.of(each))
+                tables.append(notation.side_table(frame, each, stated))
             except InputError as error:
                 raise InputError(f"Profile table {each['name']!r}: {error}") from None
         settings = {key: getattr(options, key) for key in ("day_first", "time_format", "decimal")}
         log = EventLog.from_frame(events, tables=tables, **{**roles, **settings, "observed_until": None})
-        return log, [*stated.notes, *log.notes]
+        return log, [*stated.notes, *(note for note in log.notes if not note.startswith(ABSENT_END))]
 
-    def _forecast(self, log: EventLog, request: RequestParams) -> pd.DataFrame:
-        ask, until = request.method(self.estimator), self.input["events"].get("observed_until")
-        if request.at is not None or until is None or log.clock is None:
-            return ask(log, at=None if request.at == LAST else request.at)
+    def _forecast(self, log: EventLog, request: RequestParams) -> tuple[pd.DataFrame, list[str]]:
+        """The table, and the ids of the sequences that it leaves out because they are finished."""
+        ask, tables, asked = request.method(self.estimator), [], set[str]()
+        for part, at in self._moments(log, request.at):
+            tables.append(ask(part, at=at))
+            if log.ends or log.ends_after:
+                asked.update(as_of(part, at)[0].ids)
+        table, *others = [each for each in tables if len(each)] or tables[:1]
+        if others:
+            place = {id: place for place, id in enumerate(log.ids)}
+            table = pd.concat([table, *others]).sort_values(
+                "id", key=lambda ids: ids.map(place), kind="stable", ignore_index=True
+            )
+        finished = asked - set(table["id"])
+        return table, [id for id in log.ids if id in finished]
+
+    def _moments(self, log: EventLog, at: str | None) -> list[tuple[EventLog, str | None]]:
+        """Parts of the log, each with the `at` of its forecast."""
+        until = self.input["events"].get("observed_until")
+        uncut = replace(log, clock=log.clock and replace(log.clock, observed_until=None))
+        if at == LAST:
+            return [(uncut, None)]
+        if at is not None or until is None or log.clock is None:
+            return [(log, at)]
         # The cut-off does not apply to a sequence with a later event. This is decided per sequence,
         # so that a forecast never depends on the rest of the request.
         cut = read_instant("observed_until", until, log.clock, log.unit)
-        has_later_event = log.instants[log.offsets[1:] - 1] > cut + ROUNDING * abs(cut)
-        parts = [
-            ask(log.take(np.flatnonzero(chosen)), at=at)
-            for chosen, at in ((~has_later_event, until), (has_later_event, None))
+        has_later_event = log.instants[log.last_events] > cut + ROUNDING * abs(cut)
+        return [
+            (uncut.take(np.flatnonzero(chosen)), moment)
+            for chosen, moment in ((~has_later_event, until), (has_later_event, None))
             if chosen.any()
         ]
-        place = {id: place for place, id in enumerate(log.ids)}
-        return pd.concat(parts).sort_values(
-            "id", key=lambda ids: ids.map(place), kind="stable", ignore_index=True
-        )
 
 
-def _normalised(frame: pd.DataFrame, roles: Roles, notation: Notation, options: ParseOptions) -> pd.DataFrame:
-    check_cells(frame, InputColumns.of(roles))
-    return notation.normalised(frame, roles, options)
+def _about_finished(ids: list[str]) -> str:
+    shown = ", ".join(map(repr, ids[:_MAX_IDS])) + (", ..." if ids[_MAX_IDS:] else "")
+    return f"Sequences that are finished, and so get no forecast: {len(ids):,} ({shown})."
 
 
 def _bad_request(cause: str) -> MlflowException:

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-VERSION = 2
+VERSION = 3
 DATA = "data/fmpp"
 ESTIMATOR = f"{DATA}/estimator"
 INPUT = f"{DATA}/input.json"

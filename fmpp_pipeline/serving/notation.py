@@ -12,12 +12,14 @@ from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timed
 
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.errors import InputError
+from fmpp_core.events.profile import SideTable
 from fmpp_core.events.screening import reasons_to_set_aside
 from fmpp_core.parsing.cells import ParseOptions, column_of, filled_cells, find_column, flags, refuse_cells
 from fmpp_core.parsing.dates import split_dates
 from fmpp_core.parsing.labels import read_labels
 from fmpp_core.parsing.numbers import look_like_numbers, parse_numbers, read_numbers
 from fmpp_core.parsing.serials import DIGITS, NUMBER, NUMERIC_FORMATS, numeric_format
+from fmpp_core.parsing.times import read_times
 from fmpp_pipeline.serving.columns import InputColumns, Roles
 
 T = TypeVar("T")
@@ -81,6 +83,18 @@ class Notation:
                 for place in find_column(name, frame.columns):
                     frame.isetitem(place, everywhere)
         return frame
+
+    def side_table(self, frame: pd.DataFrame, roles: Roles, stated: ParseOptions) -> SideTable:
+        """Its times are read here, since they may be written in another way than those of the events."""
+        options = self.options(stated)
+        frame = self.normalised(frame, roles, options)
+        if (name := roles.get("time")) is not None and name not in InputColumns.of(roles).labels:
+            (times,) = read_times([column_of(frame, name)], options)
+            if times.are_dates:
+                stamps = pd.DatetimeIndex(times.ticks.astype("datetime64[us]"), tz="UTC").where(times.known)
+                for place in find_column(name, frame.columns):
+                    frame.isetitem(place, stamps.array)
+        return SideTable(frame, **roles)
 
     def _check_kind(self, column: pd.Series, numbers: Floats, options: ParseOptions) -> None:
         trained = self.times[str(column.name)]

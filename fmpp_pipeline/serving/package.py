@@ -26,6 +26,8 @@ _REQUIREMENTS = ("joblib", "mlflow", "numba", "numpy", "pandas", "pyarrow", "sci
 def describe_input(project: Project) -> dict[str, Any]:
     """Which column plays which part in the rows that the model is given."""
     roles, tables = roles_of(project)
+    # Only training reads the groups.
+    del roles["group"]
     return {"version": loader.VERSION, "events": roles, "tables": tables}
 
 

@@ -72,7 +72,7 @@ class Tracker:
                     "unit": task.log.unit,
                     "bins": list(task.bins.edges),
                     "time_scale": task.time_scale,
-                    **self._project.evaluation.model_dump(),
+                    **self._project.evaluation.model_dump(exclude_none=True),
                 }
             )
             yield run

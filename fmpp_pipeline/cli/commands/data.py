@@ -13,9 +13,15 @@ from fmpp_pipeline.cli import terminal
 from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
 from fmpp_pipeline.config.home import DEFAULT_HOME
 
+_COLUMNS = "Columns (default: guessed)"
+
 
 def _column_option(help: str, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar="COLUMN", rich_help_panel="Columns (default: guessed)")
+    return typer.Option(*names, help=help, metavar="COLUMN", rich_help_panel=_COLUMNS)
+
+
+def _ending_option(help: str, metavar: str) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Finished and running sequences")
 
 
 def _format_option(help: str, *names: str) -> Any:
@@ -29,6 +35,22 @@ def init(
     unit: Annotated[str | None, typer.Option(help="The unit of times and bins: seconds to years.")] = None,
     bins: Annotated[str | None, typer.Option(help="Edges of the duration bins, like 1,5.")] = None,
     closed: Annotated[bool, typer.Option("--closed", help="Every sequence is complete.")] = False,
+    ends: Annotated[
+        list[str] | None,
+        _ending_option(
+            "A value of the first marker that ends a sequence. Can be repeated. Default: guessed.", "VALUE"
+        ),
+    ] = None,
+    ends_after: Annotated[
+        float | None, _ending_option("The idle time that ends a sequence, in the unit.", "NUMBER")
+    ] = None,
+    observed_until: Annotated[str | None, _ending_option("When the log was exported.", "TIME")] = None,
+    observed_from: Annotated[
+        str | None, _ending_option("The export lacks what was over before this.", "TIME")
+    ] = None,
+    group: Annotated[
+        str | None, typer.Option(help="Sequences that share it are held out together.", metavar="COLUMN")
+    ] = None,
     id: Annotated[str | None, _column_option("Names the sequence.")] = None,
     markers: Annotated[
         list[str] | None, _column_option("A column to forecast. Can be repeated.", "--marker", "--markers")
@@ -39,7 +61,9 @@ def init(
     text: Annotated[list[str] | None, _column_option("Free text for the profile.")] = None,
     categorical: Annotated[list[str] | None, _column_option("Categories for the profile.")] = None,
     numeric: Annotated[list[str] | None, _column_option("Numbers for the profile.")] = None,
-    no_profile: Annotated[bool, _column_option("Guess no profile columns.", "--no-profile")] = False,
+    no_profile: Annotated[
+        bool, typer.Option("--no-profile", help="Guess no profile columns.", rich_help_panel=_COLUMNS)
+    ] = False,
     timezone: Annotated[str | None, _format_option("For dates without an offset, like Europe/Paris.")] = None,
     day_first: Annotated[
         bool | None, _format_option("How to read 01/02/2024.", "--day-first/--month-first")
@@ -62,7 +86,9 @@ def init(
     columns = {"id": id, "markers": markers, "time": time, "end": end, "duration": duration}
     cells = {"timezone": timezone, "day_first": day_first, "time_format": time_format, "decimal": decimal}
     layout = {"encoding": encoding, "separator": separator, "sheet": sheet, "header_row": header_row}
-    events = {**columns, **cells, **layout, "unit": unit, "closed": closed or None}
+    status = {"closed": closed or None, "ends": ends or None, "ends_after": ends_after}
+    window = {"observed_until": observed_until, "observed_from": observed_from}
+    events = {**columns, **cells, **layout, **status, **window, "unit": unit}
     profile = {"text": text or [], "categorical": categorical or [], "numeric": numeric or []}
     try:
         proposal = propose(
@@ -71,10 +97,11 @@ def init(
             {key: value for key, value in events.items() if value is not None},
             profile if no_profile or any(profile.values()) else None,
             None if bins is None else _edges(bins),
+            group,
         )
     except InputError as error:
         # Messages name the project file's settings, and there is no project file yet.
-        named = dict.fromkeys(key for key in re.findall(r"`(\w+)", str(error)) if key in events)
+        named = dict.fromkeys(key for key in re.findall(r"`(\w+)", str(error)) if key in (*events, "group"))
         flags = ", ".join(f"--{key.replace('_', '-')}" for key in named)
         flags = flags.replace("--day-first", "--day-first or --month-first")
         raise InputError(f"{error} With `fmpp init`, use {flags}." if flags else str(error)) from None

@@ -41,7 +41,7 @@ def predict(
     ] = False,
     output: Output = None,
 ) -> None:
-    """Print the champion's forecast of each sequence's next event, as CSV."""
+    """Print the champion's forecast of each running sequence's next event, as CSV."""
     if joint + expected + (coverage is not None) > 1:
         raise InputError(
             "--joint, --coverage and --expected-duration each give a table of their own. Choose one."
@@ -98,6 +98,7 @@ def simulate(
 def _champion_and_log(
     project: Path | None, events: Path | None, home: Path
 ) -> tuple["FactorialPointProcess", "EventLog"]:
+    from fmpp_core.events.log import ABSENT_END
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.readers.input_files import being_written
     from fmpp_pipeline.readers.summary import caveats
@@ -106,9 +107,10 @@ def _champion_and_log(
     loaded = chosen_project(project, events, home)
     if reason := being_written(loaded):
         terminal.say(f"Warning: {reason} The forecast is from what it holds now.")
-    log = read_log(loaded)
+    log = read_log(loaded.without_group())
     for note in caveats(log):
-        terminal.say(note)
+        if not note.startswith(ABSENT_END):
+            terminal.say(note)
     return load_champion(Home.open(home), loaded), log
 
 

@@ -52,6 +52,8 @@ def init(folder, frame, *flags, above=""):
 def test_roles_are_proposed_and_the_future_is_left_out(tmp_path, tickets, above):
     text, project = init(tmp_path, tickets.sample(frac=1, random_state=0), above=above)
     del project["events"]["path"]
+    # The tickets just stop, and no gap is over nine hours.
+    assert project["events"].pop("ends_after") == 10
     assert project["events"] == {"id": "ticket_id", "markers": ["step"], "time": "at", "unit": "hours"}
     assert project["profile"] == {"categorical": ["region"], "numeric": ["size"]}
     # The gaps are uniform up to nine hours.

@@ -66,8 +66,8 @@ def test_any_file_that_is_missing_truncated_or_altered_is_named(copy):
     ("name", "old", "new", "cause"),
     [
         (loader.INPUT, '"hours"', '"days"', "input.json does not match"),
-        (loader.INPUT, '"version": 2', '"version": 1', "input.json does not match"),
-        (loader.INPUT, '"version": 2', '"version": 3', "format version 3.*Upgrade fmpp"),
+        (loader.INPUT, '"version": 3', '"version": 1', "input.json does not match"),
+        (loader.INPUT, '"version": 3', '"version": 4', "format version 4.*Upgrade fmpp"),
         ("MLmodel", '"default": 3', '"default": 1', "MLmodel does not match"),
         (f"{loader.SOURCES}/fmpp_core/parsing/units.py", "3600", "360", "units.py does not match"),
     ],
@@ -94,7 +94,7 @@ def test_a_package_of_version_1_forecasts_as_it_did(first):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 3', "Upgrade fmpp"),
+        ('"version": 1', '"version": 4', "Upgrade fmpp"),
         ('"unit": "days"', '"unit": "hours"', "does not describe"),
         ('"position"', '"rank"', "does not describe"),
         ('["degree"]', "[]", "does not describe"),

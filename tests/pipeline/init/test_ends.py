@@ -1,0 +1,78 @@
+import pytest
+
+from tests.live_logs import QUIET, dated, exported, tickets
+from tests.pipeline.cli.test_check import materialise
+from tests.pipeline.init.test_propose import init
+from tests.pipeline.projects import fmpp
+
+
+@pytest.fixture(scope="module")
+def export():
+    return dated(exported(tickets(n=600), 400))
+
+
+def test_ends_are_proposed_with_their_evidence_and_counted(tmp_path, export):
+    text, project = init(tmp_path, export)
+    assert project["events"]["ends"] == ["Closed", "Cancelled"]
+    assert "ends_after" not in project["events"]
+    assert "nothing followed 'Closed'" in text
+    over = export.groupby("id")["step"].last().isin(["Closed", "Cancelled"])
+    said = " ".join(fmpp("check", tmp_path / "log.toml").out.split())
+    assert f"Finished {over.sum()} Running {(~over).sum()} Observed until 2024-02-0" in said
+    assert "Note" not in said
+    metadata = materialise(tmp_path / "log.toml")[0]["sequences"].metadata
+    assert (metadata["finished"].value, metadata["running"].value) == (over.sum(), (~over).sum())
+
+
+def test_ends_after_is_proposed_where_many_go_quiet(tmp_path):
+    text, project = init(tmp_path, dated(exported(tickets(QUIET), 400)), "--unit", "hours")
+    assert 30 <= project["events"]["ends_after"] / 24 <= 80
+    assert "have been idle for over" in text
+
+
+def test_it_says_when_it_cannot_tell(tmp_path):
+    text, project = init(tmp_path, tickets(n=100).drop(columns="time").assign(days=2.5))
+    assert "ends" not in project["events"]
+    assert "# Cannot tell which values end a sequence" in text
+
+
+def test_a_closed_log_gets_no_ends(tmp_path):
+    text, project = init(tmp_path, dated(tickets(QUIET, n=600)), "--closed")
+    assert not {"ends", "ends_after"} & project["events"].keys()
+    assert "Check:" not in text
+
+
+def test_flags_overrule_the_guesses(tmp_path, export):
+    flags = (
+        "--ends Closed --ends-after 90 --observed-until 2024-03-01 --observed-from 2023-01-01 --group firm"
+    )
+    _, project = init(tmp_path, export.assign(firm=export["id"] % 15), *flags.split())
+    wanted = {"ends": ["Closed"], "ends_after": 90, "unit": "days", "observed_until": "2024-03-01"}
+    assert project["events"].items() >= (wanted | {"observed_from": "2023-01-01"}).items()
+    assert (project["evaluation"], project["profile"]) == ({"group": "firm"}, {})
+    assert "Groups 15, by firm" in " ".join(fmpp("check", tmp_path / "log.toml").out.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ('ends = "Closed"', 0, "Finished 1 Running 1"),
+        ("ends = { step = 7 }", 0, "Finished 1 Running 1"),
+        ("ends = [[1]]", 2, "Give values like"),
+        ('ends = { stop = ["Closed"] }', 2, "Did you mean 'step'"),
+        ("ends_after = 0", 2, "ends_after"),
+        ('[evaluation]\ngroup = "firm"', 2, "There is no column 'firm'"),
+    ],
+)
+def test_the_project_file_takes_ends_in_each_form(tmp_path, line, status, words):
+    (tmp_path / "log.csv").write_text("id,time,step\na,0,Open\na,1,Closed\nb,1,7\n")
+    roles = 'name = "x"\n[events]\npath = "log.csv"\nid = "id"\nmarkers = "step"\ntime = "time"\n'
+    (tmp_path / "log.toml").write_text(roles + line)
+    outcome = fmpp("check", tmp_path / "log.toml")
+    assert outcome.status == status
+    assert words in " ".join((outcome.out + outcome.err).split())
+
+
+def test_no_profile_is_shown_without_a_value():
+    (line,) = [each for each in fmpp("init", "--help").out.splitlines() if "--no-profile" in each]
+    assert "COLUMN" not in line
