@@ -1,3 +1,6 @@
+import tomllib
+
+import pandas as pd
 import pytest
 
 from tests.live_logs import QUIET, dated, exported, tickets
@@ -76,3 +79,11 @@ def test_the_project_file_takes_ends_in_each_form(tmp_path, line, status, words)
 def test_no_profile_is_shown_without_a_value():
     (line,) = [each for each in fmpp("init", "--help").out.splitlines() if "--no-profile" in each]
     assert "COLUMN" not in line
+
+
+@pytest.mark.parametrize("cut", ["2010/07/01", "2012/01/01", "2013/06/01"])
+def test_helpdesk_cut_at_a_date_ends_when_closed(shared_data, tmp_path, cut):
+    rows = pd.read_csv(shared_data / "helpdesk/helpdesk.csv")
+    rows[rows["Complete Timestamp"] < cut].to_csv(tmp_path / "cut.csv", index=False)
+    events = tomllib.loads(fmpp("init", tmp_path / "cut.csv").out)["events"]
+    assert (events["ends"], events.get("ends_after")) == (["Closed"], None)

@@ -154,5 +154,6 @@ def test_a_saved_project_has_a_relative_path_and_replaces_nothing(tmp_path, tick
 )
 def test_the_real_logs_get_their_roles(shared_data, file, roles):
     project = tomllib.loads(fmpp("init", shared_data / file).out)
-    assert {key: value for key, value in project["events"].items() if key not in ("path", "unit")} == roles
+    others = ("path", "unit", "ends", "ends_after")
+    assert {key: value for key, value in project["events"].items() if key not in others} == roles
     assert "variant" not in str(project["profile"]).lower()
