@@ -187,7 +187,7 @@ def _as_observable(
     shows_ends = END in task.targets[0].values and np.isinf(task.horizon)
     given = replace(distribution, given_event=is_final | (not shows_ends))
     forecast, no_event = given.marginals(last_stays=False), np.zeros(len(test))
-    if model.end_class is None or shows_ends or not model.stays.labels:
+    if model.end_class is None or shows_ends or not model.stays.is_fine:
         return given, forecast, no_event
     states, duration = distribution.states, forecast[-1]
     ends = (

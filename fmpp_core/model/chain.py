@@ -1,7 +1,7 @@
 """A classifier chain: each link forecasts one target given those before it, through more columns of Θ.
 
-A column is an earlier target's value, whether that value repeats the current one, or whether an earlier time
-exceeds an edge of the grid; alone, or paired with the current value of the marker being forecast. It is known
+A column is an earlier target's value, whether that value repeats the current one, an earlier time's length,
+or whether that exceeds an edge of the grid; alone, or paired with the current value of the marker being forecast. It is known
 by an integer key; see `_Key`.
 """
 
@@ -22,6 +22,8 @@ WAIT = "(wait)"
 EMPTY = ""
 _BASE = 1 << 16
 _VALUE, _REPEAT = 0, 1
+# A time cannot repeat, so its second kind of column is its length.
+_LENGTH = _REPEAT
 
 
 class _Key(NamedTuple):
@@ -45,7 +47,7 @@ class Chain:
     """`order` lists the links' places: a marker's, then `stay_place`, then `wait_place` for a separate wait.
 
     `keys[k]` has the ascending columns of the link at `order[k]`. `edges` names the edges of the time grid,
-    if it is finer than the bins.
+    if it is finer than the bins, and `lengths` has each interval's start in mean waits.
 
     `given` is (examples, markers + 2): the markers' classes, the duration's class, and the interval of the
     latest time before the link. `current` has the markers' current values, in `history`.
@@ -56,6 +58,7 @@ class Chain:
     order: tuple[int, ...]
     keys: tuple[Ints, ...] = ()
     edges: tuple[str, ...] = ()
+    lengths: Floats | None = None
 
     def with_next_link(self, given: Ints, current: Ints) -> "Chain":
         """With the columns of one more link, from its training examples."""
@@ -77,12 +80,15 @@ class Chain:
         return slice(first, first + len(self.keys[link]))
 
     def matrix(self, link: int, given: Ints, current: Ints) -> csr_array:
-        """(examples, the link's columns), of zeros and ones."""
+        """(examples, the link's columns)."""
         rows, keys = self._entries(link, given, current)
         columns = self._columns(link, keys)
-        known = columns != UNKNOWN
+        known, key, data = columns != UNKNOWN, _Key.unpack(keys), np.ones(len(rows))
+        if self.lengths is not None:
+            is_length = (key.earlier == self.wait_place) & (key.kind == _LENGTH)
+            data[is_length] = self.lengths[given[rows[is_length], self.wait_place]]
         return csr_array(
-            (np.ones(known.sum()), (rows[known], columns[known])), shape=(len(given), len(self.keys[link]))
+            (data[known], (rows[known], columns[known])), shape=(len(given), len(self.keys[link]))
         )
 
     def scores(self, link: int, weights: Floats, given: Ints, current: Ints) -> Floats:
@@ -100,13 +106,6 @@ class Chain:
         _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
         scores: Floats = self.matrix(link, given[first], current[first]) @ weights
         return scores[inverse]
-
-    def is_about_time(self, link: int) -> Any:
-        """Whether each of the link's columns says that an earlier time exceeds an edge."""
-        return _Key.unpack(self.keys[link]).earlier == self.wait_place
-
-    def is_paired(self, link: int) -> Any:
-        return _Key.unpack(self.keys[link]).paired > 0
 
     def ties(self, link: int) -> SharedWeights:
         """A marker's columns that differ only in the current value share a weight for repeating that value."""
@@ -144,7 +143,7 @@ class Chain:
         return repeats
 
     def _entries(self, link: int, given: Ints, current: Ints) -> tuple[Ints, Ints]:
-        """The row and the key of every column that is 1."""
+        """The row and the key of every column that is not 0."""
         every, given = np.arange(len(given)), given.astype(np.int64)
         found = [(every[:0], every[:0])]
         for earlier in self.order[:link]:
@@ -159,7 +158,8 @@ class Chain:
             interval = given[:, self.wait_place]
             rows, edges = np.nonzero(interval[:, None] > np.arange(len(self.edges)))
             found.append((rows, _Key(self.wait_place, _VALUE, edges + 1).pack()))
-            unknown = np.flatnonzero(interval == UNKNOWN)
+            timed, unknown = np.flatnonzero(interval > 0), np.flatnonzero(interval == UNKNOWN)
+            found.append((timed, _Key(self.wait_place, _LENGTH, 0 * timed).pack()))
             found.append((unknown, _Key(self.wait_place, _VALUE, 0 * unknown).pack()))
         rows, keys = (np.concatenate(each) for each in zip(*found, strict=True))
         paired = current[rows, self._partner(link)] + 1
@@ -172,6 +172,7 @@ class Chain:
             is_wait = self.wait_place in self.order[:link]
             time, source = ("the wait", WAIT) if is_wait else ("this stay", self.classes[-1].name)
             name = f"{time} > {self.edges[state - 1]}" if state else f"{time} = unknown"
+            name = f"length of {time}" if kind == _LENGTH else name
         else:
             source, values = self.classes[earlier].name, self.classes[earlier].values
             value = ("another", "the same")[state] if kind == _REPEAT else ("unknown", *values)[state]

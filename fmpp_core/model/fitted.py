@@ -17,6 +17,7 @@ from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.durations import DurationBins
 from fmpp_core.task.vocabulary import Vocabulary
 
+WITHIN_BIN = "(duration within its bin)"
 AT_STAY_END = "when the stay ends"
 
 
@@ -60,7 +61,7 @@ class FittedModel:
     """`coef` is Θ. Its rows are `theta_rows`, and its columns the encoder's and then the chain's.
 
     `classes` are the markers' values, and last the duration's bins. With `hazards`, a time's rows are the logits
-    of its intervals' hazards, and the row of `END` is that of the sequence ending. `waits` is the grid of the
+    of its hazards, and the row of `END` is that of the sequence ending. `waits` is the grid of the
     time to the next event, where that is not the stay.
 
     `absorbing_states` are the first marker's values that had no successors in training. `ends`, `ends_after`
@@ -99,12 +100,18 @@ class FittedModel:
 
     @cached_property
     def theta_rows(self) -> tuple[Vocabulary, ...]:
-        """The markers' classes, the stay's intervals, and any separate wait's."""
-        *markers, duration = self.classes
-        rows = [*markers, Vocabulary(duration.name, self.stays.labels or duration.values)]
-        if self.waits is not None:
-            rows.append(Vocabulary(WAIT, (*[AT_STAY_END] * self.waits.has_stay_end, *self.waits.labels)))
-        return tuple(rows)
+        """The `classes`, and then the hazards of a separate wait and those of the stay within its bin."""
+        labels = DurationBins(tuple(self.stays.edges[:-1].tolist()), self.bins.unit).labels
+        waits = (
+            []
+            if self.waits is None
+            else [*[AT_STAY_END] * self.waits.has_stay_end, *labels[: self.waits.n_fitted]]
+        )
+        return (
+            *self.classes,
+            Vocabulary(WAIT, tuple(waits)),
+            Vocabulary(WITHIN_BIN, tuple(labels[each] for each in self.stays.inner)),
+        )
 
     @cached_property
     def end_class(self) -> int | None:
@@ -117,13 +124,22 @@ class FittedModel:
         first = sum(len(each.values) for each in self.theta_rows[:place])
         return slice(first, first + len(self.theta_rows[place].values))
 
-    def link_rows(self, place: int) -> Ints:
-        """The rows of Θ that one link fits, in its own order. The hazard of an end is the first of a time's."""
-        rows, n_markers = np.arange(len(self.coef))[self.rows_of(place)], len(self.classes) - 1
-        if place < n_markers:
-            return rows
-        grid = self.stays if self.waits is None or place == n_markers else self.waits
-        return np.append(self.end_class, rows) if grid.has_end and self.end_class is not None else rows
+    @cached_property
+    def stay_rows(self) -> Ints:
+        """The rows of Θ that give the stay, in the grid's order."""
+        every, place = np.arange(len(self.coef)), len(self.classes) - 1
+        bins = every[self.rows_of(place)][: len(self.stays.blocks) if self.hazards else None]
+        return np.concatenate([self._end_row(self.stays), bins, every[self.rows_of(place + 2)]])
+
+    @cached_property
+    def wait_rows(self) -> Ints:
+        assert self.waits is not None
+        return np.append(
+            self._end_row(self.waits), np.arange(len(self.coef))[self.rows_of(len(self.classes))]
+        )
+
+    def _end_row(self, grid: TimeGrid) -> Ints:
+        return np.array([self.end_class] if grid.has_end else [], dtype=int)
 
     def theta(self) -> pd.DataFrame:
         """Θ with its rows labelled by marker and value, and its columns by feature."""

@@ -1,6 +1,11 @@
-"""The intervals in which a time is forecast, and how lengths lie within each."""
+"""The intervals in which a time is forecast, and how lengths lie within each.
+
+A time is forecast in two steps: its block, which is a duration bin, and then its interval within the block.
+Both are discrete hazards. The first step has far fewer weights, so it can use weaker features.
+"""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -16,28 +21,46 @@ class TimeGrid:
     `points` is (intervals, points): ascending, equally likely lengths. With a `tail_mean`, lengths in the
     last interval exceed its start by an exponential time instead.
 
-    Hazards were fitted for the intervals that have `labels`, and `pooled_hazards` is each interval's
-    cumulative hazard among the lengths behind its points. Before those hazards may come that of the sequence's
-    end (`has_end`), and that of the next event coming just as the stay ends (`has_stay_end`).
+    A fine grid has `pooled_hazards`: each interval's cumulative hazard among the lengths behind its points. Its
+    first `n_fitted` intervals were fitted, and blocks end with the intervals `splits`. The last block is open.
+
+    The hazards come in this order: that of the sequence's end if it `has_end`; that of the next event coming just
+    as the stay ends if it `has_stay_end`; the blocks'; and those of the `inner` intervals, given their block.
     `never` says whether what outlasts the grid is an end: "always", on a "plateau" of its hazard, or "no".
     """
 
     points: Floats
     edges: Floats
     tail_mean: float | None = None
-    labels: tuple[str, ...] = ()
     pooled_hazards: Floats | None = None
+    n_fitted: int = 0
+    splits: tuple[int, ...] = ()
     has_end: bool = False
     has_stay_end: bool = False
     never: Literal["no", "plateau", "always"] = "no"
 
     @property
-    def n_hazards(self) -> int:
-        return len(self.labels) or len(self.edges) - 1
+    def is_fine(self) -> bool:
+        return self.pooled_hazards is not None
+
+    @property
+    def blocks(self) -> tuple[int, ...]:
+        """The last interval of each block but the open one."""
+        return self.splits if self.is_fine else tuple(range(len(self.edges) - 1))
+
+    @property
+    def inner(self) -> Ints:
+        """The fitted intervals that are not the last of a block."""
+        return np.setdiff1d(np.arange(self.n_fitted), self.splits)
 
     @property
     def starts(self) -> Floats:
         return np.append(0.0, self.edges[:-1])
+
+    @property
+    def reach(self) -> float:
+        """Where the fitted intervals end."""
+        return float(self.starts[self.n_fitted if self.is_fine else -1])
 
     @property
     def can_end(self) -> bool:
@@ -45,3 +68,30 @@ class TimeGrid:
 
     def assign(self, lengths: Floats) -> Ints:
         return interval_of(lengths, self.edges[:-1])
+
+    def cumulative_hazards(self, logits: Floats) -> Floats:
+        """(rows, fitted intervals), from the logits of the blocks and then of the inner intervals."""
+        n_blocks, inner = len(self.blocks), self.inner
+        within = np.full((len(logits), n_blocks + len(inner)), np.inf)
+        within[:, inner] = np.logaddexp(0, logits[:, n_blocks : within.shape[1]])
+        for block, (first, stop) in enumerate(self._spans()):
+            ends, goes_on = (-np.logaddexp(0, sign * logits[:, [block]]) for sign in (-1, 1))
+            log_survival = np.logaddexp(goes_on, ends - np.cumsum(within[:, first:stop], axis=1))
+            within[:, first:stop] = np.maximum(-np.diff(log_survival, axis=1, prepend=0.0), 0)
+        return within
+
+    def logits(self, hazards: Floats) -> Floats:
+        """The inverse of `cumulative_hazards`."""
+        within, blocks = _log_expm1(hazards), []
+        for first, stop in self._spans():
+            left = np.cumsum(hazards[:, first:stop][:, ::-1], axis=1)[:, ::-1]
+            blocks.append(_log_expm1(left[:, 0]))
+            within[:, first : stop - 1] -= np.log(-np.expm1(-left[:, 1:]))
+        return np.column_stack([*blocks, within[:, self.inner]])
+
+    def _spans(self) -> list[tuple[int, int]]:
+        return list(pairwise([0, *(last + 1 for last in self.blocks)]))
+
+
+def _log_expm1(values: Floats) -> Floats:
+    return values + np.log(-np.expm1(-values))

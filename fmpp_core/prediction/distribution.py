@@ -144,7 +144,7 @@ class PredictiveDistribution:
 
     def binned(self, beam: Beam) -> Beam:
         """With the time's states summed into the duration's classes. An end has none."""
-        if not self.model.stays.labels:
+        if not self.model.stays.is_fine:
             return beam
         return beam.recoded(self.time_place, np.where(self.states.ends, UNKNOWN, self.states.classes))
 
@@ -178,7 +178,9 @@ class PredictiveDistribution:
     def beams(self, min_width: int = 1, fixed: Ints | None = None) -> Iterator[tuple[Ints, Beam]]:
         """Blocks of forecasts and their combinations. `fixed` rules out all but its known classes."""
         min_width = max(
-            min_width * (len(self.model.stays.labels) or 1), MIN_BEAM_WIDTH, len(self.states.ends)
+            min_width * (len(self.model.stays.edges) if self.model.stays.is_fine else 1),
+            MIN_BEAM_WIDTH,
+            len(self.states.ends),
         )
         entries = min(math.prod(self._sizes), max(MAX_COMBINATIONS, min_width * max(self._sizes[:-1])))
         for rows in self.blocks(int(entries)):

@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array, csr_array, hstack
 
-from fmpp_core.arrays import Floats, Ints
-from fmpp_core.model.fitted import FittedModel
+from fmpp_core.arrays import Ints
 from fmpp_core.parsing.labels import exact_positions
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.tables import labels_of
-from fmpp_core.prediction.timing import interval_bins
 
 INTERCEPT = "(intercept)"
 
@@ -30,9 +28,10 @@ def explain(context: ForecastContext) -> pd.DataFrame:
     ]
     inputs = _inputs(distribution, np.column_stack(classes))
     names, tables = np.array([*model.feature_names, INTERCEPT], dtype=object), []
+    weights = np.column_stack([model.coef, model.intercept])
     for place, marker in enumerate(forecast):
         rows, columns, values = inputs.row, inputs.col, classes[place][inputs.row]
-        contributions = inputs.data * _weights(model, place)[values, columns]
+        contributions = inputs.data * weights[model.rows_of(place)][values, columns]
         kept = (contributions != 0) | (columns == len(names) - 1)
         table = {
             "id": rows[kept],
@@ -49,20 +48,6 @@ def explain(context: ForecastContext) -> pd.DataFrame:
     found = found.iloc[np.lexsort((-found["contribution"].abs(), found["place"], found["id"]))]
     ids = np.array(context.log.ids, dtype=object)[found["id"]]
     return found.assign(id=ids).drop(columns="place").reset_index(drop=True)
-
-
-def _weights(model: FittedModel, place: int) -> Floats:
-    """The weights of each class's score, with the intercept last.
-
-    Under hazards, a bin's score is the mean log-odds of ending in one of its intervals. A bin with no hazards
-    of its own has that of outlasting the last bin that has some.
-    """
-    weights = np.column_stack([model.coef[model.rows_of(place)], model.intercept[model.rows_of(place)]])
-    if place < len(model.classes) - 1 or not model.stays.labels:
-        return weights
-    bins, n_bins = interval_bins(model)[: len(weights)], len(model.bins.labels)
-    means = [weights[bins == each].mean(axis=0) for each in np.unique(bins[bins < n_bins - 1])]
-    return np.array([*means, *[-means[-1] if means else 0 * weights[0]] * (n_bins - len(means))])
 
 
 def _inputs(distribution: PredictiveDistribution, classes: Ints) -> coo_array:

@@ -15,6 +15,7 @@ _PLATEAU_SHARE, _PLATEAU_FLOOR = 0.1, 0.01
 # What a plateau leaves to the tail, so that a time given that it ends is always defined.
 _LEFT_TO_TAIL = 1e-9
 _MAX_TILT = 50.0
+_MIN_HAZARD = 1e-12
 _TINY = 1e-150
 
 
@@ -48,15 +49,15 @@ class Lengths:
             first.append(left * expit(logits[:, 0]) if present else 0 * left)
             left, logits = (left * expit(-logits[:, 0]), logits[:, 1:]) if present else (left, logits)
         never, at_stay_end = first
-        hazards = np.logaddexp(0, logits[:, : grid.n_hazards])
+        hazards = grid.cumulative_hazards(logits)
         if grid.pooled_hazards is None:
             return cls.from_probabilities(grid, _by_interval(hazards))
 
         # Past the fitted intervals, each forecast's own late rate goes on.
-        rate, reach = _late_rate(grid, hazards), max(grid.edges[grid.n_hazards - 1], _TINY)
+        rate, reach = _late_rate(grid, hazards), max(grid.reach, _TINY)
         floor = np.maximum(_PLATEAU_SHARE * np.minimum(hazards.sum(axis=1), 1), _PLATEAU_FLOOR)
         plateau = (grid.never == "plateau") & (is_absorbing | (rate * reach < floor))
-        widths = (grid.edges - grid.starts)[grid.n_hazards : -1]
+        widths = (grid.edges - grid.starts)[grid.n_fitted : -1]
         hazards = np.hstack([hazards, np.outer(np.where(plateau, _LEFT_TO_TAIL / reach, rate), widths)])
         probabilities = left[:, None] * _by_interval(hazards)
         kept = 0.0 if grid.never == "always" else np.where(plateau, _LEFT_TO_TAIL, 1.0)
@@ -158,13 +159,14 @@ def _by_interval(hazards: Floats) -> Floats:
 
 def _late_rate(grid: TimeGrid, hazards: Floats) -> Floats:
     """Expected events per time at risk, over the later half of the fitted intervals' span."""
-    edges, starts = grid.edges[: grid.n_hazards], grid.starts[: grid.n_hazards]
+    edges, starts = grid.edges[: grid.n_fitted], grid.starts[: grid.n_fitted]
     if not edges[-1]:
         return np.full(len(hazards), 1 / (grid.tail_mean or 1.0))
     late = edges > edges[-1] / 2
-    events = _by_interval(hazards[:, late])[:, :-1]
-    exposure = (events / np.maximum(hazards[:, late], _TINY) * (edges - starts)[late]).sum(axis=1)
-    return np.maximum(events.sum(axis=1), _TINY) / np.maximum(exposure, _TINY)
+    hazards = np.maximum(hazards[:, late], _MIN_HAZARD)
+    events = _by_interval(hazards)[:, :-1]
+    exposure = (events / hazards * (edges - starts)[late]).sum(axis=1)
+    return events.sum(axis=1) / exposure
 
 
 def _passed(elapsed: Floats) -> Floats:

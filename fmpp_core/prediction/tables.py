@@ -66,9 +66,11 @@ def expected_durations(context: ForecastContext) -> pd.DataFrame:
         timing = distribution.timing(rows)
         probabilities = timing.stay_probabilities(distribution.time_marginal(rows))
         expected[rows] = (probabilities * timing.prior_stays.means(context.elapsed[rows])).sum(axis=1)
-        extrapolated[rows] = probabilities[:, grid.n_hazards :].sum(axis=1) * (grid.tail_mean is not None)
+        extrapolated[rows] = probabilities[:, grid.edges > grid.reach].sum(axis=1) * (
+            grid.tail_mean is not None
+        )
     if count := int(((extrapolated > _MOSTLY) & np.isnan(ended)).sum()):
-        reach = in_words(float(grid.starts[grid.n_hazards]), context.model.bins.unit)
+        reach = in_words(grid.reach, context.model.bins.unit)
         warnings.warn(
             f"Expected stays that are extrapolated, as they may well outlast the {reach} for which training "
             f"watched enough stays: {count:,}.",

@@ -89,7 +89,7 @@ class Timing:
     def prior_stays(self) -> Lengths:
         """The stay, just after its event."""
         model = self.model
-        scores = self.scores[:, model.link_rows(len(model.classes) - 1)]
+        scores = self.scores[:, model.stay_rows]
         if model.hazards:
             return Lengths.from_logits(model.stays, scores, self._is_absorbing)
         probabilities = np.zeros((len(scores), len(model.stays.edges)))
@@ -101,7 +101,7 @@ class Timing:
         """A separate wait, with one row for each forecast and interval of the stay."""
         model, chain, size = self.model, self.model.chain, len(self.model.stays.edges)
         assert chain is not None and model.waits is not None
-        rows, owners = model.link_rows(chain.wait_place), np.repeat(np.arange(len(self.scores)), size)
+        rows, owners = model.wait_rows, np.repeat(np.arange(len(self.scores)), size)
         given = np.full((len(owners), chain.wait_place + 1), UNKNOWN)
         given[:, -1] = np.tile(np.arange(size), len(self.scores))
         weights = model.coef[rows, len(model.encoder.scales) :][:, chain.span(1)].T

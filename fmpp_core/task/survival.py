@@ -75,7 +75,7 @@ class SurvivalData:
         ended_in = np.where(self.is_censored, len(edges), interval_of(self.length, edges))[:, None]
         places = np.arange(len(edges))
         watched = (self.follow_up[:, None] * SLACK >= edges) & (
-            self.entry[:, None] <= np.append(0.0, edges[:-1]) * SLACK
+            self.entry[:, None] <= np.append(0.0, edges)[:-1] * SLACK
         )
         return np.where(watched & (places <= ended_in), places == ended_in, UNKNOWN).astype(np.int8)
 

@@ -15,7 +15,7 @@ from fmpp_core.solvers import Penalty, Problem, Solution, Start, solve, solve_pa
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import MIN_EXAMPLES
 from fmpp_core.training.links import Coefficients
-from fmpp_core.training.training_set import TrainingSet, link_places, prepare
+from fmpp_core.training.training_set import TrainingSet, prepare, problem_places
 
 # A chain's fit is warm-started along these multiples of λ, each solved to this relative gap.
 _PATH = (16, 8, 4, 2)
@@ -38,10 +38,10 @@ def fit_model(
     started = time.perf_counter()
     training_set, solutions = prepare(task, table, rows, hyperparameters.width), []
     tol, chain = ALL_FAMILIES[table.family].tol if tol is None else tol, training_set.chain
-    n_links, links = len(link_places(task, table.family)), hyperparameters.links or (hyperparameters,)
+    n_parts, parts = len(problem_places(task, table.family)), hyperparameters.links or (hyperparameters,)
     # Tuning on a sample may have seen no separate wait, which then takes the stay's penalty.
-    for link, own in enumerate((*links[:1] * (n_links - len(links)), *links)[-n_links:]):
-        problem, penalty = training_set.problem(link, own.shared), Penalty(own.lam, own.alpha)
+    for part, own in enumerate((*parts[:2], *parts[:1] * (n_parts - len(parts)), *parts[2:])):
+        problem, penalty = training_set.problem(part, own.shared), Penalty(own.lam, own.alpha)
         start: Start | None = None if random_start is None else _uniform_start(problem, random_start)
         if chain is not None and own.lam > 0:
             # From zero, thousands of columns would enter at first. A rough path keeps the working set small.

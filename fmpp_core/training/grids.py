@@ -9,11 +9,12 @@ from fmpp_core.model.time_grid import TimeGrid
 from fmpp_core.parsing.units import SLACK, convert, in_words, natural_unit
 from fmpp_core.task.durations import DurationBins
 from fmpp_core.task.examples import Task
-from fmpp_core.task.survival import SurvivalData
+from fmpp_core.task.survival import SurvivalData, interval_of
 
 _BIN_POINTS, _INTERVAL_POINTS = 100, 50
-# Hazards are fitted for as long as this many are at risk.
-_MIN_AT_RISK = 12
+# Hazards are fitted for as long as this many rows are at risk, and this share of them is watched.
+_MIN_AT_RISK, _REACH_SHARE = 12, 0.15
+_BLOCK_SHARE = 0.6
 _QUANTILES = np.array([0.02, 0.05, *np.arange(1, 9) / 9])
 # Past the median, edges also grow by this factor, or by more if there would be too many steps. Otherwise a
 # small group of long stays would hide inside one interval.
@@ -49,23 +50,32 @@ def choose_edges(data: SurvivalData, bins: DurationBins, time_scale: float, limi
     return found[np.diff(found, prepend=-1.0) > found * (SLACK - 1)] if len(found) else np.array([time_scale])
 
 
-def fine_grid(data: SurvivalData, edges: Floats, unit: str, time_scale: float) -> TimeGrid:
-    """The grid of a time that is fitted as hazards."""
-    n_hazards = max(
-        1, int(np.searchsorted(edges, _rounded(_reach(data), unit, np.ceil) * SLACK, side="right"))
+def fine_grid(data: SurvivalData, edges: Floats, bins: DurationBins, time_scale: float) -> TimeGrid:
+    """The grid of a time that is fitted as hazards. Its blocks are those of the `bins` that were well watched."""
+    n_fitted = max(
+        1, int(np.searchsorted(edges, _rounded(_reach(data), bins.unit, np.ceil) * SLACK, side="right"))
     )
     targets, levels = data.hazard_targets(edges), (np.arange(_INTERVAL_POINTS) + 0.5) / _INTERVAL_POINTS
     points, pooled = np.zeros((len(edges) + 1, _INTERVAL_POINTS)), np.zeros(len(edges) + 1)
     for place, (low, high) in enumerate(pairwise([0.0, *edges])):
         lengths = data.length[targets[:, place] == 1]
-        if place < n_hazards and len(lengths) >= _MIN_LENGTHS:
+        if place < n_fitted and len(lengths) >= _MIN_LENGTHS:
             points[place] = np.quantile(lengths, levels, method="inverted_cdf")
             pooled[place] = np.log1p(len(lengths) / ((targets[:, place] == 0).sum() + 0.5))
         else:
             points[place] = low + levels * (high - low)
     points[-1] = edges[-1]
-    labels = DurationBins(tuple(edges.tolist()), unit).labels[:n_hazards]
-    return TimeGrid(points, np.append(edges, np.inf), time_scale, labels, pooled)
+    # A block counts only for the rows that were watched through all of it.
+    watched = [edge for edge in bins.edges if edge <= _follow_up_of(data, _BLOCK_SHARE) * SLACK]
+    splits = interval_of(np.array(watched), edges)
+    return TimeGrid(
+        points,
+        np.append(edges, np.inf),
+        time_scale,
+        pooled,
+        n_fitted,
+        tuple(splits[splits < n_fitted].tolist()),
+    )
 
 
 def bin_grid(task: Task, rows: Ints) -> TimeGrid:
@@ -95,7 +105,14 @@ def edge_names(edges: Floats, unit: str) -> tuple[str, ...]:
 def _reach(data: SurvivalData) -> float:
     """The longest time for which enough rows were at risk."""
     exits = np.sort(data.exit[~np.isnan(data.exit)])
-    return float(exits[-min(_MIN_AT_RISK, 1 + len(exits) // 4)]) if len(exits) else 0.0
+    reach = float(exits[-min(_MIN_AT_RISK, 1 + len(exits) // 4)]) if len(exits) else 0.0
+    return min(reach, _follow_up_of(data, _REACH_SHARE))
+
+
+def _follow_up_of(data: SurvivalData, share: float) -> float:
+    """For how long this share of the rows were watched."""
+    follow_up = data.follow_up[~np.isnan(data.exit)]
+    return float(np.quantile(follow_up, 1 - share, method="lower")) if len(follow_up) else 0.0
 
 
 def _rounded(span: float, unit: str, direction: np.ufunc) -> float:

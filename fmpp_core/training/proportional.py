@@ -25,14 +25,13 @@ _EM_STEPS, _FINAL_STEPS = 20, 4
 
 @dataclass(frozen=True, eq=False)
 class ProportionalOdds:
-    """The logit of a hazard is `baselines[stratum]`, plus x · `coef` where the interval `has_width`.
+    """The logit of a hazard is `baselines[stratum]`, plus x · `coef` where the interval has a width.
 
     The last of the `baselines` is that of a stratum that training did not see.
     """
 
     baselines: Floats
     coef: Floats
-    has_width: Bools
 
     @classmethod
     def fit(
@@ -57,7 +56,7 @@ class ProportionalOdds:
             counts = [np.where(has_width, weighted @ each, members @ each) for each in (ended, survived)]
             baselines = _smoothed(own_events, counts[0], counts[1], widths, shares)
             if not steps_left:
-                return cls(baselines, coef, has_width)
+                return cls(baselines, coef)
             # Under proportional odds, events equal survivors times their odds in expectation.
             expected = odds * np.einsum(
                 "ik,ik->i", survived, (np.exp(baselines) * has_width).astype(np.float32)[strata]
@@ -69,7 +68,7 @@ class ProportionalOdds:
             if len(chosen) < _MAX_COLUMNS and z.max(initial=0) > _MIN_Z:
                 chosen.append(int(z.argmax()))
             elif not chosen:
-                return cls(baselines, coef, has_width)
+                return cls(baselines, coef)
             else:
                 steps_left -= 1
             coef[chosen] = _newton(matrix[:, chosen].toarray(), coef[chosen], events, expected, members)

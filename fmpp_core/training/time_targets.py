@@ -21,14 +21,44 @@ class TimeTargets:
     lengths: SurvivalData
     first_targets: Ints
 
-    def at(self, events: Ints) -> Ints:
-        intervals = self.lengths.take(events).hazard_targets(self.grid.edges[: self.grid.n_hazards])
+    def by_interval(self, events: Ints) -> Ints:
+        """With one plain hazard per fitted interval, whose `widths` follow."""
+        intervals = self.lengths.take(events).hazard_targets(self.grid.edges[: self.grid.n_fitted])
         return np.hstack([self.first_targets[events], intervals])
 
     @property
     def widths(self) -> Floats:
-        widths = (self.grid.edges - self.grid.starts)[: self.grid.n_hazards]
+        widths = (self.grid.edges - self.grid.starts)[: self.grid.n_fitted]
         return np.append(np.zeros(self.first_targets.shape[1]), widths)
+
+    @property
+    def n_coarse(self) -> int:
+        """How many hazards come before those of the inner intervals."""
+        return self.first_targets.shape[1] + len(self.grid.splits)
+
+    def at(self, events: Ints) -> Ints:
+        """In the order that `TimeGrid` gives. An inner interval's target is given that the time ends in its block."""
+        grid, lengths = self.grid, self.lengths.take(events)
+        blocks = lengths.hazard_targets(grid.edges[list(grid.splits)])
+        inner = lengths.hazard_targets(grid.edges[: grid.n_fitted])[:, grid.inner]
+        in_block = np.column_stack([blocks == 1, np.ones(len(events), dtype=bool)])[
+            :, np.searchsorted(grid.splits, grid.inner)
+        ]
+        return np.hstack([self.first_targets[events], blocks, np.where(in_block, inner, UNKNOWN)])
+
+    def logits(self, by_interval: Floats) -> Floats:
+        """From the logits of `by_interval`'s hazards to those of `at`'s."""
+        first, intervals = np.hsplit(by_interval, [self.first_targets.shape[1]])
+        return np.hstack([first, self.grid.logits(np.logaddexp(0, intervals))])
+
+    @property
+    def is_proportional(self) -> Bools:
+        """Which of `at`'s hazards move with a time's rate. Those within a closed block hardly do."""
+        grid = self.grid
+        inner = (grid.inner > max(grid.splits, default=-1)) & (grid.edges[grid.inner] > 0)
+        return np.concatenate(
+            [np.zeros(self.first_targets.shape[1], dtype=bool), grid.edges[list(grid.splits)] > 0, inner]
+        )
 
 
 def time_targets(task: Task, events: Ints) -> list[TimeTargets]:
@@ -44,7 +74,7 @@ def time_targets(task: Task, events: Ints) -> list[TimeTargets]:
     edges = choose_edges(SurvivalData.concatenate(*training), task.bins, task.time_scale, limit)
     found: list[TimeTargets] = []
     for (lengths, first), own in zip(parts, training, strict=True):
-        grid = fine_grid(own, edges, task.bins.unit, task.time_scale)
+        grid = fine_grid(own, edges, replace(task.bins, edges=()) if found else task.bins, task.time_scale)
         grid = replace(grid, has_end="end" in first, has_stay_end="stay end" in first)
         if len(found) == len(parts) - 1 and seen.can_end and not grid.has_end:
             grid = replace(grid, never="plateau" if limit is None else "always")

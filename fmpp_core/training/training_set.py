@@ -1,7 +1,7 @@
 """Training examples in a solver's terms.
 
-The paper's families are one problem, with a softmax for each marker and for the duration's bin. A chain is one
-problem per link: the hazards of the stay, those of a separate wait, and then each marker given the wait.
+The paper's families are one problem, with a softmax for each marker and for the duration's bin. A chain has
+problems of its own for the hazards of the stay, for those of a separate wait, and for each marker given the wait.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.arrays import Floats, Ints
 from fmpp_core.events.log import DURATION, END
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.features.families import ALL_FAMILIES
@@ -32,9 +32,8 @@ from fmpp_core.training.time_targets import TimeTargets, time_targets
 
 # A hazard with fewer events or survivors than this keeps its value from the proportional model.
 _MIN_OUTCOMES = 5
-# The columns for an earlier time are few, and a long wait is rare but says much. So their penalty is divided
-# by these, when alone and when paired with the current value.
-_TIME_BOOST, _PAIRED_TIME_BOOST = 1.0, 1.0
+# A long wait is rare and says much, so the column for its length is scaled up, which lightens its penalty.
+_LENGTH_SCALE = 1.0
 
 
 def prepare(task: Task, table: FeatureTable, rows: Ints, width: float) -> "TrainingSet":
@@ -45,12 +44,15 @@ def prepare(task: Task, table: FeatureTable, rows: Ints, width: float) -> "Train
     return (ChainTrainingSet if is_chain else TrainingSet)(task, table, rows, events, *encoded)
 
 
-def link_places(task: Task, family: str) -> list[int]:
-    """The place of each link of a chain, as in `Chain.order`. Any other family has one problem."""
+def problem_places(task: Task, family: str) -> list[int]:
+    """For each problem of a chain, the place of its link, as in `Chain.order`. Any other family has one problem.
+
+    The stay has two: its bin, and its interval within that.
+    """
     if not ALL_FAMILIES[family].chained:
         return [0]
     markers = len(task.log.markers)
-    return [markers, *[markers + 1] * task.observed.has_separate_waits, *range(markers)]
+    return [markers, markers, *[markers + 1] * task.observed.has_separate_waits, *range(markers)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ class TrainingSet:
     def grids(self) -> list[TimeGrid]:
         return [bin_grid(self.task, self.rows)]
 
-    def examples(self, link: int, rows: Ints | None = None) -> LabelledMatrix:
+    def examples(self, part: int, rows: Ints | None = None) -> LabelledMatrix:
         """One problem's examples: those of training, or the other `rows`."""
         matrix = self.matrix if rows is None else self._transform(self.task.events[rows])
         rows = self.rows if rows is None else rows
@@ -85,8 +87,11 @@ class TrainingSet:
             matrix, class_codes(self.task, rows, self.classes), sizes, self.task.sample_weights(rows)
         )
 
-    def problem(self, link: int, shared: bool = False) -> Problem:
-        return self.examples(link).problem()
+    def problem(self, part: int, shared: bool = False) -> Problem:
+        return self.examples(part).problem()
+
+    def warm_up(self) -> None:
+        """Work out what the problems share, before threads would each do so."""
 
     def theta(self, solutions: Sequence[Solution]) -> Floats:
         """Θ from each problem's solution, with the intercepts as a last column."""
@@ -121,29 +126,47 @@ class ChainTrainingSet(TrainingSet):
 
     @cached_property
     def chain(self) -> Chain:
-        edges = edge_names(self.grids[0].edges[:-1], self.task.bins.unit)
-        chain = Chain(
-            self.classes, self.encoder.history, tuple(link_places(self.task, self.table.family)), edges=edges
-        )
-        for link in range(len(chain.order)):
+        grid, waits = self.grids[0], self.task.observed.waits.length[self.events]
+        unit = np.nanmean(waits) if (waits > 0).any() else self.task.time_scale
+        order = tuple(dict.fromkeys(problem_places(self.task, self.table.family)))
+        edges = edge_names(grid.edges[:-1], self.task.bins.unit)
+        chain = Chain(self.classes, self.encoder.history, order, edges=edges, lengths=_LENGTH_SCALE * grid.starts / unit)
+        for link in range(len(order)):
             events = self.events[(self._targets(link, self.events) != UNKNOWN).any(axis=1)]
             chain = chain.with_next_link(*self._context(link, events))
         return chain
 
-    def examples(self, link: int, rows: Ints | None = None) -> LabelledMatrix:
-        events = self.events if rows is None else _with_last_stays(self.task, rows, alone_too=False)
-        found = self._labelled(link, events, self.matrix if rows is None else self._transform(events))
+    def examples(self, part: int, rows: Ints | None = None) -> LabelledMatrix:
+        link, events = (
+            _link_of(part),
+            self.events if rows is None else _with_last_stays(self.task, rows, alone_too=False),
+        )
+        matrix = self._with_chain(link, events, self.matrix if rows is None else self._transform(events))
+        truth = self._targets(link, events)
         if link < len(self.times):
-            found = replace(found, truth=np.where(self._is_solved[link], found.truth, UNKNOWN))
+            # A problem needs a target, even if none is known.
+            truth = (
+                truth[:, self._solved[part]]
+                if len(self._solved[part])
+                else np.full((len(events), 1), UNKNOWN)
+            )
+            found = LabelledMatrix(matrix, truth, (2,) * truth.shape[1])
+        else:
+            found = LabelledMatrix(matrix, truth, (len(self.classes[self.chain.order[link]].values),))
         return found.without_unknown() if rows is None else found
 
-    def problem(self, link: int, shared: bool = False) -> Problem:
+    def problem(self, part: int, shared: bool = False) -> Problem:
         """With `shared`, the columns about one of a marker's values share weights for repeating it."""
-        problem, place = self.examples(link).problem(), self.chain.order[link]
+        problem, link = self.examples(part).problem(), _link_of(part)
         if link < len(self.times):
-            return replace(problem, anchor=problem.to_weights(as_binary_softmaxes(self._anchor(link))))
+            if not len(solved := self._solved[part]):
+                return problem
+            return replace(
+                problem, anchor=problem.to_weights(as_binary_softmaxes(self._anchors[link][solved]))
+            )
         if not shared:
             return problem
+        place = self.chain.order[link]
         ties = self.encoder.ties(self.task, self.table, place, self.classes[place]).beside(
             self.chain.ties(link)
         )
@@ -151,72 +174,78 @@ class ChainTrainingSet(TrainingSet):
 
     def theta(self, solutions: Sequence[Solution]) -> Floats:
         """A link has zeros under the other links' columns."""
-        chain, n_own, blocks = self.chain, self.matrix.shape[1], {}
-        for link, solution in enumerate(solutions):
+        chain, n_own, links = self.chain, self.matrix.shape[1], [each.copy() for each in self._anchors]
+        for part, solution in enumerate(solutions):
             own = np.column_stack([solution.coef, solution.intercept])
-            if link < len(self.times):
-                own = np.where(self._is_solved[link][:, None], own[1::2] - own[::2], self._anchor(link))
-            block = np.zeros((len(own), n_own + sum(map(len, chain.keys)) + 1))
-            block[:, :n_own], block[:, -1] = own[:, :n_own], own[:, -1]
-            block[:, n_own:][:, chain.span(link)] = own[:, n_own:-1] * self._boosts(link)
-            blocks[chain.order[link]] = block
-        grid, last_time = self.grids[-1], chain.order[len(self.times) - 1]
+            if (link := _link_of(part)) >= len(self.times):
+                links.append(own)
+            elif len(self._solved[part]):
+                links[link][self._solved[part]] = own[1::2] - own[::2]
+        for link, own in enumerate(links):
+            links[link] = np.zeros((len(own), n_own + sum(map(len, chain.keys)) + 1))
+            links[link][:, :n_own], links[link][:, -1] = own[:, :n_own], own[:, -1]
+            links[link][:, n_own:][:, chain.span(link)] = own[:, n_own:-1]
+        times, markers, grid = links[: len(self.times)], links[len(self.times) :], self.grids[-1]
         if grid.has_end:
-            blocks[0][0], blocks[last_time] = blocks[last_time][0], blocks[last_time][1:]
+            markers[0][0], times[-1] = times[-1][0], times[-1][1:]
         elif grid.can_end:
-            # No hazard is that of the end. Its row shows the mean log-odds of outlasting an interval.
-            blocks[0][0] = -blocks[last_time].mean(axis=0)
-        return np.vstack([blocks[place] for place in sorted(blocks)])
+            # No hazard is that of the end. Its row shows the mean log-odds of outlasting one.
+            markers[0][0] = -times[-1][self.times[-1].is_proportional].sum(axis=0) / max(
+                self.times[-1].is_proportional.sum(), 1
+            )
+        bins, inner = np.vsplit(times[0], [len(self.grids[0].splits)])
+        # Nor has the last bin a hazard. Its row shows the log-odds of outlasting the one before.
+        later = np.tile(
+            -bins[-1] if len(bins) else 0 * markers[0][0], (len(self.task.bins.labels) - len(bins), 1)
+        )
+        return np.vstack([*markers, bins, later, *times[1:], inner])
+
+    def warm_up(self) -> None:
+        _ = self._anchors, self._solved
 
     @cached_property
-    def _is_solved(self) -> list[Bools]:
-        targets = [each.at(self.events) for each in self.times]
-        return [
-            np.minimum((each == 1).sum(axis=0), (each == 0).sum(axis=0)) >= _MIN_OUTCOMES for each in targets
-        ]
+    def _solved(self) -> list[Ints]:
+        """For each problem of a time, the hazards that it fits."""
+        found = []
+        for time in self.times:
+            targets = time.at(self.events)
+            solved = np.flatnonzero(
+                np.minimum((targets == 1).sum(axis=0), (targets == 0).sum(axis=0)) >= _MIN_OUTCOMES
+            )
+            found += [solved] if found else [solved[solved < time.n_coarse], solved[solved >= time.n_coarse]]
+        return found
 
     @cached_property
-    def _anchors(self) -> dict[int, Floats]:
-        return {}
-
-    def _anchor(self, link: int) -> Floats:
-        """The proportional model's logits, with one row per hazard and the intercept last."""
-        if link not in self._anchors:
-            found, first = self._labelled(link, self.events, self.matrix), len(self.encoder.profile.names)
-            # The strata are the first marker's current values, if the family has a column for each.
-            n_strata = len(self.encoder.history[0].values) * (
-                ALL_FAMILIES[self.table.family].history is current_markers
-            )
-            strata = (
-                self.encoder.current(self.task, self.events)[:, 0]
-                if n_strata
-                else np.full(len(self.events), UNKNOWN)
-            )
-            is_typical = ~self.task.observed.is_final[self.events]
-            model = ProportionalOdds.fit(
-                found.matrix, found.truth, self.times[link].widths, strata, n_strata, is_typical
-            )
-            anchor = np.column_stack([np.outer(model.has_width, model.coef), model.baselines[-1]])
-            is_seen = np.bincount(strata + 1, (found.truth != UNKNOWN).any(axis=1), n_strata + 1)[1:] > 0
-            anchor[:, first : first + n_strata] += (model.baselines[:-1] - model.baselines[-1]).T * is_seen
-            self._anchors[link] = anchor
-        return self._anchors[link]
-
-    def _labelled(self, link: int, events: Ints, matrix: csr_array) -> LabelledMatrix:
-        truth, given = self._targets(link, events), self.chain.matrix(link, *self._context(link, events))
-        given.data *= self._boosts(link)[given.indices]
-        sizes = (
-            (2,) * truth.shape[1]
-            if link < len(self.times)
-            else (len(self.classes[self.chain.order[link]].values),)
+    def _anchors(self) -> list[Floats]:
+        """For each time, the proportional model's logits: one row per hazard, with the intercept last."""
+        # The strata are the first marker's current values, if the family has a column for each.
+        n_strata = len(self.encoder.history[0].values) * (
+            ALL_FAMILIES[self.table.family].history is current_markers
         )
-        return LabelledMatrix(
-            hstack([matrix, given], format="csr") if given.shape[1] else matrix, truth, sizes
+        strata = (
+            self.encoder.current(self.task, self.events)[:, 0]
+            if n_strata
+            else np.full(len(self.events), UNKNOWN)
         )
+        is_typical, first, anchors = (
+            ~self.task.observed.is_final[self.events],
+            len(self.encoder.profile.names),
+            [],
+        )
+        for link, time in enumerate(self.times):
+            matrix, targets = self._with_chain(link, self.events, self.matrix), time.by_interval(self.events)
+            model = ProportionalOdds.fit(matrix, targets, time.widths, strata, n_strata, is_typical)
+            baselines = time.logits(model.baselines)
+            anchor = np.column_stack([np.outer(time.is_proportional, model.coef), baselines[-1]])
+            is_seen = np.bincount(strata + 1, (targets != UNKNOWN).any(axis=1), n_strata + 1)[1:] > 0
+            anchor[:, first : first + n_strata] += (baselines[:-1] - baselines[-1]).T * is_seen
+            anchors.append(anchor)
+        return anchors
 
-    def _boosts(self, link: int) -> Floats:
-        boosts = np.where(self.chain.is_paired(link), _PAIRED_TIME_BOOST, _TIME_BOOST)
-        return np.where(self.chain.is_about_time(link), boosts, 1.0)
+    def _with_chain(self, link: int, events: Ints, matrix: csr_array) -> csr_array:
+        if not len(self.chain.keys[link]):
+            return matrix
+        return hstack([matrix, self.chain.matrix(link, *self._context(link, events))], format="csr")
 
     def _targets(self, link: int, events: Ints) -> Ints:
         if link < len(self.times):
@@ -243,6 +272,10 @@ class ChainTrainingSet(TrainingSet):
         interval = self.grids[0].assign(stays if link < len(self.times) else seen.waits.length[events])
         given = np.column_stack([self._marker_classes(events), self.task.bins.assign(stays), interval])
         return given, self.encoder.current(self.task, events)
+
+
+def _link_of(part: int) -> int:
+    return max(part - 1, 0)
 
 
 def _with_last_stays(task: Task, rows: Ints, alone_too: bool) -> Ints:

@@ -16,7 +16,7 @@ from fmpp_core.solvers import Penalty, Problem, Solution, lambda_max, solve, sol
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import assign_folds
 from fmpp_core.training.links import LabelledMatrix
-from fmpp_core.training.training_set import TrainingSet, link_places, prepare
+from fmpp_core.training.training_set import TrainingSet, prepare, problem_places
 
 ALPHAS = (0.1, 0.5, 0.9)
 # More examples than this sharpen the choice too little to pay for the time.
@@ -171,13 +171,16 @@ def tune(
     if not family.chained:
         return choose(0, start, (ALPHAS[2], ALPHAS[0]) if alpha is None else (), may_share=False)
     # A link has one marker and many columns. There α mattered too little to repay the search.
-    order = link_places(task, table.family)
+    order = problem_places(task, table.family)
     is_marker = [place < len(task.log.markers) for place in order]
-    # A low α picks a column for all of a time's intervals together.
-    starts = [start if each or alpha is not None else replace(start, alpha=ALPHAS[0]) for each in is_marker]
+    # A low α picks a column for all of a bin's intervals together.
+    starts = [
+        replace(start, alpha=ALPHAS[0]) if part == 1 and alpha is None else start
+        for part in range(len(order))
+    ]
     may_share = [family.shared and each for each in is_marker]
     for training_set, _ in training_sets(start.width) if len(rows) > 1 else ():
-        training_set.chain  # noqa: B018  # Before the threads, which would each prepare it.
+        training_set.warm_up()
     with ThreadPoolExecutor(threads) as pool:
         links = tuple(pool.map(choose, range(len(order)), starts, repeat(()), may_share))
     return replace(links[order.index(0)], links=links)
