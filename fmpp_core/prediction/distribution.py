@@ -57,7 +57,13 @@ class PredictiveDistribution:
         scores = matrix @ model.coef[:, : matrix.shape[1]].T + model.intercept
         unconditional = np.zeros(current.shape, dtype=bool)
         return cls(
-            model, matrix, scores, current, Evidence.none(len(events)), unconditional[:, 0], unconditional
+            model,
+            matrix,
+            scores,
+            current,
+            Evidence.none(len(events)),
+            unconditional.any(axis=1),
+            unconditional,
         )
 
     @property

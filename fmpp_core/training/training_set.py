@@ -130,7 +130,9 @@ class ChainTrainingSet(TrainingSet):
         unit = np.nanmean(waits) if (waits > 0).any() else self.task.time_scale
         order = tuple(dict.fromkeys(problem_places(self.task, self.table.family)))
         edges = edge_names(grid.edges[:-1], self.task.bins.unit)
-        chain = Chain(self.classes, self.encoder.history, order, edges=edges, lengths=_LENGTH_SCALE * grid.starts / unit)
+        chain = Chain(
+            self.classes, self.encoder.history, order, edges=edges, lengths=_LENGTH_SCALE * grid.starts / unit
+        )
         for link in range(len(order)):
             events = self.events[(self._targets(link, self.events) != UNKNOWN).any(axis=1)]
             chain = chain.with_next_link(*self._context(link, events))
