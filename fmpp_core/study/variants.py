@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from scipy.special import log_softmax
+
 from fmpp_core.arrays import Ints
 from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.prediction.distribution import PredictiveDistribution
-from fmpp_core.prediction.forecast import Forecast, JointForecast
+from fmpp_core.prediction.forecast import Forecast, JointForecast, MarkerForecast
 from fmpp_core.study.structures import CoupledTask, decouple, single_tasks
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
@@ -53,13 +55,19 @@ class Fold:
     def train(self) -> Ints:
         return self.folds.train(self.number)
 
-    def viewed_as(self, view: Task) -> "Fold":
-        return replace(self, task=view, table=FeatureTable.build(view, self.table.family))
-
     def fit(self, hyperparameters: Hyperparameters, **options: Any) -> VariantFit:
         model = fit_model(self.known, self.table, self.train, hyperparameters, self.solver, **options)
-        distribution = PredictiveDistribution.of(model, self.task, self.table, self.folds.test(self.number))
-        return VariantFit(distribution.marginals(), (model,))
+        return VariantFit(self._distribution(model).marginals(), (model,))
+
+    def fit_view(self, view: Task) -> tuple[MarkerForecast, FittedModel]:
+        """Tune and fit a view of the task. Its one target is a plain softmax, and need not be a time."""
+        fold = replace(self, task=view, table=FeatureTable.build(view, self.table.family))
+        hyperparameters = tune(fold.known, fold.table, fold.train, fold.seed)
+        model = fit_model(fold.known, fold.table, fold.train, hyperparameters, fold.solver)
+        return MarkerForecast(model.classes[0], log_softmax(fold._distribution(model).scores, axis=1)), model
+
+    def _distribution(self, model: FittedModel) -> PredictiveDistribution:
+        return PredictiveDistribution.of(model, self.task, self.table, self.folds.test(self.number))
 
 
 @dataclass(frozen=True)
@@ -71,19 +79,19 @@ class Variant:
     check: Callable[[Task], object] = lambda task: None
 
 
-def _retuned(fold: Fold, alpha: float | None = None) -> VariantFit:
+def _retuned(fold: Fold, alpha: float) -> VariantFit:
     return fold.fit(tune(fold.known, fold.table, fold.train, fold.seed, alpha=alpha))
 
 
 def _coupled(fold: Fold) -> VariantFit:
-    found = _retuned(fold.viewed_as(CoupledTask.of(fold.task)))
-    forecast, joint = decouple(fold.known, fold.train, found.forecast[0])
-    return VariantFit(forecast, found.fits, joint)
+    coupled, model = fold.fit_view(CoupledTask.of(fold.task))
+    forecast, joint = decouple(fold.known, fold.train, coupled)
+    return VariantFit(forecast, (model,), joint)
 
 
 def _single(fold: Fold) -> VariantFit:
-    found = [_retuned(fold.viewed_as(view)) for view in single_tasks(fold.task)]
-    return VariantFit(tuple(each.forecast[0] for each in found), tuple(each.fits[0] for each in found))
+    forecast, fits = zip(*map(fold.fit_view, single_tasks(fold.task)), strict=True)
+    return VariantFit(forecast, fits)
 
 
 def _no_penalty(fold: Fold) -> VariantFit:

@@ -49,6 +49,11 @@ def test_a_single_model_cannot_use_another_marker_and_a_coupled_one_can(crossed)
     ]
 
 
+def test_a_single_model_learns_from_its_own_marker():
+    rows = [(case, day, ward, "x") for case in range(20) for day, ward in enumerate("abc")]
+    assert fit_variant("single", Task.define(log_of(rows, COLUMNS)))[1].accuracy["ward"] == 1
+
+
 def test_parameter_counts_follow_the_structure(crossed):
     assert fit_variant("coupled", crossed)[0].fits[0].coef.shape[0] == 4 * 2 * 2
     assert [fit.coef.shape[0] for fit in fit_variant("single", crossed)[0].fits] == [4, 2, 2]
