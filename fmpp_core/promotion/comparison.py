@@ -98,7 +98,10 @@ def compare(
         own = _cross_validate_challenger(candidate, rows, groups, losses, each_fold)
         return _paired_test(losses(champion, task, rows), own, groups, are_new=True)
     earlier = training_record.losses_on(candidate.task, candidate.held_out.examples)
-    if training_record.design == candidate.design and (shared := ~np.isnan(earlier)).sum() >= MIN_EXAMPLES:
+    is_alike = training_record.design == candidate.design and training_record.was_scored_like(
+        candidate.task, champion.hazards
+    )
+    if is_alike and (shared := ~np.isnan(earlier)).sum() >= MIN_EXAMPLES:
         scores = candidate.held_out.take(shared)
         return _paired_test(
             earlier[shared],

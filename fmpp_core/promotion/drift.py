@@ -114,7 +114,7 @@ def _shifted_durations(before: Ints, now: Ints) -> CheckResult:
 
 
 def _unexpected_durations(champion: FittedModel, task: Task, window: Window) -> CheckResult:
-    """How many stays ended in each bin since the cut-off, against what the champion expected of those at risk."""
+    """How many stays ended in each bin since the cut-off, against what the champion expected."""
     window = window.take(window.stay_outcomes(task) != UNKNOWN)
     counts = np.bincount(window.stay_outcomes(task), minlength=len(task.bins.labels) + 1)
     if len(window.rows) < MIN_EXAMPLES:
@@ -135,6 +135,9 @@ def _unexpected_durations(champion: FittedModel, task: Task, window: Window) -> 
 
 def _score_since(champion: FittedModel, record: TrainingRecord, task: Task, window: Window) -> CheckResult:
     """Events that came since the cut-off follow long waits as well as short ones, so they need no weights."""
+    if record.event_log_loss is None and record.was_censored(champion.hazards):
+        # In a record of version 1, the mean takes in censored stays, which had no markers to lose on.
+        return CheckResult(True, "Not measured. An earlier release scored the champion's folds another way.")
     rows = window.rows[window.is_followed(task) & task.is_complete[window.rows]]
     if len(rows) < MIN_EXAMPLES:
         return _falling_score(record.log_loss, None)

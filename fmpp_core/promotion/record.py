@@ -69,8 +69,18 @@ class TrainingRecord:
         """A model with a record of version 1 has hazards only if its log was censored."""
         return has_hazards if self.is_censored is None else self.is_censored
 
+    def was_scored_like(self, task: Task, has_hazards: bool) -> bool:
+        """Whether its `losses` can be paired with a model's on `task`.
+
+        Censoring changes the targets, and under it version 1 had other targets and no weights. The examples
+        whose targets still agree are chosen by their outcomes, so they would favour one of the models.
+        """
+        if self.is_censored is None:
+            return not (has_hazards or task.observed.is_censored)
+        return self.is_censored == task.observed.is_censored
+
     def cutoff_in(self, task: Task, is_seen: Bools, has_hazards: bool) -> float:
-        """When the model's log was cut off, on the clock of a later one. That holds even if dates were shifted."""
+        """When the model's log was cut off, on the clock of a later one, even if dates were shifted."""
         events = task.events[is_seen]
         if self.lag is None and not self.was_censored(has_hazards):
             events = events + ~task.is_last[is_seen]

@@ -87,7 +87,7 @@ class Window:
     def losses(self, task: Task, distribution: PredictiveDistribution, examples: int) -> Floats:
         """The stay's log-loss, plus that of the markers given the wait.
 
-        What a model holds impossible costs as much as an unseen value does after training on so many `examples`.
+        What a model holds impossible costs as much as an unseen value after training on so many `examples`.
         """
         outcomes, floor = self.stay_outcomes(task), 1 / (examples + 1)
         of_stay = self.stay_probabilities(task, distribution)[np.arange(len(outcomes)), outcomes]

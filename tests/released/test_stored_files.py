@@ -57,9 +57,12 @@ def test_the_champion_s_examples_are_still_known_as_its_own(folder, tmp_path):
         TrainingRecord, unpacked_backup(folder, tmp_path).folder / "precedent", RECORD_FORMAT
     )
     assert not len(training_record.new_examples(task))
-    assert np.nanmean(training_record.losses_on(task, range(len(task.events)))) == pytest.approx(
-        training_record.log_loss
-    )
+    assert training_record.examples == len(task.events)
+    # Each example's loss is stored under both of its keys.
+    assert training_record.losses.mean() == pytest.approx(training_record.log_loss)
+    assert np.isfinite(training_record.losses_on(task, np.arange(len(task.events)))).mean() > 0.5
+    # This log is censored, and a record of version 1 scored it on other targets.
+    assert not training_record.was_scored_like(task, has_hazards=True)
 
 
 def test_the_settings_name_the_same_services(folder):

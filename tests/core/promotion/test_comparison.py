@@ -6,14 +6,16 @@ import pandas as pd
 import pytest
 
 from fmpp_core import EventLog, simulate_careers
-from fmpp_core.evaluation.cross_validation import fit_fold, score_family_fold, tune_fold
+from fmpp_core.evaluation.cross_validation import fit_fold, score_model_fold, tune_fold
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.promotion.comparison import Candidate, compare
-from fmpp_core.promotion.drift import Drift
+from fmpp_core.promotion.drift import Drift, _score_since
 from fmpp_core.promotion.record import TrainingRecord, _keys
+from fmpp_core.promotion.window import Window
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
+from tests.hospital import EDGES, patients
 
 PEOPLE = simulate_careers(500).events
 ROLES = {"id": "person", "markers": ["company", "position"], "duration": "days"}
@@ -39,17 +41,12 @@ def each_fold(work, count, *data):
 def candidate_of(events, family="hp", bins=(365, 730, 1095), **roles):
     task = Task.define(EventLog.from_frame(events, **{**ROLES, **roles}), bins)
     folds, table = Folds.by_sequence(task.log, 3, 0), FeatureTable.build(task, family)
-    scores = Scores.pool(
-        [score_family_fold(fold, task, folds, table, solver="lr", seed=0) for fold in range(3)]
+    tuned = tuple(tune_fold(fold, task, folds, table, seed=0) for fold in range(4))
+    models = tuple(
+        fit_fold(fold, task, folds, table, hyperparameters=tuned, solver="lr") for fold in range(4)
     )
-    hyperparameters = (tune_fold(3, task, folds, table, seed=0),) * 4
-    return Candidate(
-        fit_fold(3, task, folds, table, hyperparameters=hyperparameters, solver="lr"),
-        task,
-        scores,
-        "3 folds",
-        0,
-    )
+    scores = Scores.pool([score_model_fold(fold, task, folds, table, models) for fold in range(3)])
+    return Candidate(models[3], task, scores, "3 folds", 0)
 
 
 def people(count):
@@ -248,3 +245,49 @@ def test_one_long_sequence_is_compared_in_contiguous_blocks():
     )
     assert outcome.losses.examples == len(joined) - 1500
     assert outcome.losses.excess.low < outcome.losses.excess.high
+
+
+def test_a_group_is_held_out_whole_in_the_promotion_test():
+    grouped = people(400).assign(household=(people(400)["person"] + 1) // 2)
+    candidate, seen = candidate_of(grouped, categorical=["degree"], group="household"), []
+    households = (np.array(candidate.task.log.ids, dtype=int)[candidate.task.sequences] + 1) // 2
+
+    def watching(work, count, task, folds, table):
+        seen.extend((households[folds.train(fold)], households[folds.test(fold)]) for fold in range(count))
+        return each_fold(work, count, task, folds, table)
+
+    assert compare(*champion(), candidate, watching).losses.are_new
+    assert len(seen) > 1
+    assert all(len(test) and not set(train) & set(test) for train, test in seen)
+
+
+@cache
+def ward_candidate(until, is_censored=True):
+    roles = {"id": "id", "markers": ["ward"], "duration": None, "time": "time"}
+    frame = patients(250, arrivals=40.0, until=until)
+    return candidate_of(frame, bins=EDGES, observed_until=until if is_censored else None, **roles)
+
+
+def record_of(candidate, version):
+    record = TrainingRecord.of(candidate.task, candidate.held_out, candidate.design)
+    return record if version == 2 else replace(record, lag=None, is_censored=None, event_log_loss=None)
+
+
+@pytest.mark.parametrize(
+    ("version", "was_censored", "is_censored", "are_paired"),
+    [(2, True, True, True), (1, False, False, True), (1, True, True, False), (2, True, False, False)],
+)
+def test_fold_losses_are_paired_only_if_they_were_scored_alike(
+    version, was_censored, is_censored, are_paired
+):
+    first = ward_candidate(30.0, was_censored)
+    outcome = compare(first.model, record_of(first, version), ward_candidate(30.0, is_censored), each_fold)
+    assert (outcome.promote, outcome.losses is not None) == (True, are_paired)
+
+
+def test_the_score_of_a_censored_champion_of_version_1_is_not_said_to_have_fallen():
+    first, later = ward_candidate(30.0), ward_candidate(40.0)
+    # A model stored with such a record has hazards if its log was censored.
+    model, record = replace(first.model, hazards=True), record_of(first, 1)
+    window = Window.since(record, model, later.task)
+    assert "An earlier release" in _score_since(model, record, later.task, window).message
