@@ -139,7 +139,7 @@ def score(
         joint_rank, joint_loss = coupled_rank_and_loss(joint, targets, unseen)
     else:
         joint_rank, joint_loss = independent_rank(forecast, best, is_truth, known), loss.sum(axis=1)
-    # Where no event came within the horizon, the duration is all that is known, and is no joint to be right about.
+    # Where no event came within the horizon, only the duration is known, so the joint has no rank.
     is_beyond = task.is_beyond_horizon[test]
     joint_rank, joint_loss = (
         np.where(is_beyond, np.nan, joint_rank),

@@ -63,11 +63,18 @@ def test_folds_by_time_train_on_the_past_and_score_what_follows():
 
 
 def test_a_stay_that_spans_the_cutoff_is_censored_and_its_successor_unknown():
+    task = Task.define(log_of([(1, 0, "a"), (1, 1, "b"), (1, 9, "a")], observed_until=9), [2, 6])
+    known = replace(task, cutoff=4.0)
+    assert known.observed.stays.is_censored.tolist() == [False, True, False]
+    assert known.targets[0].as_text().tolist() == ["b", "", ""]
+    assert known.observed.stays.hazard_targets(np.array([2.0, 6.0])).tolist() == [[1, -1], [0, -1], [-1, -1]]
+
+
+def test_a_log_that_is_not_censored_is_cut_as_if_it_had_been_exported_at_the_cutoff():
     task = Task.define(log_of([(1, 0, "a"), (1, 1, "b"), (1, 9, "a")]), [2, 6])
     known = replace(task, cutoff=4.0)
-    assert known.is_censored.tolist() == [False, True, False]
     assert known.targets[0].as_text().tolist() == ["b", "", ""]
-    assert known.hazards.tolist() == [[1, -1], [0, -1], [-1, -1]]
+    assert known.observed.stays.hazard_targets(np.array([2.0, 6.0])).tolist() == [[1, -1], [-1, -1], [-1, -1]]
 
 
 def test_a_backtest_needs_a_shared_clock_with_enough_times():

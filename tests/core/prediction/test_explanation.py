@@ -3,6 +3,8 @@ import pytest
 from scipy.special import expit, softmax
 
 from fmpp_core import InputError
+from fmpp_core.estimator import model_of
+from fmpp_core.prediction.context import ForecastContext
 from tests.hospital import fitted, just_admitted, patients, ward_log
 
 
@@ -38,15 +40,18 @@ def test_an_independent_models_scores_give_its_probabilities():
 def test_a_chains_score_gives_the_probability_given_the_top_value_before():
     log = ward_log(patients(300))
     model = fitted(log, lam=1.0).set_params(alpha=0.0).fit(log)
-    table = model.explain(just_admitted(), "general")
-    choice = table.groupby("marker").first()
-    joint = model.predict_joint(just_admitted(), top=9).set_index(["id", "ward", "duration"])["probability"]
-    given = joint["general", choice["value"]["ward"], choice["value"]["duration"]]
-    given /= choice["probability"]["duration"]
-    assert softmax(scores_of(model, table, "ward"))[
-        list(model.theta_.loc["ward"].index).index(choice["value"]["ward"])
-    ] == pytest.approx(given)
-    assert table["feature"].str.startswith("this stay = over 6 days").any()
+    admitted = just_admitted()
+    table = model.explain(admitted, "general")
+    choice, own = table.groupby("marker")["value"].first(), model_of(model)
+    # The link before is the stay's interval: the likeliest in the top bin.
+    _, beam = next(
+        ForecastContext.of(own, admitted.take([admitted.ids.index("general")])).distribution().beams()
+    )
+    in_bin = np.array(own.bins.labels)[own.bins.assign(own.stays.edges)] == choice["duration"]
+    intervals, joint = beam.prefixes[0, :, -1], beam.probabilities[0]
+    likeliest = joint[np.argmax(joint.sum(axis=1) * in_bin[intervals])]
+    np.testing.assert_allclose(softmax(scores_of(model, table, "ward")), likeliest / likeliest.sum())
+    assert table["feature"].str.startswith("this stay > 6 days").any()
 
 
 def test_with_censored_stays_the_first_bins_score_is_its_log_odds(model):

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.special import entr, log_softmax
 
-from fmpp_core.solvers import Penalty
+from fmpp_core.solvers import Penalty, Problem, solve
 from fmpp_core.solvers.objective import Objective
 
 # Between them these fill every length of run that the row products know, and more than one run.
@@ -17,7 +17,7 @@ PRECISIONS = [(np.float64, 1e-11), (np.float32, 1e-4)]
 
 def prepare(data, spread=1.0):
     objective = Objective.of(data.problem, Penalty(1.0, 0.5))
-    indptr, indices, values, targets, bounds = objective.examples
+    indptr, indices, values, targets, bounds, _ = objective.examples
     X = sparse.csr_array((values, indices, indptr)).toarray()
     weights = np.zeros(objective.observed.shape)
     weights[:, : bounds[-1]] = spread * np.random.default_rng(1).normal(size=(len(weights), bounds[-1]))
@@ -91,3 +91,30 @@ def test_threads_and_spans_cover_every_row_once(simulate):
         point = replace(objective, threads=threads).at(weights)
         assert point.loss == pytest.approx(loss, rel=1e-12)
         np.testing.assert_allclose(point.gradient, X.T @ (P - Y), atol=1e-7)
+
+
+def weighted_and_repeated(data):
+    counts = np.random.default_rng(2).integers(1, 5, len(data.X))
+    repeated = (np.repeat(each, counts, axis=0) for each in (data.X, data.Y))
+    return Problem.build(data.X, data.Y, data.sizes, counts), Problem.build(*repeated, data.sizes)
+
+
+def test_a_weight_counts_as_so_many_copies_of_its_row_in_every_pass(data):
+    problem = weighted_and_repeated(data)[0]
+    counts = problem.examples.sample_weight.astype(int)
+    _, weights, X, P, Y, _ = prepare(data)
+    X, P, Y = (np.repeat(each, counts, axis=0) for each in (X, P, Y))
+    objective, none = Objective.of(problem, Penalty(1.0, 0.5)), np.zeros(weights.shape[1])
+    point = objective.at(weights)
+    assert point.loss == pytest.approx(-np.log(P[Y == 1]).sum(), rel=1e-11)
+    np.testing.assert_allclose(point.gradient, X.T @ (P - Y), atol=1e-11)
+    np.testing.assert_allclose(objective.moments(weights, 5)[1], (X**2).T @ (P * (1 - P)), atol=1e-4)
+    assert objective.entropy(weights, none, none, 0.7) == pytest.approx(entr(Y + 0.7 * (P - Y)).sum())
+
+
+def test_weighted_rows_have_the_minimum_of_repeated_rows(data, solver):
+    weighted, repeated = (
+        solve(each, Penalty(3.0, 0.5), solver=solver, tol=1e-8) for each in weighted_and_repeated(data)
+    )
+    assert weighted.objective == pytest.approx(repeated.objective, rel=1e-7)
+    np.testing.assert_allclose(weighted.coef, repeated.coef, atol=2e-3)

@@ -40,9 +40,18 @@ def test_censored_stays_recover_the_bin_probabilities_that_the_naive_fit_biases_
 def test_a_bin_counts_only_where_the_follow_up_covers_all_of_it():
     rows = [(1, 0, "a"), (1, 3, "b"), (2, 6, "a"), (2, 7, "b"), (3, 9, "a"), (3, 9.5, "b")]
     task = Task.define(log_of(rows, observed_until=10), EDGES)
-    assert task.is_censored.tolist() == [False, True] * 3
-    assert task.hazards.tolist() == [[0, 1], [0, 0], [1, -1], [0, -1], [-1, -1], [-1, -1]]
-    assert task.targets[-1].codes.tolist() == [1, 2, -1, -1, -1, -1]
+    assert task.observed.stays.is_censored.tolist() == [False, True] * 3
+    hazards = task.observed.stays.hazard_targets(np.array(EDGES))
+    assert hazards.tolist() == [[0, 1], [0, 0], [1, -1], [0, -1], [-1, -1], [-1, -1]]
+
+
+def test_an_outcome_seen_early_is_weighted_for_those_that_were_cut_off_before_it():
+    rows = [(1, 0, "a"), (1, 3, "b"), (2, 6, "a"), (2, 7, "b"), (3, 9, "a"), (3, 9.5, "b")]
+    task = Task.define(log_of(rows, observed_until=10), EDGES)
+    # The stays are 3, over 7, 1, over 3, 0.5 and over 0.5. Kaplan and Meier give 1/6 to 0.5, 5/24 to each
+    # of 1 and 3, and the other 10/24 to the stay that outlasted the horizon.
+    assert task.targets[-1].codes.tolist() == [1, 2, 0, -1, 0, -1]
+    np.testing.assert_allclose(task.sample_weights(np.arange(6))[[0, 1, 2, 4]], np.array([5, 10, 5, 4]) / 6)
 
 
 def test_patients_who_went_home_for_good_do_not_lengthen_the_stays_in_wards():
