@@ -117,8 +117,8 @@ class FactorialPointProcess(BaseEstimator):
             log = log.take([log.ids.index(as_text(id))])
             if ForecastContext.of(model_of(self), log, at).is_finished.any():
                 raise InputError(
-                    f"The sequence {as_text(id)!r} is finished, so it has no forecast. Give an earlier `at` to "
-                    "see one from when it was running."
+                    f"The sequence {as_text(id)!r} is finished, so it has no forecast. Give an earlier `at` "
+                    "to see one from when it was running."
                 )
         return self._table(log, at, explanation.explain)
 

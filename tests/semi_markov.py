@@ -23,7 +23,7 @@ def uniform(low, high):
 def simulate(starts, moves, n=3000, arrivals=(0, 365), seed=0):
     """Columns `id, time, state`. A sequence begins in a state drawn from `starts`, a dict of probabilities.
 
-    `moves[state]` lists (probability, next state, a function that draws the wait). Any other state is the last.
+    `moves[state]` lists (probability, next state, a function that draws the wait). Other states are last.
     """
     random, rows = np.random.default_rng([SEED, seed]), []
     for id, state in enumerate(random.choice(list(starts), n, p=list(starts.values())).tolist()):

@@ -35,15 +35,6 @@ def score_model_fold(
     )
 
 
-def score_family_fold(
-    fold: int, task: Task, folds: Folds, table: FeatureTable, *, solver: str, seed: int
-) -> Scores:
-    """Tune, fit and score in one go."""
-    hyperparameters = tune_fold(fold, task, folds, table, seed=seed)
-    model = fit_model(folds.known(task, fold), table, folds.train(fold), hyperparameters, solver)
-    return score_fold(task, PredictiveDistribution.of(model, task, table, folds.test(fold)), folds, fold)
-
-
 def score_baseline_fold(fold: int, task: Task, folds: Folds, *, baseline: Baseline, seed: int) -> Scores:
     return score_fold(
         task, baseline(folds.known(task, fold), folds.train(fold), folds.test(fold), seed), folds, fold

@@ -150,7 +150,7 @@ class Encoder:
 
 
 def _fit_profile(log: EventLog, table: FeatureTable) -> ProfileEncoder:
-    """Fixed values count once per sequence, if known by its last training event. Timed ones count per event."""
+    """Fixed values count once per sequence, if known by its last training event; timed ones per event."""
     latest = table.events[np.diff(table.sequences, append=UNKNOWN) != 0]
     fixed = ProfileEncoder.fit(
         replace(log, timed_profile=Profile()).profile_at(latest), np.arange(len(latest))

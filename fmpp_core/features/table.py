@@ -28,7 +28,7 @@ class FeatureTable:
     def build(
         cls, task: Task, family: str, widths: Sequence[float] | None = None, events: Ints | None = None
     ) -> "FeatureTable":
-        """Rows just after `events` (default: all that are learned from), at `widths` (default: the family's)."""
+        """Rows just after `events`, at `widths`. By default: all that are learned from, and the family's."""
         kind = ALL_FAMILIES[family]
         widths = kind.widths if widths is None else tuple(widths)
         if events is None:

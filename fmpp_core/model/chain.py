@@ -1,8 +1,8 @@
 """A classifier chain: each link forecasts one target given those before it, through more columns of Θ.
 
 A column is an earlier target's value, whether that value repeats the current one, an earlier time's length,
-or whether that exceeds an edge of the grid; alone, or paired with the current value of the marker being forecast. It is known
-by an integer key; see `_Key`.
+or whether that exceeds an edge of the grid; alone, or paired with the current value of the marker being
+forecast. It is known by an integer key; see `_Key`.
 """
 
 from dataclasses import dataclass, replace
@@ -108,7 +108,7 @@ class Chain:
         return scores[inverse]
 
     def ties(self, link: int) -> SharedWeights:
-        """A marker's columns that differ only in the current value share a weight for repeating that value."""
+        """A marker's columns that differ only in the current value share a weight for repeating it."""
         key = _Key.unpack(self.keys[link])
         # One weight per value of another marker would be too many to share anything.
         few = (key.kind == _REPEAT) | (key.earlier >= self.stay_place)

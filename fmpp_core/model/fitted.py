@@ -13,6 +13,7 @@ from fmpp_core.features.encoder import Encoder
 from fmpp_core.model.chain import WAIT, Chain
 from fmpp_core.model.covariates import CovariateSampler
 from fmpp_core.model.time_grid import TimeGrid
+from fmpp_core.parsing.labels import UNKNOWN, exact_positions
 from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.durations import DurationBins
 from fmpp_core.task.vocabulary import Vocabulary
@@ -60,12 +61,12 @@ class Convergence:
 class FittedModel:
     """`coef` is Θ. Its rows are `theta_rows`, and its columns the encoder's and then the chain's.
 
-    `classes` are the markers' values, and last the duration's bins. With `hazards`, a time's rows are the logits
-    of its hazards, and the row of `END` is that of the sequence ending. `waits` is the grid of the
+    `classes` are the markers' values, and last the duration's bins. With `hazards`, a time's rows are the
+    logits of its hazards, and the row of `END` is that of the sequence ending. `waits` is the grid of the
     time to the next event, where that is not the stay.
 
-    `absorbing_states` are the first marker's values that had no successors in training. `ends`, `ends_after`
-    and `lasting_values` say when a sequence is finished, as in the log.
+    `absorbing_states` are the first marker's values that had no successors in training, and `instant_values`
+    those that had no stay. `ends`, `ends_after` and `lasting_values` say when a sequence is finished.
     """
 
     solver: str
@@ -84,6 +85,7 @@ class FittedModel:
     absorbing_states: tuple[str, ...] = field(metadata={STORED_AS: "finals"})
     waits: TimeGrid | None = None
     has_overlaps: bool = False
+    instant_values: tuple[str, ...] = ()
     ends: dict[str, tuple[str, ...]] = field(default_factory=dict)
     ends_after: float | None = None
     lasting_values: tuple[str, ...] = ()
@@ -118,6 +120,11 @@ class FittedModel:
         """The first marker's class for the end of a sequence, if the model forecasts that."""
         can_end = self.closed or self.ends_after is not None or (self.waits or self.stays).can_end
         return self.classes[0].values.index(END) if can_end and END in self.classes[0].values else None
+
+    def is_among(self, current: Ints, values: tuple[str, ...]) -> Bools:
+        """Whether the first of the markers' `current` values is one of `values`."""
+        found: Bools = (exact_positions(self.encoder.history[0].values, values) != UNKNOWN)[current[:, 0]]
+        return found
 
     def rows_of(self, place: int) -> slice:
         """The rows of Θ for `theta_rows[place]`."""

@@ -18,7 +18,7 @@ def hour_of_week(clock: Clock, instants: Floats, unit: str) -> Ints:
 
 
 def fit_opening_hours(hours: Ints) -> Bools | None:
-    """Whether each hour of the week is open, or None if all are. A small log shows only whole days or hours."""
+    """Whether each hour of the week is open; None if all are. A small log shows whole days or hours."""
     counts, is_open = np.bincount(hours, minlength=HOURS).reshape(7, 24), np.ones((7, 24), dtype=bool)
     for totals in (counts.sum(axis=1, keepdims=True), counts.sum(axis=0, keepdims=True), counts):
         if totals.mean() >= _MIN_AVERAGE:

@@ -21,12 +21,13 @@ class TimeGrid:
     `points` is (intervals, points): ascending, equally likely lengths. With a `tail_mean`, lengths in the
     last interval exceed its start by an exponential time instead.
 
-    A fine grid has `pooled_hazards`: each interval's cumulative hazard among the lengths behind its points. Its
-    first `n_fitted` intervals were fitted, and blocks end with the intervals `splits`. The last block is open.
+    A fine grid has `pooled_hazards`: each interval's cumulative hazard among the lengths behind its points.
+    Its first `n_fitted` intervals were fitted, and blocks end with the intervals `splits`. The last is open.
 
-    The hazards come in this order: that of the sequence's end if it `has_end`; that of the next event coming just
-    as the stay ends if it `has_stay_end`; the blocks'; and those of the `inner` intervals, given their block.
-    `never` says whether what outlasts the grid is an end: "always", on a "plateau" of its hazard, or "no".
+    The hazards come in this order: that of the sequence's end if it `has_end`; that of the next event coming
+    just as the stay ends if it `has_stay_end`; the blocks'; and those of the `inner` intervals, given their
+    block. `never` says whether what outlasts the grid is an end: "always", on a "plateau" of its hazard, or
+    "no". So is a wait that outlasts its stay by `idle_limit`.
     """
 
     points: Floats
@@ -38,6 +39,7 @@ class TimeGrid:
     has_end: bool = False
     has_stay_end: bool = False
     never: Literal["no", "plateau", "always"] = "no"
+    idle_limit: float | None = None
 
     @property
     def is_fine(self) -> bool:

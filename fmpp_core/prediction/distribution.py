@@ -138,7 +138,7 @@ class PredictiveDistribution:
 
     def best(self, top: int) -> tuple[Ints, Floats]:
         """The likeliest combinations, with the duration's class last, and their probabilities."""
-        found = [self.binned(beam).best(top) for _, beam in self.beams(min_width=top)]
+        found = [self._best_in(rows, beam, top) for rows, beam in self.beams(min_width=top)]
         width = max(each[1].shape[1] for each in found)
         padding = [((0, 0), (0, width - each[1].shape[1])) for each in found]
         return (
@@ -167,7 +167,7 @@ class PredictiveDistribution:
         return chosen
 
     def likelihood(self, truth: Ints) -> Floats:
-        """The probability of each forecast's classes, with the duration's last. Unknown ones are summed out."""
+        """The probability of each forecast's classes, the duration's last. Unknown ones are summed out."""
         found, ended = np.empty(len(truth)), self.has_ended(truth)
         whole = (truth[:, :-1] != UNKNOWN).all(axis=1) & (
             (truth[:, -1] != UNKNOWN) | (self.order[0] == self.time_place)
@@ -203,7 +203,7 @@ class PredictiveDistribution:
         if model.chain is not None and link:
             number = model.chain.order.index(place)
             weights = model.coef[own, self.matrix.shape[1] :][:, model.chain.span(number)].T
-            scores += model.chain.scores(number, weights, self.given(chosen), self.current[rows])
+            scores += model.chain.scores(number, weights, self.given(rows, chosen), self.current[rows])
         if place == self.time_place:
             whole = self.scores[rows]
             whole[:, own] = scores
@@ -222,12 +222,13 @@ class PredictiveDistribution:
             found = np.exp(scores, out=scores)
         return found / np.maximum(found.sum(axis=1, keepdims=True), _TINY)
 
-    def given(self, chosen: Ints) -> Ints:
-        """Combinations in the terms of `Chain`."""
-        time = (
+    def given(self, rows: Ints, chosen: Ints) -> Ints:
+        """The forecasts' combinations in the terms of `Chain`."""
+        stays, intervals = (
             np.append(each, UNKNOWN)[chosen[:, -1]] for each in (self.states.classes, self.states.intervals)
         )
-        return np.column_stack([chosen[:, :-1], *time])
+        stays[self.model.is_among(self.current[rows], self.model.instant_values)] = UNKNOWN
+        return np.column_stack([chosen[:, :-1], stays, intervals])
 
     def has_ended(self, chosen: Ints) -> Bools:
         """Whether each combination of classes ends its sequence."""
@@ -247,6 +248,17 @@ class PredictiveDistribution:
             and self.order[0] != self.time_place
             and not self.evidence.is_empty
         )
+
+    def _best_in(self, rows: Ints, beam: Beam, top: int) -> tuple[Ints, Floats]:
+        combinations, probabilities = self.binned(beam).best(top)
+        is_pruned = beam.probabilities.sum(axis=(1, 2)) < 1 - 1e-9
+        if not self.model.stays.is_fine or not is_pruned.any():
+            return combinations, probabilities
+        # The beam may have kept only some of a bin's intervals.
+        owners, ranks = np.nonzero(is_pruned[:, None] & (probabilities > 0))
+        probabilities[owners, ranks] = self.take(rows[owners]).likelihood(combinations[owners, ranks])
+        order = np.arange(len(rows))[:, None], np.argsort(-probabilities, axis=1, kind="stable")
+        return combinations[order], probabilities[order]
 
     def _with_ends(self, chosen: Ints, place: int) -> Ints:
         """After the time's link, a state that ends the sequence settles the first marker."""

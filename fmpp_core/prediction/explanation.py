@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.sparse import coo_array, csr_array, hstack
 
 from fmpp_core.arrays import Ints
-from fmpp_core.parsing.labels import exact_positions
+from fmpp_core.parsing.labels import UNKNOWN, exact_positions
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.tables import labels_of
@@ -59,9 +59,9 @@ def _inputs(distribution: PredictiveDistribution, classes: Ints) -> coo_array:
             [classes[:, :-1], np.where(in_bin, distribution.link_marginals[-1], -1).argmax(axis=1)]
         )
         for link, place in enumerate(chain.order):
-            given = distribution.given(chosen)
+            given = distribution.given(np.arange(len(chosen)), chosen)
             if place == chain.wait_place:
-                given[:, -1] = _likeliest_stays(distribution)
+                given[:, -1] = np.where(given[:, -2] == UNKNOWN, UNKNOWN, _likeliest_stays(distribution))
             blocks.append(chain.matrix(link, given, distribution.current))
     return hstack([*blocks, csr_array(np.ones((len(classes), 1)))], format="coo")
 

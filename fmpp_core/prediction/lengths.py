@@ -1,6 +1,6 @@
 """The distribution of one length of time, for many forecasts: by interval, and within each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, exprel
@@ -25,7 +25,7 @@ class Lengths:
 
     Within an interval, the weights of the grid's points fall by the factor exp(−`tilt`) from first to last.
     That is the forecast's own cumulative hazard there, less that of the points. With `tail_means`, the last
-    interval is exponential.
+    interval is exponential. No length exceeds `limit`.
     """
 
     grid: TimeGrid
@@ -34,6 +34,7 @@ class Lengths:
     tail_means: Floats | None
     never: Floats
     at_stay_end: Floats
+    limit: Floats | None = None
 
     @classmethod
     def from_probabilities(cls, grid: TimeGrid, probabilities: Floats) -> "Lengths":
@@ -42,8 +43,10 @@ class Lengths:
         return cls(grid, probabilities, np.zeros_like(probabilities), tail_means, nothing, nothing)
 
     @classmethod
-    def from_logits(cls, grid: TimeGrid, logits: Floats, is_absorbing: Bools) -> "Lengths":
-        """`logits` has a column per hazard, in the order that `TimeGrid` gives."""
+    def from_logits(
+        cls, grid: TimeGrid, logits: Floats, is_absorbing: Bools, earliest: Ints | None = None
+    ) -> "Lengths":
+        """`logits` are in `TimeGrid`'s order. `earliest` is the first possible interval."""
         left, first = np.ones(len(logits)), []
         for present in (grid.has_end, grid.has_stay_end):
             first.append(left * expit(logits[:, 0]) if present else 0 * left)
@@ -54,11 +57,13 @@ class Lengths:
             return cls.from_probabilities(grid, _by_interval(hazards))
 
         # Past the fitted intervals, each forecast's own late rate goes on.
-        rate, reach = _late_rate(grid, hazards), max(grid.reach, _TINY)
+        rate, reach = _late_rate(grid, hazards), grid.reach or grid.tail_mean or 1.0
         floor = np.maximum(_PLATEAU_SHARE * np.minimum(hazards.sum(axis=1), 1), _PLATEAU_FLOOR)
         plateau = (grid.never == "plateau") & (is_absorbing | (rate * reach < floor))
         widths = (grid.edges - grid.starts)[grid.n_fitted : -1]
         hazards = np.hstack([hazards, np.outer(np.where(plateau, _LEFT_TO_TAIL / reach, rate), widths)])
+        if earliest is not None:
+            hazards *= np.arange(hazards.shape[1]) >= earliest[:, None]
         probabilities = left[:, None] * _by_interval(hazards)
         kept = 0.0 if grid.never == "always" else np.where(plateau, _LEFT_TO_TAIL, 1.0)
         never = never + probabilities[:, -1] * (1 - kept)
@@ -66,16 +71,27 @@ class Lengths:
         tilt = np.clip(np.pad(hazards, ((0, 0), (0, 1))) - grid.pooled_hazards, -_MAX_TILT, _MAX_TILT)
         return cls(grid, probabilities, tilt, np.where(plateau, reach, 1 / rate), never, at_stay_end)
 
+    def with_pooled_tails(self, weights: Floats) -> "Lengths":
+        """With no tail longer than that of the mixture of each run of rows, which has a row of `weights`.
+
+        Given a very long stay, a wait's fitted hazards are all near zero, and say nothing of its tail.
+        """
+        if self.tail_means is None:
+            return self
+        mixed = np.einsum("ik,ikj->ij", weights, self.probabilities.reshape(*weights.shape, -1)) + _TINY
+        survival = np.cumsum(mixed[:, ::-1], axis=1)[:, ::-1]
+        rate = _late_rate(self.grid, -np.diff(np.log(survival), axis=1)[:, : self.grid.n_fitted])
+        return replace(self, tail_means=np.minimum(self.tail_means, np.repeat(1 / rate, weights.shape[1])))
+
+    def ending_at(self, limit: Floats) -> "Lengths":
+        """With whatever outlasts `limit` counted as never ending."""
+        beyond = self.probabilities * self.shares(limit)
+        never = self.never + beyond.sum(axis=1)
+        return replace(self, probabilities=self.probabilities - beyond, never=never, limit=limit)
+
     def take(self, rows: Ints) -> "Lengths":
-        tail_means = None if self.tail_means is None else self.tail_means[rows]
-        return Lengths(
-            self.grid,
-            self.probabilities[rows],
-            self.tilt[rows],
-            tail_means,
-            self.never[rows],
-            self.at_stay_end[rows],
-        )
+        arrays = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **arrays)
 
     def survival(self, time: Floats) -> Floats:
         """The probability of outlasting `time`, which includes that of never ending."""
@@ -87,6 +103,10 @@ class Lengths:
         NaN means a time that has just begun, whose length may still be zero. An interval is ruled out only
         once its end has passed, whatever training saw of it.
         """
+        if self.limit is not None:
+            unlimited = replace(self, limit=None)
+            beyond = unlimited.shares(self.limit)
+            return np.maximum(unlimited.shares(elapsed) - beyond, 0) / np.maximum(1 - beyond, _TINY)
         passed, size = _passed(elapsed), self.grid.points.shape[1]
         inside = np.searchsorted(self.grid.edges[:-1], passed, side="right")
         shares = 1.0 * (np.arange(len(self.grid.edges)) >= inside[:, None])
@@ -129,10 +149,10 @@ class Lengths:
             self.grid.points[intervals, np.minimum(chosen, size - 1)],
             self._beyond_points(intervals, elapsed),
         )
-        if self.tail_means is None:
-            return lengths
-        tail = np.fmax(elapsed, self.grid.starts[-1]) - self.tail_means * np.log1p(-uniform)
-        return np.where(intervals == len(self.grid.edges) - 1, tail, lengths)
+        if self.tail_means is not None:
+            tail = np.fmax(elapsed, self.grid.starts[-1]) - self.tail_means * np.log1p(-uniform)
+            lengths = np.where(intervals == len(self.grid.edges) - 1, tail, lengths)
+        return lengths if self.limit is None else np.minimum(lengths, np.fmax(self.limit, elapsed))
 
     def _points_passed(self, intervals: Ints, passed: Floats) -> Ints:
         size = self.grid.points.shape[1]

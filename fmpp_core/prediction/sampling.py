@@ -42,7 +42,7 @@ class SampledEvents:
 def sample_events(
     context: ForecastContext, draws: int, seed: int, steps: int, until: Floats
 ) -> Iterator[SampledEvents]:
-    """Draw steps for each sequence until one is past its time `until`, or it is over, or `steps` are drawn."""
+    """Draw up to `steps` steps for each sequence, until one is past its time `until` or it is over."""
     model, size, random = context.model, context.log.n_sequences, np.random.default_rng(seed)
     batch = max(1, _BATCH_EVENTS * size // context.log.n_events)
     for first in range(0, draws * size, batch):

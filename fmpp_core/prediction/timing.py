@@ -1,7 +1,7 @@
 """The stay and the wait for the next event together, given what is known of them.
 
-To the chain they are one link. Its classes, the *states*, are what later links and the joint need of time: the
-stay's bin, the wait's interval, and whether the sequence ends.
+To the chain they are one link. Its classes, the *states*, are what later links and the joint need of time:
+the stay's bin, the wait's interval, and whether the sequence ends.
 """
 
 from dataclasses import dataclass
@@ -103,10 +103,17 @@ class Timing:
         assert chain is not None and model.waits is not None
         rows, owners = model.wait_rows, np.repeat(np.arange(len(self.scores)), size)
         given = np.full((len(owners), chain.wait_place + 1), UNKNOWN)
-        given[:, -1] = np.tile(np.arange(size), len(self.scores))
+        given[:, -1] = np.where(self._is_instant[:, None], UNKNOWN, np.arange(size)).ravel()
         weights = model.coef[rows, len(model.encoder.scales) :][:, chain.span(1)].T
         logits = self.scores[:, rows][owners] + chain.scores(1, weights, given, self.current[owners])
-        return Lengths.from_logits(model.waits, logits, self._is_absorbing[owners])
+        earliest = None if model.has_overlaps else given[:, -1]
+        waits = Lengths.from_logits(model.waits, logits, self._is_absorbing[owners], earliest)
+        waits = waits.with_pooled_tails(self.prior_stays.probabilities)
+        if model.waits.idle_limit is None:
+            return waits
+        known = np.where(self._is_instant, 0.0, self.evidence.stay)[:, None]
+        stays = np.where(np.isnan(known), self.prior_stays.means(self.evidence.elapsed), known)
+        return waits.ending_at(stays.ravel() + model.waits.idle_limit)
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -150,20 +157,22 @@ class Timing:
             random.random(len(rows)) * joint[rows, stays_in, waits_in] < together[rows, stays_in]
         )
         waits = np.where(is_together, stays, waits)
+        stays[self._is_instant] = np.nan
         if not self.model.has_overlaps:
             # Within one interval the two were drawn apart. The shorter is then the stay.
             stays, waits = (
                 np.where(np.isnan(known) & (stays_in == waits_in), np.minimum(stays, waits), stays),
-                np.maximum(stays, waits),
+                np.fmax(stays, waits),
             )
         return stays, np.where(ends, np.nan, waits)
 
     @cached_property
     def _is_absorbing(self) -> Bools:
-        found: Bools = (
-            exact_positions(self.model.encoder.history[0].values, self.model.absorbing_states) != UNKNOWN
-        )[self.current[:, 0]]
-        return found
+        return self.model.is_among(self.current, self.model.absorbing_states)
+
+    @cached_property
+    def _is_instant(self) -> Bools:
+        return self.model.is_among(self.current, self.model.instant_values)
 
     @cached_property
     def _stays(self) -> Floats:
@@ -188,7 +197,7 @@ class Timing:
 
     @cached_property
     def _joint(self) -> tuple[Floats, Floats]:
-        """By the stay's interval and the wait's, with the end last; and the share of that where both are one."""
+        """By the stay's interval and the wait's, with the end last; and the part where both are one."""
         stays, waits, evidence = self._stays, self.prior_waits, self.evidence
         (n, size), places = stays.shape, np.arange(stays.shape[1])
         each = evidence.take(np.repeat(np.arange(n), size))

@@ -97,7 +97,7 @@ class Task:
 
     @cached_property
     def outcome_times(self) -> SurvivalData:
-        """When all of each example's targets became known. One that ends its sequence by rule says nothing."""
+        """When each example's targets were all known. One that ends its sequence by rule says nothing."""
         seen, events = self.observed, self.events
         wait, stay = seen.waits.take(events), seen.stays.take(events)
         time = np.where(seen.is_followed[events], np.nan_to_num(np.fmax(wait.length, stay.length)), np.nan)
@@ -125,11 +125,14 @@ class Task:
         return self.outcome_times.is_censored & (self.outcome_times.follow_up >= self.horizon)
 
     def sample_weights(self, rows: Ints) -> Floats | None:
-        """Inverse probability of censoring weights, with a mean of one over the examples that have targets."""
+        """Inverse probability of censoring weights, with a mean of one over the examples with targets."""
         if not (self.observed.is_censored or self.observed.is_truncated):
             return None
         counted = (self.is_complete | self.is_beyond_horizon)[rows]
-        weights = np.maximum(self.outcome_times.take(rows).censoring_weights(), _TINY)
+        # A sequence's later events are watched for less long than its first, and some values come later.
+        events, log = self.events[rows], self.log
+        strata = 2 * (log.markers[0].codes[events] + 1) + (events > log.offsets[log.sequence[events]])
+        weights = np.maximum(self.outcome_times.take(rows).stratified_weights(strata), _TINY)
         return np.where(counted, weights / weights[counted].mean(), 1.0) if counted.any() else None
 
     @cached_property

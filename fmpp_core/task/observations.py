@@ -111,6 +111,11 @@ class Observations:
         return bool((alone | (~np.isnan(stay + self._gap) & ~self.comes_at_stay_end)).any())
 
     @cached_property
+    def has_overlaps(self) -> bool:
+        """Whether some stay was seen to outlast the next event."""
+        return bool(((self.stays.exit > self.waits.length) & ~self.comes_at_stay_end).any())
+
+    @cached_property
     def comes_at_stay_end(self) -> Bools:
         return np.abs(self._gap - self._stated_stay) <= _SUM_ROUNDING * (self.log.time + self._gap)
 
@@ -194,7 +199,7 @@ class Observations:
 
     @cached_property
     def _is_in_stay(self) -> Bools:
-        """Whether a stated stay was still going on. After a later event, that is so only where stays overlap."""
+        """Whether a stated stay was still going on: after a later event, only where stays overlap."""
         if not self.is_censored:
             return np.zeros(self.log.n_events, dtype=bool)
         stay = self._stated_stay

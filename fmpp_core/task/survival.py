@@ -8,6 +8,8 @@ from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.units import SLACK
 
+_MIN_WATCHED = 20
+
 
 @dataclass(frozen=True, eq=False)
 class SurvivalData:
@@ -54,7 +56,7 @@ class SurvivalData:
         return times, -np.diff(survival, prepend=1.0)
 
     def censoring_weights(self) -> Floats:
-        """Each row's share of the Kaplan–Meier estimate, which is its inverse probability of censoring weight.
+        """Each row's share of the Kaplan–Meier estimate: its inverse probability of censoring weight.
 
         The censored rows that were watched longest share what is beyond all lengths. The others get none.
         """
@@ -65,6 +67,18 @@ class SurvivalData:
         if self.is_censored.any():
             longest = self.is_censored & (self.follow_up == self.follow_up[self.is_censored].max())
             weights[longest] = max(1 - mass.sum(), 0.0) / longest.sum()
+        return weights
+
+    def stratified_weights(self, strata: Ints) -> Floats:
+        """`censoring_weights` within each stratum that was watched for long enough, else among all rows."""
+        weights, known = self.censoring_weights(), ~np.isnan(self.exit)
+        # Under left truncation, a stratum's count does not say how common it is.
+        if not known.any() or self.entry.any():
+            return weights
+        is_long = known & (self.follow_up >= np.quantile(self.follow_up[known], 0.9, method="lower"))
+        for stratum in np.flatnonzero(np.bincount(strata[is_long]) >= _MIN_WATCHED):
+            own = np.flatnonzero(known & (strata == stratum))
+            weights[own] = self.take(own).censoring_weights() * len(own) / known.sum()
         return weights
 
     def hazard_targets(self, edges: Floats) -> Ints:

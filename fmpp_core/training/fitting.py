@@ -69,7 +69,8 @@ def fit_model(
         stays=stays,
         absorbing_states=_absorbing_states(task, rows, followed),
         waits=waits[0] if waits else None,
-        has_overlaps=bool(((seen.stays.exit > seen.waits.length) & ~seen.comes_at_stay_end)[followed].any()),
+        has_overlaps=seen.has_overlaps,
+        instant_values=_instant_values(task, training_set.events) if waits else (),
         ends=task.log.ends,
         ends_after=task.log.ends_after,
         lasting_values=seen.lasting_values,
@@ -116,6 +117,13 @@ def _absorbing_states(task: Task, rows: Ints, followed: Ints) -> tuple[str, ...]
     counts = marker.counts(np.flatnonzero(is_last))
     absorbing = np.setdiff1d(np.flatnonzero(counts >= MIN_EXAMPLES), marker.codes[followed])
     return tuple(marker.values[code] for code in absorbing)
+
+
+def _instant_values(task: Task, events: Ints) -> tuple[str, ...]:
+    marker = task.log.markers[0]
+    timed = marker.counts(events[~np.isnan(task.observed.stays.exit[events])])
+    # A few ends among many events are slips of data entry.
+    return tuple(marker.values[code] for code in np.flatnonzero(timed < marker.counts(events) / 100))
 
 
 def _opening_hours(task: Task, events: Ints) -> Bools | None:

@@ -51,7 +51,7 @@ def choose_edges(data: SurvivalData, bins: DurationBins, time_scale: float, limi
 
 
 def fine_grid(data: SurvivalData, edges: Floats, bins: DurationBins, time_scale: float) -> TimeGrid:
-    """The grid of a time that is fitted as hazards. Its blocks are those of the `bins` that were well watched."""
+    """The grid of a time that is fitted as hazards. Its blocks are the `bins` that were well watched."""
     n_fitted = max(
         1, int(np.searchsorted(edges, _rounded(_reach(data), bins.unit, np.ceil) * SLACK, side="right"))
     )
@@ -126,7 +126,7 @@ def _rounded(span: float, unit: str, direction: np.ufunc) -> float:
 
 
 def _thinned(candidates: list[float], required: set[float], data: SurvivalData) -> set[float]:
-    """The `required` edges, and those of the ascending `candidates` that are far enough from their neighbours."""
+    """The `required` edges, and the ascending `candidates` that are far enough from their neighbours."""
     lengths, kept = np.sort(data.length[data.length > 0]), set(required)
 
     def is_apart(low: float, high: float) -> bool:

@@ -1,7 +1,7 @@
 """A stratified proportional-odds model of a time, towards which the penalty shrinks its hazards.
 
-Shrunk towards zero, a rare and slow state would get the hazards of the common ones. Here each current value has
-a baseline of its own, smoothed by empirical Bayes, and a few columns move all its intervals alike.
+Shrunk towards zero, a rare and slow state would get the hazards of the common ones. Here each current value
+has a baseline of its own, smoothed by empirical Bayes, and a few columns move all its intervals alike.
 """
 
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class ProportionalOdds:
     def fit(
         cls, matrix: csr_array, targets: Ints, widths: Floats, strata: Ints, n_strata: int, is_typical: Bools
     ) -> "ProportionalOdds":
-        """`targets` is (rows, hazards), as from `hazard_targets`. Rare strata borrow from the typical rows."""
+        """`targets` is (rows, hazards), from `hazard_targets`. Rare strata borrow from the typical rows."""
         ended, survived, has_width = (
             (targets == 1).astype(np.float32),
             (targets == 0).astype(np.float32),

@@ -37,7 +37,7 @@ class TimeTargets:
         return self.first_targets.shape[1] + len(self.grid.splits)
 
     def at(self, events: Ints) -> Ints:
-        """In the order that `TimeGrid` gives. An inner interval's target is given that the time ends in its block."""
+        """In `TimeGrid`'s order. An inner interval's target is given that the time ends in its block."""
         grid, lengths = self.grid, self.lengths.take(events)
         blocks = lengths.hazard_targets(grid.edges[list(grid.splits)])
         inner = lengths.hazard_targets(grid.edges[: grid.n_fitted])[:, grid.inner]
@@ -77,8 +77,11 @@ def time_targets(task: Task, events: Ints) -> list[TimeTargets]:
         grid = fine_grid(own, edges, replace(task.bins, edges=()) if found else task.bins, task.time_scale)
         grid = replace(grid, has_end="end" in first, has_stay_end="stay end" in first)
         if len(found) == len(parts) - 1 and seen.can_end and not grid.has_end:
-            grid = replace(grid, never="plateau" if limit is None else "always")
+            grid = replace(grid, never="plateau" if limit is None else "always", idle_limit=seen.idle_limit)
         columns = np.array(list(first.values()), dtype=np.int8).reshape(len(first), task.log.n_events)
+        if found and not seen.has_overlaps:
+            # No event comes during a stay, so the wait is at risk only from the stay's interval on.
+            lengths = replace(lengths, entry=np.append(grid.starts, 0.0)[grid.assign(seen.stays.length)])
         found.append(TimeTargets(grid, lengths, columns.T))
     return found
 
@@ -97,12 +100,11 @@ def _separate_waits(seen: Observations) -> tuple[SurvivalData, dict[str, Ints]]:
     """
     stays, waits, first = seen.stays, seen.waits, {}
     usable = ~stays.is_censored & (seen.entry <= np.nan_to_num(stays.length))
-    if seen.is_end.any():
-        # Where it takes an idle time to show an end, only the events that were watched for that long count.
-        usable &= (seen.is_end | seen.is_followed) & (seen.end_time <= seen.follow_up)
+    # An end that takes an idle time to show is a censored wait, so that recent events count too.
+    if seen.is_end.any() and seen.idle_limit is None:
+        usable &= seen.is_end | seen.is_followed
         first["end"] = _target(seen.is_end, usable)
         usable &= ~seen.is_end
-        waits = replace(waits, follow_up=np.full(len(usable), np.inf))
     usable &= ~np.isnan(waits.exit)
     at_stay_end = seen.comes_at_stay_end & seen.is_followed
     if (usable & at_stay_end).any():

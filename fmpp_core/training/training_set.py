@@ -1,7 +1,8 @@
 """Training examples in a solver's terms.
 
 The paper's families are one problem, with a softmax for each marker and for the duration's bin. A chain has
-problems of its own for the hazards of the stay, for those of a separate wait, and for each marker given the wait.
+problems of its own for the hazards of the stay, for those of a separate wait, and for each marker given
+the wait.
 """
 
 from collections.abc import Sequence
@@ -32,8 +33,6 @@ from fmpp_core.training.time_targets import TimeTargets, time_targets
 
 # A hazard with fewer events or survivors than this keeps its value from the proportional model.
 _MIN_OUTCOMES = 5
-# A long wait is rare and says much, so the column for its length is scaled up, which lightens its penalty.
-_LENGTH_SCALE = 1.0
 
 
 def prepare(task: Task, table: FeatureTable, rows: Ints, width: float) -> "TrainingSet":
@@ -45,7 +44,7 @@ def prepare(task: Task, table: FeatureTable, rows: Ints, width: float) -> "Train
 
 
 def problem_places(task: Task, family: str) -> list[int]:
-    """For each problem of a chain, the place of its link, as in `Chain.order`. Any other family has one problem.
+    """For each problem of a chain, the place of its link, as in `Chain.order`. Other families have one.
 
     The stay has two: its bin, and its interval within that.
     """
@@ -130,9 +129,7 @@ class ChainTrainingSet(TrainingSet):
         unit = np.nanmean(waits) if (waits > 0).any() else self.task.time_scale
         order = tuple(dict.fromkeys(problem_places(self.task, self.table.family)))
         edges = edge_names(grid.edges[:-1], self.task.bins.unit)
-        chain = Chain(
-            self.classes, self.encoder.history, order, edges=edges, lengths=_LENGTH_SCALE * grid.starts / unit
-        )
+        chain = Chain(self.classes, self.encoder.history, order, edges=edges, lengths=grid.starts / unit)
         for link in range(len(order)):
             events = self.events[(self._targets(link, self.events) != UNKNOWN).any(axis=1)]
             chain = chain.with_next_link(*self._context(link, events))

@@ -24,7 +24,7 @@ MAX_EXAMPLES = 30_000
 _PARTS = 5
 # Parts are held out in turn until this many examples have been: one part of a large log, all of a small one.
 _ENOUGH_HELD_OUT = 800
-_MAX_HALVINGS = 16
+_MAX_HALVINGS, _MAX_FLAT_HALVINGS = 16, 4
 _FINE_FACTOR, _FINE_STEPS = 2**0.5, 6
 # At this gap the held-out loss is already right to about three decimals.
 _TOLERANCE = 5e-3
@@ -106,8 +106,8 @@ class _Search:
                 # Gains that shrink this fast are about to turn, and the next fit would be the slowest.
                 if 3 * gained < before:
                     break
-            # The first columns to enter may be noise, so the first step alone does not end the descent.
-            elif halving > 1:
+            # The first columns to enter may be noise, or too weak to show, and so do not end the descent.
+            elif halving > (_MAX_FLAT_HALVINGS if not gained and not best.beats(step) else 1):
                 break
         return best
 

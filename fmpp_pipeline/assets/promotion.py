@@ -27,7 +27,7 @@ from fmpp_pipeline.serving.package import fit_input, save_package
 from fmpp_pipeline.tracking.backup import keep_backup
 from fmpp_pipeline.tracking.history import BASELINE_LOSS
 from fmpp_pipeline.tracking.registry import DECISION, REASON, ModelVersion, Registry
-from fmpp_pipeline.tracking.results import Baselines, Challenger, Champion, Evaluation
+from fmpp_pipeline.tracking.results import Baselines, Challenger, Champion, Evaluation, without_nan
 from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
@@ -80,6 +80,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         best, registry, seed = ranking.best, tracker.registry, project.evaluation.seed
         assert best.model is not None
         design = f"{project.evaluation.folds} folds by {project.evaluation.split}"
+        design += f" in groups of {task.log.groups.name}" if task.log.groups else ""
         candidate = Candidate(best.model, task, best.scores, design, seed)
         with tracker.start(context, "challenger", task) as run:
             incumbent = registry.champion()
@@ -206,5 +207,5 @@ def _decision_metadata(challenger: Challenger) -> dict[str, Any]:
         "challenger's version": challenger.version,
         "decision": challenger.decision,
         "reason": dg.MetadataValue.text(challenger.comparison.reason),
-        **challenger.figures,
+        **without_nan(challenger.figures),
     }

@@ -9,7 +9,7 @@ import pytest
 
 from fmpp_core import SideTable
 from fmpp_core.evaluation.baselines import BASELINES
-from fmpp_core.evaluation.cross_validation import fit_fold, score_baseline_fold, score_family_fold, tune_fold
+from fmpp_core.evaluation.cross_validation import fit_fold, score_baseline_fold, score_model_fold, tune_fold
 from fmpp_core.evaluation.intervals import intervals
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
@@ -39,8 +39,8 @@ def held_out(task, folds, model="rich"):
         return Scores.pool(
             [score_baseline_fold(each, task, folds, baseline=BASELINES[model], seed=0) for each in (0, 1)]
         )
-    table = FeatureTable.build(task, model)
-    return Scores.pool([score_family_fold(each, task, folds, table, solver="lr", seed=0) for each in (0, 1)])
+    models, tables = zip(*(fold_model(task, folds, each, model) for each in (0, 1)), strict=True)
+    return Scores.pool([score_model_fold(each, task, folds, tables[0], models) for each in (0, 1)])
 
 
 def fold_model(task, folds, fold, family="rich"):

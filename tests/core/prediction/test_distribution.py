@@ -200,7 +200,6 @@ def test_a_pruned_chain_errs_by_less_than_it_drops(monkeypatch, elapsed):
     assert np.abs(found - expected).max() > 1e-9
 
 
-@pytest.mark.xfail(strict=True, reason="`best` sums a bin over only those intervals that the beam kept")
 @pytest.mark.parametrize("elapsed", [np.nan, 0.1])
 def test_a_pruned_chain_keeps_the_best_exact(monkeypatch, elapsed):
     distribution = after(distribution_of("rich", False), elapsed)
