@@ -25,6 +25,7 @@ from tests.pipeline.shortcuts import fast_settings
 NOT_RUN = [
     ("README.md", "make ", "CI is `make test`, in which test_run.py and test_ui.py do what the others do"),
     ("accuracy.md", "python -m benchmarks.", "A benchmark on real logs, which takes many minutes"),
+    ("accuracy.md", "PYTHONPATH=../released", "The same, in a checkout of an earlier release"),
     ("deployment.md", "", "It needs services, so the tests of tracking and of workers run it"),
     ("performance.md", "python -m benchmarks.", "A benchmark, which takes many minutes"),
     ("study.md", "fmpp fetch careers", "A download"),
