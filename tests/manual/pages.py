@@ -12,7 +12,7 @@ TUTORIAL = ROOT / "docs" / "tutorial.md"
 _BLOCK = re.compile(
     r"^ *```(?P<language>\w*)\n(?P<fenced>(?s:.*?))^ *```$"
     r"(?:\n\n```text\n(?P<output>(?s:.*?))^```$)?"
-    r"|(?<=\n\n)(?P<indented>(?: {4}(?:fmpp|make|pip|python) .*\n)+)",
+    r"|(?<=\n\n)(?P<indented>(?: {4}(?:fmpp|make|pip|python|PYTHONPATH=\S+) .*\n)+)",
     re.MULTILINE,
 )
 
