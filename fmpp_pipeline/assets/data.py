@@ -12,19 +12,19 @@ import pandas as pd
 from fmpp_core.errors import InputError
 from fmpp_core.estimator import model_of
 from fmpp_core.events.log import EventLog
-from fmpp_core.events.status import finished_sequences
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_pipeline.assets.checks import check_results, check_specs
-from fmpp_pipeline.assets.preview import preview
+from fmpp_pipeline.assets.preview import notes_metadata, preview
 from fmpp_pipeline.assets.project_asset import ProjectAsset, never
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, build_log, roles_of
 from fmpp_pipeline.readers.sources import errors_prefixed
-from fmpp_pipeline.readers.summary import bin_counts, describe
+from fmpp_pipeline.readers.summary import bin_counts, describe, status_counts
+from fmpp_pipeline.report.censoring import idle_limit_note, idle_limits
 from fmpp_pipeline.tracking.backup import load_backup
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.tracker import Tracker
@@ -43,11 +43,9 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
     )
     def sequences(raw: RawEvents) -> Iterator[dg.Output[EventLog] | dg.AssetCheckResult]:
         log = build_log(project, raw)
-        finished = int(finished_sequences(log).sum())
         metadata: dict[str, Any] = {
             "dagster/row_count": log.n_events,
-            "finished": finished,
-            "running": log.n_sequences - finished,
+            **status_counts(log),
             "what was read": preview(pd.DataFrame(describe(log), columns=["what", "found"]), rows=100),
             "rows set aside": preview(log.set_aside, rows=100),
             "preview": preview(log.take(range(min(5, log.n_sequences))).to_frame()),
@@ -100,7 +98,14 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
         if by_time and log.clock is not None:
             cutoffs = np.array(split.cutoffs)
             sizes["trained up to"] = log.clock.local(cutoffs, log.unit) if log.clock.dated else cutoffs
-        return dg.Output(split, metadata={"seed": project.evaluation.seed, "sizes": preview(sizes, rows=100)})
+        if limits := idle_limits(log, split):
+            sizes[f"ended once idle for ({log.unit})"] = limits
+        metadata: dict[str, Any] = {
+            "seed": project.evaluation.seed,
+            "sizes": preview(sizes, rows=100),
+            **notes_metadata([idle_limit_note(log, split)]),
+        }
+        return dg.Output(split, metadata=metadata)
 
     features = [_features(project, family) for family in project.model.families]
     return [sequences, duration_marker, folds, *features]

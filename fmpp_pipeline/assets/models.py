@@ -23,13 +23,14 @@ from fmpp_core.model.fitted import FittedModel
 from fmpp_core.promotion.drift import CheckResult
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
-from fmpp_pipeline.assets.preview import preview
+from fmpp_pipeline.assets.preview import notes_metadata, preview
 from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck
 from fmpp_pipeline.config.candidates import candidates, model_name
 from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.report.censoring import cut_off_note, weighting_note
 from fmpp_pipeline.report.plots import as_markdown, theta_heat_map
 from fmpp_pipeline.tracking.results import Baselines, CrossValidatedFits, Evaluation, FitSummary, Tuning
-from fmpp_pipeline.tracking.runs import MlflowRun
+from fmpp_pipeline.tracking.runs import MlflowRun, link_names
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
 
@@ -64,7 +65,11 @@ def evaluate(
     return result
 
 
-def evaluation_output(result: Evaluation, run: MlflowRun) -> dg.Output[Evaluation]:
+def _censoring_metadata(scores: Scores, task: Task) -> dict[str, Any]:
+    return notes_metadata([weighting_note(scores), cut_off_note(scores, task.log.unit)])
+
+
+def evaluation_output(result: Evaluation, task: Task, run: MlflowRun) -> dg.Output[Evaluation]:
     by_marker = pd.DataFrame({"accuracy": result.metrics.accuracy, "log-loss": result.metrics.log_loss})
     metadata: dict[str, Any] = {
         "MLflow run": dg.MetadataValue.url(run.url()),
@@ -72,6 +77,7 @@ def evaluation_output(result: Evaluation, run: MlflowRun) -> dg.Output[Evaluatio
         "joint log-loss": result.metrics.log_loss[JOINT],
         "scores": preview(by_marker.rename_axis("marker").reset_index(), 100),
         **result.costs,
+        **_censoring_metadata(result.scores, task),
     }
     return dg.Output(result, metadata=metadata)
 
@@ -143,6 +149,7 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
             metadata: dict[str, Any] = {
                 "MLflow run": dg.MetadataValue.url(run.url()),
                 **whole.hyperparameters.flat,
+                **link_names(whole),
                 "features": whole.coef.shape[1],
                 "features kept": int(whole.coef.any(axis=0).sum()),
                 "fits that stopped short": sum(not each.convergence.converged for each in (*fits, whole)),
@@ -191,7 +198,7 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
                 f"evaluation_{name}", score_model_fold, folds.count, task, folds, table, fits.folds
             )
             summary = FitSummary.of([[each] for each in fits.folds])
-            yield evaluation_output(evaluate(name, parts, fits.seconds, run, summary, fits.whole), run)
+            yield evaluation_output(evaluate(name, parts, fits.seconds, run, summary, fits.whole), task, run)
 
     return evaluation
 
@@ -224,6 +231,7 @@ def _baselines(project: Project) -> dg.AssetsDefinition:
                 (each.name, each.metrics.accuracy[JOINT], each.metrics.log_loss[JOINT]) for each in results
             ]
             table = preview(pd.DataFrame(joint, columns=["baseline", "joint accuracy", "joint log-loss"]))
-            yield dg.Output(Baselines(tuple(results)), metadata={"scores": table, **links})
+            notes = _censoring_metadata(results[0].scores, task)
+            yield dg.Output(Baselines(tuple(results)), metadata={"scores": table, **notes, **links})
 
     return baselines

@@ -1,5 +1,6 @@
 """A table's first rows as an asset's metadata."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import dagster as dg
@@ -20,3 +21,9 @@ def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
     return f"{value:.6g}" if isinstance(value, float) else str(value)[:120]
+
+
+def notes_metadata(notes: Iterable[str]) -> dict[str, dg.MetadataValue[str]]:
+    """One entry for the notes that are not empty, or none."""
+    words = " ".join(filter(None, notes))
+    return {"notes": dg.MetadataValue.text(words)} if words else {}

@@ -12,7 +12,7 @@ from fmpp_core import storage
 from fmpp_core.errors import InputError
 from fmpp_pipeline.config.home import Home, write_atomically
 
-ASSET_FORMAT = storage.StorageFormat("asset", version=1)
+ASSET_FORMAT = storage.StorageFormat("asset", version=2)
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,14 @@ from fmpp_core.promotion.drift import CheckResult
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.assets.models import scored_inputs
+from fmpp_pipeline.assets.preview import notes_metadata
 from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck
 from fmpp_pipeline.config.candidates import candidates
 from fmpp_pipeline.config.home import Home, write_atomically
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.advice import advice
-from fmpp_pipeline.readers.summary import caveats
+from fmpp_pipeline.readers.summary import caveats, status_counts
+from fmpp_pipeline.report.censoring import scoring_notes
 from fmpp_pipeline.report.page import render
 from fmpp_pipeline.report.ranking import Ranking, rank
 from fmpp_pipeline.report.sections import report_sections
@@ -27,6 +29,7 @@ from fmpp_pipeline.tracking.tracker import Tracker
 
 
 def publish(
+    project: Project,
     path: Path,
     page: str,
     task: Task,
@@ -42,6 +45,7 @@ def publish(
         *(each for each in others if isinstance(each, Evaluation)),
         *ranking.baselines,
     ]
+    scoring = scoring_notes(project, task.log, ranking.best.scores)
     found = Report(
         path=str(path),
         verdict=ranking.verdict,
@@ -51,19 +55,28 @@ def publish(
         examples=task.log.n_examples,
         metrics={each.name: each.metrics for each in evaluations},
         costs={each.name: each.costs for each in evaluations},
-        notes=(*caveats(task.log), *advice(task.log)),
+        notes=(*caveats(task.log), *advice(task.log), *scoring),
         skipped=tuple(each for each in others if isinstance(each, Skipped)),
         gain=ranking.gain.mean,
         run_id=run.id,
         page_fingerprint=fingerprint(page),
+        has_interval=ranking.has_interval,
     )
     metadata: dict[str, Any] = {
         "verdict": found.verdict,
         "open the report": dg.MetadataValue.url(run.url(f"/artifacts/{path.name}")),
         "file": dg.MetadataValue.path(path),
         "joint log-loss": ranking.best.metrics.log_loss[JOINT],
+        **status_counts(task.log),
+        **notes_metadata(scoring),
     }
     return dg.Output(found, metadata=metadata)
+
+
+def _beats_baselines(found: Report) -> CheckResult:
+    if not found.has_interval:
+        return CheckResult(True, f"Not measured. {found.verdict}")
+    return CheckResult(found.gain > 0, found.verdict)
 
 
 def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
@@ -79,7 +92,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
     check = WarningCheck(
         "beats_baselines",
         "The best model has a lower joint log-loss than every baseline.",
-        lambda found: CheckResult(found.gain > 0, found.verdict),
+        _beats_baselines,
     )
 
     @ProjectAsset(project, "report", "results", description, inputs, reusable=is_intact, checks=[check])
@@ -94,7 +107,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         with tracker.start(context, "report", task) as run:
             ranking = rank([evaluations[name] for name in candidates(project)], baselines.evaluations)
             history = retrainings(tracker.registry, challenger.version)
-            page = render(project, task, report_sections(task, ranking, history=history))
-            yield publish(path, page, task, ranking, (), run)
+            page = render(project, task, report_sections(project, task, ranking, history=history))
+            yield publish(project, path, page, task, ranking, (), run)
 
     return report

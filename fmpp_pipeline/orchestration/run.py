@@ -12,7 +12,7 @@ from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.orchestration.progress import ProgressListener
-from fmpp_pipeline.tracking.results import Challenger, Champion, Report
+from fmpp_pipeline.tracking.results import Challenger, Champion, Report, without_nan
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -34,7 +34,7 @@ class RunResult:
             "champion_version": self.champion.version,
             "decision": challenger.decision,
             "reason": challenger.comparison.reason,
-            **challenger.figures,
+            **without_nan(challenger.figures),
         }
         more = {"unchanged": self.was_unchanged, "promotion": promotion, "warnings": self.warnings}
         return {**self.report.as_json(), **more}

@@ -52,9 +52,13 @@ def describe(log: EventLog) -> list[tuple[str, str]]:
     return [*facts, *(("Note", note) for note in (*caveats(log), *advice(log)))]
 
 
-def _status(log: EventLog) -> list[tuple[str, str]]:
+def status_counts(log: EventLog) -> dict[str, int]:
     finished = int(finished_sequences(log).sum())
-    facts = [("Finished", f"{finished:,}"), ("Running", f"{log.n_sequences - finished:,}")]
+    return {"finished": finished, "running": log.n_sequences - finished}
+
+
+def _status(log: EventLog) -> list[tuple[str, str]]:
+    facts = [(status.capitalize(), f"{count:,}") for status, count in status_counts(log).items()]
     if (clock := log.clock) is not None:
         limits = {"Observed from": clock.observed_from, "Observed until": clock.observed_until}
         facts += [(name, clock.shown(each, log.unit)) for name, each in limits.items() if each is not None]

@@ -1,6 +1,7 @@
 """What a report is made of. A table is defined once, for the page and for its CSV file."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,6 +10,7 @@ import pandas as pd
 from fmpp_core.evaluation.intervals import Interval
 from fmpp_pipeline.report.plots import data_uri
 
+NOT_DIFFERENT, NO_VERDICT = "not clearly different", "no verdict"
 # Each kind of number: what it is multiplied by, its format, and which sign of a difference is good.
 _KINDS = {
     "percent": (100, ".1f", 0),
@@ -50,6 +52,11 @@ class Number:
         good = [each * _KINDS[self.kind][2] for each in self.figures[1:]]
         return "" if not good else "better" if min(good) > 0 else "worse" if max(good) < 0 else ""
 
+    @property
+    def verdict(self) -> str:
+        """The judgement in words. A difference without an interval has none."""
+        return (self.judgement or NOT_DIFFERENT) if self.spread else NO_VERDICT
+
     def _text(self, value: float) -> str:
         form = _KINDS[self.kind][1]
         if form.endswith("3g") and 999.5 <= abs(value) < 1e12:
@@ -87,6 +94,11 @@ class Table:
 class Text:
     words: str
     style: str = ""
+
+    @property
+    def pieces(self) -> list[str]:
+        """Plain text and the names between backticks, by turns."""
+        return re.split(r"`([^`]+)`", self.words)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from fmpp_core.evaluation.intervals import Interval
 from fmpp_core.model.fitted import FittedModel
+from fmpp_pipeline.report.theta_rows import main_rows
 
 _STYLE: Any = {
     "text.parse_math": False,
@@ -26,12 +27,17 @@ _STYLE: Any = {
 }
 MODEL_COLOUR, BASELINE_COLOUR = "#1f5fa8", "#7a7f87"
 _MAX_ROWS, _MAX_COLUMNS, _LONGEST_LABEL = 75, 60, 46
+_MAX_WAIT_ROWS = 6
 
 
 def theta_heat_map(model: FittedModel, format: str) -> bytes:
     """Θ's strongest rows and columns, in their own order, in blocks: from each marker to each marker."""
     theta = model.theta()
-    values = theta.to_numpy()
+    values = theta.to_numpy() * main_rows(model)[:, None]
+    if not values.any():
+        values = theta.to_numpy().copy()
+    waits = values[model.rows_of(len(model.classes))]
+    waits[np.argsort(-np.linalg.norm(waits, axis=1), kind="stable")[_MAX_WAIT_ROWS:]] = 0
     columns = _strongest(np.linalg.norm(values, axis=0), _MAX_COLUMNS)
     rows = _strongest(np.linalg.norm(values[:, columns], axis=1), _MAX_ROWS)
     with styled():
@@ -56,9 +62,9 @@ def theta_heat_map(model: FittedModel, format: str) -> bytes:
         sources = np.array([each.source for each in model.features], dtype=object)[columns]
         for column in np.flatnonzero(sources[1:] != sources[:-1]):
             axes.axvline(column + 0.5, color="black", linewidth=0.8)
-        kept = int(values.any(axis=0).sum())
+        kept = int(model.coef.any(axis=0).sum())
         axes.set_title(
-            f"Showing {len(columns)} of the {kept} features kept, and {len(rows)} of {len(theta)} values",
+            f"Showing {len(columns)} of the {kept} features kept, and {len(rows)} of {len(theta)} rows",
             size=9,
             y=1,
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fmpp_core.evaluation.intervals import Interval
+from fmpp_core.evaluation.intervals import MIN_CLUSTERS, Interval
 from fmpp_pipeline.tracking.results import Evaluation, best_of
 
 
@@ -19,6 +19,10 @@ class Ranking:
     gain: Interval
 
     @property
+    def has_interval(self) -> bool:
+        return not math.isnan(self.gain.low)
+
+    @property
     def wins(self) -> bool:
         return self.gain.low > 0
 
@@ -26,10 +30,12 @@ class Ranking:
     def verdict(self) -> str:
         model, baseline, gain = self.best.name, self.best_baseline.name, self.gain
         spread = f"95% interval {gain.low:z.3f} to {gain.high:z.3f}"
-        if math.isnan(gain.low):
+        if not self.has_interval:
+            clusters = "sequences" if self.best.scores.clusters is None else "groups"
             return (
-                f"There are too few sequences to say whether any model beats the baselines. The best, {model}, "
-                f"differs from {baseline} by {-gain.mean:+z.3f} in joint log-loss."
+                f"There are too few {clusters} to say whether any model beats the baselines: that takes the "
+                f"weight of {MIN_CLUSTERS} of equal size. The best, {model}, differs from {baseline} by "
+                f"{-gain.mean:+z.3f} in joint log-loss."
             )
         if self.wins:
             return (

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fmpp_core.evaluation.intervals import MIN_CLUSTERS
 from fmpp_core.evaluation.joint import TOP
 from fmpp_core.evaluation.metrics import COVERAGE
 from fmpp_core.events.status import finished_sequences
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
+from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.advice import advice
 from fmpp_pipeline.readers.summary import bin_counts, describe
 from fmpp_pipeline.report import figures
+from fmpp_pipeline.report.censoring import backtest_note, cut_off_note, weighting_note
 from fmpp_pipeline.report.history import across_retrainings
-from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
+from fmpp_pipeline.report.parts import NO_VERDICT, Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import accuracy_plot
 from fmpp_pipeline.report.ranking import Ranking
 from fmpp_pipeline.report.theta import learned
@@ -31,7 +34,11 @@ _BASELINES = {
 
 
 def report_sections(
-    task: Task, ranking: Ranking, more: Sequence[Section] = (), history: Sequence[Retraining] = ()
+    project: Project,
+    task: Task,
+    ranking: Ranking,
+    more: Sequence[Section] = (),
+    history: Sequence[Retraining] = (),
 ) -> list[Section]:
     """The verdict first. `more` goes between the scores and what the best model learned."""
     scores = [_verdict(ranking), _every_model(task, ranking)]
@@ -41,7 +48,7 @@ def report_sections(
         *(more or [Section("The first five choices", [top_k_table(ranking)])]),
         learned(ranking.best),
         _data(task),
-        _limitations(task),
+        _limitations(project, task),
     ]
 
 
@@ -63,29 +70,23 @@ def _verdict(ranking: Ranking) -> Section:
         best_baseline = max(ranking.baselines, key=lambda each: each.metrics.accuracy[name])
         own, theirs = (figures.accuracy(each.scores)[column] for each in (best, best_baseline))
         difference = figures.differences(best.scores, best_baseline.scores)[column]
-        rows.append(
-            [
-                name,
-                own,
-                best_baseline.name,
-                theirs,
-                difference,
-                difference.judgement or "not clearly different",
-            ]
-        )
+        rows.append([name, own, best_baseline.name, theirs, difference, difference.verdict])
+    clusters = "sequences" if best.scores.clusters is None else "groups"
+    words = (
+        f"Small figures are 95% intervals from resampling whole {clusters}. Differences are paired, and "
+        "coloured only where the interval leaves out zero. The joint forecast is right when every marker is. "
+        "Log-loss judges the probabilities as well as the first choice; lower is better."
+    )
+    if any(row[-1] == NO_VERDICT for row in rows):
+        words += f" A score that rests on fewer than {MIN_CLUSTERS} {clusters}, by weight, has no interval."
     headings = ["Forecast", f"{best.name} is right, %", "Most accurate baseline", "It is right, %"]
     return Section(
         "How good are the forecasts?",
         [
             Text(ranking.verdict, "verdict wins" if ranking.wins else "verdict"),
             Table("answer", [*headings, "Difference, points", "The model is"], rows),
-            Text(
-                "Small figures are 95% intervals from resampling whole sequences. Differences are paired, "
-                "and coloured only where the interval leaves out zero. The joint forecast is right when "
-                "every marker is. Log-loss judges the probabilities as well as the first choice; lower is "
-                "better.",
-                "quiet",
-            ),
+            Text(words, "quiet"),
+            *_aside(weighting_note(best.scores)),
         ],
     )
 
@@ -126,9 +127,14 @@ def _every_model(task: Task, ranking: Ranking) -> Section:
                 accuracy,
                 styles,
             ),
+            *_aside(cut_off_note(ranking.best.scores, unit)),
             Table("log_loss", ["Log-loss", *names, "Seconds to fit"], losses, styles),
         ],
     )
+
+
+def _aside(note: str) -> list[Text]:
+    return [Text(note, "quiet")] if note else []
 
 
 def _data(task: Task) -> Section:
@@ -148,13 +154,15 @@ def _data(task: Task) -> Section:
     return Section("The data", parts)
 
 
-def _limitations(task: Task) -> Section:
+def _limitations(project: Project, task: Task) -> Section:
     words = [
         "Every score comes from examples that its model never saw. Settings, vocabularies and scales were "
         "chosen inside each training fold. The best model was picked by these same scores, so its lead "
         "over the other models is slightly optimistic.",
     ]
     log = task.log
+    if note := backtest_note(project, log):
+        words.append(note)
     if not log.learns_from_last:
         words.append(
             "Stays that had not ended when the log was exported are not examples, so forecasts of duration "

@@ -84,7 +84,9 @@ def _variant(project: Project, name: str, family: str, solver: str, kind: str) -
             summary = FitSummary.of(fits)
             run.log_parameters({"family": family, "solver": solver, "variant": kind})
             run.log_history(summary.history)
-            yield evaluation_output(evaluate(name, parts, time.perf_counter() - started, run, summary), run)
+            yield evaluation_output(
+                evaluate(name, parts, time.perf_counter() - started, run, summary), task, run
+            )
 
     return variant
 
@@ -111,7 +113,7 @@ def _network(project: Project, name: str) -> dg.AssetsDefinition:
         with tracker.start(context, name, task) as run:
             started = time.perf_counter()
             parts = workers.map(name, held_out, folds.count, task, folds)
-            yield evaluation_output(evaluate(name, parts, time.perf_counter() - started, run), run)
+            yield evaluation_output(evaluate(name, parts, time.perf_counter() - started, run), task, run)
 
     return network
 
@@ -140,7 +142,7 @@ def _study_report(project: Project, home: Home, plan: StudyPlan, networks: list[
         with tracker.start(context, "study", task) as run:
             ranking = rank([results[name] for name in candidates(project)], all_baselines)
             sections = report_sections(
-                task, ranking, Study(task, plan, ranking, results | missing).sections()
+                project, task, ranking, Study(task, plan, ranking, results | missing).sections()
             )
             shutil.rmtree(tables := folder / "study_tables", ignore_errors=True)
             tables.mkdir()
@@ -148,6 +150,8 @@ def _study_report(project: Project, home: Home, plan: StudyPlan, networks: list[
                 (tables / f"{table.name}.csv").write_bytes(to_spreadsheet_csv(table.to_frame()))
             run.log_file(tables)
             others = [*(results[name] for name in plan.variants), *missing.values()]
-            yield publish(folder / "study.html", render(project, task, sections), task, ranking, others, run)
+            yield publish(
+                project, folder / "study.html", render(project, task, sections), task, ranking, others, run
+            )
 
     return study_report

@@ -10,7 +10,18 @@ from fmpp_core.study.variants import UNPENALISED_ITERATIONS
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.config.candidates import model_name
 from fmpp_pipeline.report import figures
-from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
+from fmpp_pipeline.report.censoring import cut_off_note
+from fmpp_pipeline.report.parts import (
+    NO_VERDICT,
+    NOT_DIFFERENT,
+    Number,
+    Part,
+    Plot,
+    Row,
+    Section,
+    Table,
+    Text,
+)
 from fmpp_pipeline.report.ranking import Ranking
 from fmpp_pipeline.report.sections import top_k_table
 from fmpp_pipeline.study.diagnostics import calibration_section, confusion_section
@@ -155,8 +166,9 @@ class Study:
             rows.append([each.name, *figures.cells(errors, each.scores, "amount"), *change])
         words = (
             "A binned model predicts the representative value of its likeliest bin. rmtpp forecasts the "
-            "mean of its density, and a mean is what squared error rewards."
-        )
+            "mean of its density, and a mean is what squared error rewards. "
+            f"{cut_off_note(best.scores, unit)}"
+        ).strip()
         headings = ["Model", f"MAE, {unit}", f"MSE, {unit}²", f"MSE minus that of {best.name}"]
         return Section("Duration", [Text(words), Table("duration", headings, rows)])
 
@@ -188,11 +200,11 @@ class Study:
     def _paired(self, name: str, pairs: Sequence[tuple[Evaluation, Evaluation]]) -> list[Part]:
         """Each model minus its reference, in a table and, for joint log-loss, in words."""
         rows: list[Row] = []
-        verdicts: dict[str, list[str]] = {"better": [], "worse": [], "not clearly different": []}
+        verdicts: dict[str, list[str]] = {"better": [], "worse": [], NOT_DIFFERENT: [], NO_VERDICT: []}
         for model, reference in pairs:
             changes = figures.differences(model.scores, reference.scores)
             rows.append([model.name, reference.name, *changes])
-            verdicts[changes[-1].judgement or "not clearly different"].append(model.name)
+            verdicts[changes[-1].verdict].append(model.name)
         references = {reference.name for _, reference in pairs}
         against = references.pop() if len(references) == 1 else "its family's decoupled model"
         words = " ".join(

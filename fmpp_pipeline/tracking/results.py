@@ -101,7 +101,10 @@ class Baselines:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The comparison's outcome. `champion` is the best model, and `gain` its lead over every baseline."""
+    """The comparison's outcome. `champion` is the best model, and `gain` its lead over every baseline.
+
+    Unless that lead `has_interval`, there were too few sequences to judge it.
+    """
 
     path: str
     verdict: str
@@ -116,6 +119,7 @@ class Report:
     gain: float = math.nan
     run_id: str = ""
     page_fingerprint: str = ""
+    has_interval: bool = True
 
     def as_json(self) -> dict[str, Any]:
         models = {name: {**asdict(each), **self.costs[name]} for name, each in self.metrics.items()}
@@ -124,7 +128,7 @@ class Report:
             **{key: getattr(self, key) for key in keys},
             "report": self.path,
             "skipped": {each.name: each.reason for each in self.skipped},
-            "models": _without_nan(models),
+            "models": without_nan(models),
         }
 
 
@@ -178,10 +182,10 @@ def best_of(evaluations: Sequence[Evaluation]) -> Evaluation:
     return min(evaluations, key=lambda each: each.metrics.log_loss[JOINT])
 
 
-def _without_nan(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
     """JSON has no NaN: a figure that could not be measured is null."""
     if isinstance(value, dict):
-        return {key: _without_nan(each) for key, each in value.items()}
+        return {key: without_nan(each) for key, each in value.items()}
     if isinstance(value, tuple):
-        return [_without_nan(each) for each in value]
+        return [without_nan(each) for each in value]
     return value if math.isfinite(value) else None

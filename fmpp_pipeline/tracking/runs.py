@@ -12,7 +12,7 @@ import numpy as np
 from fmpp_core.arrays import Floats
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
-from fmpp_core.model.fitted import FittedModel
+from fmpp_core.model.fitted import WITHIN_BIN, FittedModel
 from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
 from fmpp_pipeline.tracking.registry import DECISION, REASON
 from fmpp_pipeline.tracking.results import Challenger
@@ -50,7 +50,12 @@ class MlflowRun:
     def log_model(self, model: FittedModel, heat_map: bytes) -> None:
         """The hyperparameters, convergence history and Θ of a fit on all the data."""
         self.log_parameters(
-            {"family": model.encoder.family, "solver": model.solver, **model.hyperparameters.flat}
+            {
+                "family": model.encoder.family,
+                "solver": model.solver,
+                **model.hyperparameters.flat,
+                **link_names(model),
+            }
         )
         self.log_history(model.convergence.history)
         with tempfile.TemporaryDirectory() as folder:
@@ -103,6 +108,17 @@ class MlflowRun:
         self.store.client.log_batch(self.id, metrics=[point for point in points if np.isfinite(point.value)])
 
 
+def link_names(model: FittedModel) -> dict[str, str]:
+    """What each numbered link among the hyperparameters forecasts."""
+    if model.chain is None or not (count := len(model.hyperparameters.links)):
+        return {}
+    names = [model.theta_rows[place].name for place in model.chain.order]
+    if count > len(names):
+        # On a fine grid, the stay is tuned twice: for its bin, and for its interval within that.
+        names.insert(1, WITHIN_BIN)
+    return {f"link_{number}": name for number, name in enumerate(names, 1)}
+
+
 def metric_names(markers: Sequence[str]) -> list[str]:
     """Markers as MLflow accepts them in a metric's name. Two that would look alike get their places added."""
     plain = [re.sub(r"[^\w-]+", "_", marker)[:100] for marker in markers]
@@ -125,7 +141,8 @@ def _flat(metrics: Metrics) -> dict[str, float]:
 
 
 def _by_fold(rows: Sequence[Mapping[str, float]]) -> Series:
+    """In a backtest, a fold may lack a link that a later one has."""
     return {
-        f"fold/{name}": {fold: row[name] for fold, row in enumerate(rows)}
-        for name in (rows[0] if rows else ())
+        f"fold/{name}": {fold: row[name] for fold, row in enumerate(rows) if name in row}
+        for name in dict.fromkeys(name for row in rows for name in row)
     }

@@ -37,11 +37,11 @@ def studied(trained, brief_training, tmp_path_factory):
     workspace = Workspace(shutil.copytree(trained.folder, tmp_path_factory.mktemp("study") / "copy"))
     done, output = [], assets.evaluation_output
 
-    def interrupt(result, run):
+    def interrupt(result, task, run):
         if len(done) == 3:
             raise OSError("interrupted")
         done.append(result.name)
-        return output(result, run)
+        return output(result, task, run)
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(OSError, match="interrupted"):
         patch.setattr(assets, "evaluation_output", interrupt)
