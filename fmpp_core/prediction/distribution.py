@@ -21,6 +21,7 @@ from fmpp_core.task.examples import Task
 # The beam keeps as many prefixes as extend to MAX_COMBINATIONS combinations, and at least MIN_BEAM_WIDTH.
 MAX_COMBINATIONS = 4096
 MIN_BEAM_WIDTH = 16
+_RUNNERS_UP = 3
 _BLOCK_ENTRIES = 1 << 19
 _TINY = 1e-300
 
@@ -62,7 +63,7 @@ class PredictiveDistribution:
             scores,
             current,
             Evidence.none(len(events)),
-            unconditional.any(axis=1),
+            np.zeros(len(events), dtype=bool),
             unconditional,
         )
 
@@ -250,14 +251,15 @@ class PredictiveDistribution:
         )
 
     def _best_in(self, rows: Ints, beam: Beam, top: int) -> tuple[Ints, Floats]:
-        combinations, probabilities = self.binned(beam).best(top)
         is_pruned = beam.probabilities.sum(axis=(1, 2)) < 1 - 1e-9
         if not self.model.stays.is_fine or not is_pruned.any():
-            return combinations, probabilities
-        # The beam may have kept only some of a bin's intervals.
+            return self.binned(beam).best(top)
+        # The beam may have kept only some of a bin's intervals, so the leaders are scored again in full.
+        combinations, probabilities = self.binned(beam).best(top + _RUNNERS_UP)
         owners, ranks = np.nonzero(is_pruned[:, None] & (probabilities > 0))
         probabilities[owners, ranks] = self.take(rows[owners]).likelihood(combinations[owners, ranks])
         order = np.arange(len(rows))[:, None], np.argsort(-probabilities, axis=1, kind="stable")
+        order = order[0], order[1][:, : min(top, probabilities.shape[1])]
         return combinations[order], probabilities[order]
 
     def _with_ends(self, chosen: Ints, place: int) -> Ints:

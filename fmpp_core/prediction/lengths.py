@@ -1,6 +1,7 @@
 """The distribution of one length of time, for many forecasts: by interval, and within each."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, exprel
@@ -90,7 +91,9 @@ class Lengths:
         return replace(self, probabilities=self.probabilities - beyond, never=never, limit=limit)
 
     def take(self, rows: Ints) -> "Lengths":
-        arrays = {name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
         return replace(self, **arrays)
 
     def survival(self, time: Floats) -> Floats:

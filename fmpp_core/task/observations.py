@@ -78,7 +78,7 @@ class Observations:
             return self.log.ends_after
         idle = self._gap - np.nan_to_num(self._stated_stay)
         reach = float(np.quantile(self.follow_up[self.follow_up >= 0], 1 - HORIZON_SHARE))
-        longest = float(min(np.nanmax(idle, initial=0.0), reach))
+        longest = min(float(np.nanmax(idle, initial=0.0)), reach)
         return longest or _SUM_ROUNDING * max(reach, 1.0)
 
     @cached_property

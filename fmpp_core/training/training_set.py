@@ -175,7 +175,7 @@ class ChainTrainingSet(TrainingSet):
         """A link has zeros under the other links' columns."""
         chain, n_own, links = self.chain, self.matrix.shape[1], [each.copy() for each in self._anchors]
         for part, solution in enumerate(solutions):
-            own = np.column_stack([solution.coef, solution.intercept])
+            own: Floats = np.column_stack([solution.coef, solution.intercept])
             if (link := _link_of(part)) >= len(self.times):
                 links.append(own)
             elif len(self._solved[part]):
@@ -205,7 +205,7 @@ class ChainTrainingSet(TrainingSet):
     @cached_property
     def _solved(self) -> list[Ints]:
         """For each problem of a time, the hazards that it fits."""
-        found = []
+        found: list[Ints] = []
         for time in self.times:
             targets = time.at(self.events)
             solved = np.flatnonzero(
