@@ -8,6 +8,7 @@ losses to WORK. The second scores a checkout of 42635dd on those same cases, in 
 """
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -34,11 +35,15 @@ EVERY_VALUE = 1000
 
 @dataclass(frozen=True)
 class CutLog:
-    """`past` has the events up to `at`, and `next_activity` each case's first one after it, or `(end)`."""
+    """`past` has the events up to `at`, and `next_activity` each case's first one after it, or `(end)`.
+
+    `wait` is the time in days between those two events.
+    """
 
     past: pd.DataFrame
     at: str
     next_activity: pd.Series
+    wait: pd.Series
 
     @classmethod
     def read(cls, path: Path) -> "CutLog":
@@ -50,15 +55,16 @@ class CutLog:
         at = events.groupby("id")["time"].min().quantile(CUT_QUANTILE).floor("D")
         past, later = events[events["time"] <= at], events[events["time"] > at]
         following = later.groupby("id")["activity"].first().reindex(past["id"].unique()).fillna(END)
-        return cls(past, at.isoformat(), following)
+        wait = later.groupby("id")["time"].first() - past.groupby("id")["time"].last()
+        return cls(past, at.isoformat(), following, wait / pd.Timedelta(days=1))
 
 
 def log_of(events: pd.DataFrame, **keys: Any) -> EventLog:
     return EventLog.from_frame(events, id="id", markers=["activity"], time="time", **keys)
 
 
-def fit(log: EventLog) -> FactorialPointProcess:
-    return FactorialPointProcess(n_jobs=1).fit(log)
+def fit(log: EventLog, bins: list[float] | None = None) -> FactorialPointProcess:
+    return FactorialPointProcess(bins=bins, n_jobs=1).fit(log)
 
 
 def proposed_ends(past: pd.DataFrame) -> dict[str, Any]:
@@ -83,7 +89,16 @@ def losses(forecast: pd.DataFrame, truth: pd.Series) -> pd.DataFrame:
     return -np.log(pd.DataFrame(found, index=truth.index).clip(lower=FLOOR))
 
 
-def released_forecasts(cut: CutLog, running: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+def with_bin_loss(own: pd.DataFrame, forecast: pd.DataFrame, truth: pd.Series) -> pd.DataFrame:
+    """With the sum of the first loss and that of the stay's real bin."""
+    probability = forecast[forecast["marker"] == "duration"].set_index(["id", "value"])["probability"]
+    of_truth = probability.reindex(pd.MultiIndex.from_arrays([truth.index, truth])).fillna(0).to_numpy()
+    return own.assign(**{"with the bin": own["given an event"] - np.log(of_truth.clip(FLOOR))})
+
+
+def released_forecasts(
+    cut: CutLog, running: list[str], bins: list[float]
+) -> Iterator[tuple[str, pd.DataFrame]]:
     is_running = cut.past["id"].isin(running)
     for name, events, keys in (
         ("open", cut.past, {}),
@@ -91,35 +106,35 @@ def released_forecasts(cut: CutLog, running: list[str]) -> Iterator[tuple[str, p
         ("closed", cut.past, {"closed": True}),
         ("closed, finished cases only", cut.past[~is_running], {"closed": True}),
     ):
-        model = fit(log_of(events, **keys))
+        model = fit(log_of(events, **keys), bins)
         asked = log_of(cut.past[is_running], closed="closed" in keys)
         yield name, model.predict(asked, EVERY_VALUE)
         yield f"{name}, at", model.predict(asked, EVERY_VALUE, at=cut.at)
 
 
-def todays_forecast(cut: CutLog) -> pd.DataFrame:
+def score_today(cut: CutLog, noted: Path) -> None:
     ends = proposed_ends(cut.past)
     print(f"proposed: {ends}")
-    log = log_of(cut.past, observed_until=cut.at, **ends)
-    return fit(log).predict(log, EVERY_VALUE)
-
-
-def score_today(cut: CutLog, noted: Path) -> None:
-    forecast = todays_forecast(cut)
+    model = fit(log := log_of(cut.past, observed_until=cut.at, **ends))
+    forecast = model.predict(log, EVERY_VALUE)
     running = forecast["id"].unique()
     truth = cut.next_activity[running]
     for name, cases in (("running", truth), ("finished", cut.next_activity.drop(running))):
         print(f"{name}: {len(cases):,}, of which {(cases != END).sum():,} have a later event")
-    own = losses(forecast, truth)
-    own.rename_axis("id").to_csv(noted)
+    labels = model.theta_.loc["duration"].index
+    real_bin = pd.cut(cut.wait[running], [-1, *model.bins_, np.inf], labels=labels).astype(str)
+    own = with_bin_loss(losses(forecast, truth), forecast, real_bin)
+    own.assign(bin=real_bin).rename_axis("id").to_csv(noted)
+    noted.with_suffix(".json").write_text(json.dumps(model.bins_), encoding="utf-8")
     print("today: " + ", ".join(f"{name} {own[name].mean():.3f}" for name in own), flush=True)
 
 
 def score_released(cut: CutLog, noted: Path) -> None:
     """In brackets is today's loss minus this one, with the half-width of a paired 95% interval."""
     todays = pd.read_csv(noted, dtype={"id": str}, keep_default_na=False, na_values=[""]).set_index("id")
-    for set_up, forecast in released_forecasts(cut, list(todays.index)):
-        own = losses(forecast, cut.next_activity[todays.index])
+    real_bin, bins = todays.pop("bin"), json.loads(noted.with_suffix(".json").read_text(encoding="utf-8"))
+    for set_up, forecast in released_forecasts(cut, list(todays.index), bins):
+        own = with_bin_loss(losses(forecast, cut.next_activity[todays.index]), forecast, real_bin)
         change = todays - own
         figures = (
             f"{name} {own[name].mean():.3f} ({change[name].mean():+.3f} ± {1.96 * change[name].sem():.3f})"

@@ -74,7 +74,7 @@ def probability(model, log, value, marker="state", at=None):
 
 def remaining(model, log, at=None):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Expected stays that are extrapolated")
+        warnings.filterwarnings("ignore", "Training watched enough stays")
         return model.predict_duration(log, at=at)["remaining"].mean()
 
 

@@ -25,7 +25,8 @@ def as_of(log: EventLog, at: object = None) -> tuple[EventLog, Floats]:
     left = now - log.instants
     slack = ROUNDING * (abs(now) + log.time)
     if not (past := left >= -slack).any():
-        raise InputError(f"No event happened by {str(at)!r}. Choose a later time.")
+        whose = f" in the sequence {log.ids[0]!r}" if log.n_sequences == 1 else ""
+        raise InputError(f"No event happened by {str(at)!r}{whose}. Choose a later time.")
     log = replace(log, duration=np.where(log.duration <= left + slack, log.duration, np.nan))
     counts = np.bincount(log.sequence[past], minlength=log.n_sequences)
     log = replace(log, profile=log.profile.known_by(counts)).keep(np.flatnonzero(past))

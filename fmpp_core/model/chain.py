@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from fmpp_core.arrays import Floats, Ints
+from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.features.columns import Feature, SharedWeights
 from fmpp_core.parsing.labels import UNKNOWN, positions
 from fmpp_core.task.vocabulary import MAX_COLUMNS, MIN_EXAMPLES, Vocabulary, most_frequent
@@ -47,7 +47,7 @@ class Chain:
     """`order` lists the links' places: a marker's, then `stay_place`, then `wait_place` for a separate wait.
 
     `keys[k]` has the ascending columns of the link at `order[k]`. `edges` names the edges of the time grid,
-    if it is finer than the bins, and `lengths` has each interval's start in mean waits.
+    if it is finer than the bins, and `lengths` has how far into the tail each starts, in mean waits.
 
     `given` is (examples, markers + 2): the markers' classes, the duration's class, and the interval of the
     latest time before the link. `current` has the markers' current values, in `history`.
@@ -128,6 +128,11 @@ class Chain:
             for past, own in zip(self.history[:-1], self.classes, strict=False)
         ]
 
+    @cached_property
+    def _in_tail(self) -> Bools:
+        """For each interval, and last for an unknown one."""
+        return np.append(() if self.lengths is None else self.lengths, 0.0) > 0
+
     def _partner(self, link: int) -> int:
         """The marker whose current value is paired. A time has none of its own, and takes the first."""
         return 0 if self.order[link] >= self.stay_place else self.order[link]
@@ -158,7 +163,7 @@ class Chain:
             interval = given[:, self.wait_place]
             rows, edges = np.nonzero(interval[:, None] > np.arange(len(self.edges)))
             found.append((rows, _Key(self.wait_place, _VALUE, edges + 1).pack()))
-            timed, unknown = np.flatnonzero(interval > 0), np.flatnonzero(interval == UNKNOWN)
+            timed, unknown = np.flatnonzero(self._in_tail[interval]), np.flatnonzero(interval == UNKNOWN)
             found.append((timed, _Key(self.wait_place, _LENGTH, 0 * timed).pack()))
             found.append((unknown, _Key(self.wait_place, _VALUE, 0 * unknown).pack()))
         rows, keys = (np.concatenate(each) for each in zip(*found, strict=True))
@@ -172,7 +177,7 @@ class Chain:
             is_wait = self.wait_place in self.order[:link]
             time, source = ("the wait", WAIT) if is_wait else ("this stay", self.classes[-1].name)
             name = f"{time} > {self.edges[state - 1]}" if state else f"{time} = unknown"
-            name = f"length of {time}" if kind == _LENGTH else name
+            name = f"excess length of {time}" if kind == _LENGTH else name
         else:
             source, values = self.classes[earlier].name, self.classes[earlier].values
             value = ("another", "the same")[state] if kind == _REPEAT else ("unknown", *values)[state]

@@ -27,7 +27,8 @@ class TimeGrid:
     The hazards come in this order: that of the sequence's end if it `has_end`; that of the next event coming
     just as the stay ends if it `has_stay_end`; the blocks'; and those of the `inner` intervals, given their
     block. `never` says whether what outlasts the grid is an end: "always", on a "plateau" of its hazard, or
-    "no". So is a wait that outlasts its stay by `idle_limit`.
+    "no". So is a wait that outlasts its stay by `idle_limit`. Never ending has at least the probability
+    `min_never`, so that it becomes the likeliest account of a wait far longer than the hazards allow.
     """
 
     points: Floats
@@ -40,6 +41,7 @@ class TimeGrid:
     has_stay_end: bool = False
     never: Literal["no", "plateau", "always"] = "no"
     idle_limit: float | None = None
+    min_never: float = 0.0
 
     @property
     def is_fine(self) -> bool:

@@ -65,6 +65,7 @@ class Lengths:
         hazards = np.hstack([hazards, np.outer(np.where(plateau, _LEFT_TO_TAIL / reach, rate), widths)])
         if earliest is not None:
             hazards *= np.arange(hazards.shape[1]) >= earliest[:, None]
+        never, left = never + left * grid.min_never, left * (1 - grid.min_never)
         probabilities = left[:, None] * _by_interval(hazards)
         kept = 0.0 if grid.never == "always" else np.where(plateau, _LEFT_TO_TAIL, 1.0)
         never = never + probabilities[:, -1] * (1 - kept)

@@ -72,8 +72,8 @@ def expected_durations(context: ForecastContext) -> pd.DataFrame:
     if count := int(((extrapolated > _MOSTLY) & np.isnan(ended)).sum()):
         reach = in_words(grid.reach, context.model.bins.unit)
         warnings.warn(
-            f"Expected stays that are extrapolated, as they may well outlast the {reach} for which training "
-            f"watched enough stays: {count:,}.",
+            f"Training watched enough stays for only {reach}, and some of these may well last longer. "
+            f"Expected stays that are extrapolated: {count:,}.",
             stacklevel=4,
         )
     elapsed, expected = (

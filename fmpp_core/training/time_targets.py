@@ -12,6 +12,9 @@ from fmpp_core.task.observations import Observations
 from fmpp_core.task.survival import SurvivalData
 from fmpp_core.training.grids import choose_edges, fine_grid
 
+# Going quiet counts as seen once in the training events, or once in this many if they are fewer.
+_MIN_EVENTS = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class TimeTargets:
@@ -77,7 +80,12 @@ def time_targets(task: Task, events: Ints) -> list[TimeTargets]:
         grid = fine_grid(own, edges, replace(task.bins, edges=()) if found else task.bins, task.time_scale)
         grid = replace(grid, has_end="end" in first, has_stay_end="stay end" in first)
         if len(found) == len(parts) - 1 and seen.can_end and not grid.has_end:
-            grid = replace(grid, never="plateau" if limit is None else "always", idle_limit=seen.idle_limit)
+            grid = replace(
+                grid,
+                never="plateau" if limit is None else "always",
+                idle_limit=seen.idle_limit,
+                min_never=1 / max(len(events), _MIN_EVENTS),
+            )
         columns = np.array(list(first.values()), dtype=np.int8).reshape(len(first), task.log.n_events)
         if found and not seen.has_overlaps:
             # No event comes during a stay, so the wait is at risk only from the stay's interval on.

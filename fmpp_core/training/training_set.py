@@ -33,6 +33,9 @@ from fmpp_core.training.time_targets import TimeTargets, time_targets
 
 # A hazard with fewer events or survivors than this keeps its value from the proportional model.
 _MIN_OUTCOMES = 5
+# Between these quantiles, waits are too few for a weight per edge, so their length has a column of its own.
+# Over the whole range, such a column made forecasts after a long wait overconfident.
+_TAIL = (0.9, 0.995)
 
 
 def prepare(task: Task, table: FeatureTable, rows: Ints, width: float) -> "TrainingSet":
@@ -126,10 +129,12 @@ class ChainTrainingSet(TrainingSet):
     @cached_property
     def chain(self) -> Chain:
         grid, waits = self.grids[0], self.task.observed.waits.length[self.events]
-        unit = np.nanmean(waits) if (waits > 0).any() else self.task.time_scale
+        waits = waits[waits > 0] if (waits > 0).any() else np.array([self.task.time_scale])
+        low, high = np.quantile(waits, _TAIL)
+        lengths = (np.clip(grid.starts, low, high) - low) / waits.mean()
         order = tuple(dict.fromkeys(problem_places(self.task, self.table.family)))
         edges = edge_names(grid.edges[:-1], self.task.bins.unit)
-        chain = Chain(self.classes, self.encoder.history, order, edges=edges, lengths=grid.starts / unit)
+        chain = Chain(self.classes, self.encoder.history, order, edges=edges, lengths=lengths)
         for link in range(len(order)):
             events = self.events[(self._targets(link, self.events) != UNKNOWN).any(axis=1)]
             chain = chain.with_next_link(*self._context(link, events))

@@ -246,3 +246,23 @@ def test_summer_time_does_not_stretch_whole_days(family):
     frame = pd.DataFrame({"id": np.repeat(range(500), 4), "time": dates, "state": "Visit"})
     log = EventLog.from_frame(frame, id="id", time="time", markers=["state"], timezone="Europe/Berlin")
     assert probability(fit(log, family, bins=[28]), log, "over 28 days", "duration") == near(0)
+
+
+def test_a_case_that_is_idle_far_longer_than_any_other_has_gone_quiet():
+    moves = {"Resolved": [(1, "Closed", exponential(5))]}
+    model = fit(log_of(simulate({"Resolved": 1}, moves), observed_until=365, ends=["Closed"]))
+    assert probability(model, just_in("Resolved"), "(end)") == near(0)
+    assert probability(model, just_in("Resolved"), "(end)", at=300) == near(1)
+
+
+def test_an_event_without_a_stay_is_followed_at_its_own_pace():
+    moves = {
+        "Ward": [(0.7, "Note", exponential(1)), (0.3, "Home", exponential(1))],
+        "Note": [(0.5, "Ward", exponential(0.5)), (0.5, "Home", exponential(0.5))],
+    }
+    frame = simulate({"Ward": 1}, moves)
+    frame = with_ends(frame, {"Ward": 10, "Note": 0, "Home": 0}, np.random.default_rng(SEED))
+    model = fit(log_of(frame.assign(end=frame["end"].where(frame["state"] == "Ward")), end="end"))
+    now = just_in("Note", end="end")
+    assert model.simulate(now, steps=1, draws=2000)["time"].mean() == about(0.5)
+    assert probability(model, now, "Ward") == near(0.5)

@@ -28,7 +28,7 @@ ENDINGS = {
     "ends_after": {"observed_until": CUT, "ends_after": 200},
 }
 each_way = pytest.mark.parametrize(("times", "ending"), [(a, b) for a in TIMES for b in ENDINGS])
-pytestmark = pytest.mark.filterwarnings("ignore:Expected stays that are extrapolated")
+pytestmark = pytest.mark.filterwarnings("ignore:Training watched enough stays")
 
 
 def stated(frame, times, seed=0):
