@@ -13,6 +13,9 @@ from fmpp_core.parsing.units import SLACK
 # The hazard has reached a plateau if, kept up for as long again as the grid is long, it would add less than
 # this share of the cumulative hazard so far (counted up to 1), or less than the floor.
 _PLATEAU_SHARE, _PLATEAU_FLOOR = 0.1, 0.01
+# Or if its rate in the grid's later half is under this share of that in the quarter before. A heavy tail,
+# such as a lognormal's, keeps over half. With less than this share surviving, such a fall may be noise.
+_PLATEAU_DECAY, _MIN_SURVIVING = 0.3, 0.05
 # What a plateau leaves to the tail, so that a time given that it ends is always defined.
 _LEFT_TO_TAIL = 1e-9
 _MAX_TILT = 50.0
@@ -36,6 +39,7 @@ class Lengths:
     never: Floats
     at_stay_end: Floats
     limit: Floats | None = None
+    on_plateau: Bools | None = None
 
     @classmethod
     def from_probabilities(cls, grid: TimeGrid, probabilities: Floats) -> "Lengths":
@@ -60,7 +64,9 @@ class Lengths:
         # Past the fitted intervals, each forecast's own late rate goes on.
         rate, reach = _late_rate(grid, hazards), grid.reach or grid.tail_mean or 1.0
         floor = np.maximum(_PLATEAU_SHARE * np.minimum(hazards.sum(axis=1), 1), _PLATEAU_FLOOR)
-        plateau = (grid.never == "plateau") & (is_absorbing | (rate * reach < floor))
+        plateau = (grid.never == "plateau") & (
+            is_absorbing | (rate * reach < floor) | _is_dying_out(grid, hazards)
+        )
         widths = (grid.edges - grid.starts)[grid.n_fitted : -1]
         hazards = np.hstack([hazards, np.outer(np.where(plateau, _LEFT_TO_TAIL / reach, rate), widths)])
         if earliest is not None:
@@ -71,7 +77,15 @@ class Lengths:
         never = never + probabilities[:, -1] * (1 - kept)
         probabilities[:, -1] *= kept
         tilt = np.clip(np.pad(hazards, ((0, 0), (0, 1))) - grid.pooled_hazards, -_MAX_TILT, _MAX_TILT)
-        return cls(grid, probabilities, tilt, np.where(plateau, reach, 1 / rate), never, at_stay_end)
+        return cls(
+            grid,
+            probabilities,
+            tilt,
+            np.where(plateau, reach, 1 / rate),
+            never,
+            at_stay_end,
+            on_plateau=plateau,
+        )
 
     def with_pooled_tails(self, weights: Floats) -> "Lengths":
         """With no tail longer than that of the mixture of each run of rows, which has a row of `weights`.
@@ -191,6 +205,15 @@ def _late_rate(grid: TimeGrid, hazards: Floats) -> Floats:
     events = _by_interval(hazards)[:, :-1]
     exposure = (events / hazards * (edges - starts)[late]).sum(axis=1)
     return events.sum(axis=1) / exposure
+
+
+def _is_dying_out(grid: TimeGrid, hazards: Floats) -> Bools:
+    starts, widths = grid.starts[: grid.n_fitted], (grid.edges - grid.starts)[: grid.n_fitted]
+    # The share of each interval that has passed by a quarter, a half and all of the reach.
+    passed = np.clip((grid.reach * np.array([[0.25], [0.5], [1]]) - starts) / np.maximum(widths, _TINY), 0, 1)
+    before, late = np.einsum("ik,jk->ji", hazards, np.diff(passed, axis=0))
+    is_dying: Bools = late < 2 * _PLATEAU_DECAY * before
+    return is_dying & (np.exp(-hazards.sum(axis=1)) > _MIN_SURVIVING)
 
 
 def _passed(elapsed: Floats) -> Floats:

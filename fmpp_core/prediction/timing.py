@@ -107,7 +107,10 @@ class Timing:
         weights = model.coef[rows, len(model.encoder.scales) :][:, chain.span(1)].T
         logits = self.scores[:, rows][owners] + chain.scores(1, weights, given, self.current[owners])
         earliest = None if model.has_overlaps else given[:, -1]
-        waits = Lengths.from_logits(model.waits, logits, self._is_absorbing[owners], earliest)
+        # After a long stay, too little of the grid is left to show a plateau. The shortest stay shows it.
+        shortest = Lengths.from_logits(model.waits, logits[::size], self._is_absorbing)
+        assert shortest.on_plateau is not None
+        waits = Lengths.from_logits(model.waits, logits, shortest.on_plateau[owners], earliest)
         waits = waits.with_pooled_tails(self.prior_stays.probabilities)
         if model.waits.idle_limit is None:
             return waits

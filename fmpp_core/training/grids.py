@@ -80,6 +80,9 @@ def fine_grid(data: SurvivalData, edges: Floats, bins: DurationBins, time_scale:
 
 def bin_grid(task: Task, rows: Ints) -> TimeGrid:
     """The paper's grid: the duration bins, with the stays of the examples `rows` weighted for censoring."""
+    # The time until a finished sequence is reopened is never forecast.
+    is_final = task.observed.is_final[task.events[rows]]
+    rows = rows if is_final.all() else rows[~is_final]
     weights = task.sample_weights(rows)
     mass, stays = np.ones(len(rows)) if weights is None else weights, task.durations[rows]
     order = np.argsort(stays, kind="stable")

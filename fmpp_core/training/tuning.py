@@ -25,7 +25,8 @@ _PARTS = 5
 # Parts are held out in turn until this many examples have been: one part of a large log, all of a small one.
 _ENOUGH_HELD_OUT = 800
 _MAX_HALVINGS, _MAX_FLAT_HALVINGS = 16, 4
-_FINE_FACTOR, _FINE_STEPS = 2**0.5, 6
+# The halving may stop early, so the finer steps can go as far.
+_FINE_FACTOR, _FINE_STEPS = 2**0.5, 2 * _MAX_HALVINGS
 # At this gap the held-out loss is already right to about three decimals.
 _TOLERANCE = 5e-3
 # A move must gain this much log-loss per example. On separable data the gains never quite stop.

@@ -260,9 +260,29 @@ def test_an_event_without_a_stay_is_followed_at_its_own_pace():
         "Ward": [(0.7, "Note", exponential(1)), (0.3, "Home", exponential(1))],
         "Note": [(0.5, "Ward", exponential(0.5)), (0.5, "Home", exponential(0.5))],
     }
-    frame = simulate({"Ward": 1}, moves)
+    frame = simulate({"Ward": 0.5, "Note": 0.5}, moves)
     frame = with_ends(frame, {"Ward": 10, "Note": 0, "Home": 0}, np.random.default_rng(SEED))
     model = fit(log_of(frame.assign(end=frame["end"].where(frame["state"] == "Ward")), end="end"))
     now = just_in("Note", end="end")
     assert model.simulate(now, steps=1, draws=2000)["time"].mean() == about(0.5)
     assert probability(model, now, "Ward") == near(0.5)
+
+
+@pytest.mark.parametrize("family", ["rich", "hp"])
+def test_slow_reopenings_do_not_lengthen_the_stays_of_running_cases(family):
+    moves = {
+        "Open": [(1, "Closed", exponential(5))],
+        "Closed": [(0.1, "Open", exponential(20)), (0.9, None, exponential(0))],
+    }
+    model = fit(log_of(simulate({"Open": 1}, moves), observed_until=365, ends=["Closed"]), family)
+    for at in (None, 10):
+        assert remaining(model, just_in("Open"), at=at) == about(5)
+
+
+@pytest.mark.parametrize(("days", "roles"), [(150, {}), (365, {"end": "end"})], ids=str)
+def test_a_hazard_that_is_dying_out_shows_an_end(days, roles):
+    moves = {"Ward": [(0.3, "Ward", exponential(20)), (0.7, None, exponential(0))]}
+    frame = simulate({"Ward": 1}, moves, arrivals=(0, days))
+    frame = with_ends(frame, {"Ward": 30 if roles else 0}, np.random.default_rng(SEED))
+    model = fit(log_of(frame, observed_until=days, **roles))
+    assert probability(model, just_in("Ward", **roles), "(end)") == near(0.7)
