@@ -165,7 +165,7 @@ def test_an_evaluation_links_to_its_finished_mlflow_run(dagster, served):
 def test_the_report_opens_from_its_asset_with_tables_and_plots(dagster, served):
     with follow(dagster, served, "report", "open the report") as mlflow:
         report = mlflow.frame_locator("iframe#html")
-        expect(report.get_by_text(f"Next-event forecasts for {PEOPLE} sequences")).to_be_visible()
+        expect(report.get_by_text("Next-event forecasts, learned from")).to_be_visible()
         expect(report.get_by_role("rowheader", name="hp_lr", exact=True).first).to_be_visible()
         # A picture that cannot be decoded has no width of its own.
         expect(report.locator("img").first).not_to_have_js_property("naturalWidth", 0)

@@ -23,7 +23,7 @@ _EXPONENT = 25.0
 _SLOPE_PACE = 4.0
 
 
-class Timing(NamedTuple):
+class TimeOutputs(NamedTuple):
     """Durations in the `TimeScaler`'s unit, NaN where unknown, with its `resolution` and `longest`."""
 
     durations: Floats
@@ -39,7 +39,7 @@ class Targets(NamedTuple):
 
     classes: Ints
     priors: tuple[Floats, ...]
-    timing: Timing | None
+    timing: TimeOutputs | None
 
     @classmethod
     def build(
@@ -51,7 +51,7 @@ class Targets(NamedTuple):
         if scaler is not None:
             codes, classes = codes[:, :-1], classes[:-1]
             durations = (task.durations / scaler.unit).astype(np.float32)
-            timing = Timing(durations, np.float32(scaler.resolution), np.float32(scaler.longest))
+            timing = TimeOutputs(durations, np.float32(scaler.resolution), np.float32(scaler.longest))
         priors = (_prior(seen, len(each.values)) for seen, each in zip(codes[rows].T, classes, strict=True))
         return cls(codes, tuple(priors), timing)
 
@@ -81,7 +81,9 @@ def head_losses(outputs: Sequence[jax.Array], raw_slope: jax.Array, targets: Tar
     return jnp.stack(losses)
 
 
-def level_and_slope(output: ArrayLike, raw_slope: ArrayLike, timing: Timing) -> tuple[jax.Array, jax.Array]:
+def level_and_slope(
+    output: ArrayLike, raw_slope: ArrayLike, timing: TimeOutputs
+) -> tuple[jax.Array, jax.Array]:
     """The slope is positive whatever the weights, and starts too gentle for the longest stay to overflow."""
     log_slope = jnp.clip(_SLOPE_PACE * jnp.asarray(raw_slope), -10.0, 10.0)
     return jnp.clip(output, -_EXPONENT, _EXPONENT)[..., 0], jnp.exp(log_slope) / timing.longest
