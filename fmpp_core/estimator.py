@@ -2,9 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +17,27 @@ from sklearn.exceptions import NotFittedError
 from fmpp_core import storage
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError, require_known
+from fmpp_core.evaluation import holdout
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.model.saved import MODEL_FORMAT, Parameters, SavedModel
 from fmpp_core.parsing.spelling import as_text
-from fmpp_core.prediction import explanation, simulation, tables
+from fmpp_core.prediction import attribution, explanation, paths, simulation, suffix_tables, tables
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.examples import Task
+from fmpp_core.task.outcomes import Outcome, check_outcomes, parse_outcomes
 from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.suffix import with_suffix
 from fmpp_core.training.tuning import sample_of, tune
+
+_EXPLANATIONS = {
+    "markers": explanation.explain,
+    "time": attribution.explain_time,
+    "outcomes": attribution.explain_outcomes,
+}
 
 
 class FactorialPointProcess(BaseEstimator):
@@ -42,6 +53,8 @@ class FactorialPointProcess(BaseEstimator):
     tol : the duality gap at which the fit stops, relative to the objective; 1e-5, or 5e-4 for "rich"
     random_state : seeds the split that tuning holds out
     n_jobs : threads for the fit; -1 for all cores
+    outcomes : what `predict_outcomes` forecasts, like {"lost": {"marker": "status", "values": ["Lost"]}};
+        with "within", in the log's unit, the values must turn up that soon after the forecast
 
     Attributes
     ----------
@@ -63,6 +76,7 @@ class FactorialPointProcess(BaseEstimator):
         tol: float | None = None,
         random_state: int = 0,
         n_jobs: int = -1,
+        outcomes: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         self.family = family
         self.solver = solver
@@ -73,16 +87,21 @@ class FactorialPointProcess(BaseEstimator):
         self.tol = tol
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.outcomes = outcomes
 
     def fit(self, log: EventLog, y: None = None) -> "FactorialPointProcess":
         """Tune what was not given, inside `log`, and fit on all of it."""
         self._check_parameters()
         task = Task.define(_require_log(log), self.bins)
+        check_outcomes(outcomes := parse_outcomes(self.outcomes), log)
         threads = effective_n_jobs(self.n_jobs)
         hyperparameters = self._tune(task, threads)
         table = FeatureTable.build(task, self.family, [hyperparameters.width])
         rows = np.arange(log.n_examples)
-        return self._set_model(fit_model(task, table, rows, hyperparameters, self.solver, self.tol, threads))
+        model = fit_model(task, table, rows, hyperparameters, self.solver, self.tol, threads)
+        return self._set_model(
+            with_suffix(model, task, table, rows, outcomes, self.random_state, self.lam, threads)
+        )
 
     def predict(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
         """Each sequence's `top` values per marker, as the columns `id, marker, rank, value, probability`.
@@ -107,11 +126,44 @@ class FactorialPointProcess(BaseEstimator):
         """The current stay in the log's unit, as the columns `id, elapsed, expected, remaining`."""
         return self._table(log, at, tables.expected_durations)
 
-    def explain(self, log: EventLog, id: object = None, *, at: object = None) -> pd.DataFrame:
+    def predict_time(
+        self,
+        log: EventLog,
+        until: str = "next",
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        *,
+        at: object = None,
+    ) -> pd.DataFrame:
+        """Quantiles of the time `until` the "stay" is over, the "next" event comes, or the "end".
+
+        The columns are `id, quantile, remaining`, and `date` if the log has dates. `remaining` counts from
+        the moment of the forecast, in the log's unit. "next" and "end" are given that another event comes.
+        """
+        require_known("time called", until, suffix_tables.TIMES)
+        return self._table(log, at, suffix_tables.time_quantiles, until, _levels(quantiles))
+
+    def predict_deadline(self, log: EventLog, deadline: float, *, at: object = None) -> pd.DataFrame:
+        """The `probability` of being unfinished at `deadline`, which counts from a sequence's first event."""
+        return self._table(log, at, suffix_tables.deadline_probabilities, _deadline(deadline))
+
+    def predict_outcomes(self, log: EventLog, *, at: object = None) -> pd.DataFrame:
+        """The probability that each outcome turns up at a later event: `id, outcome, probability`."""
+        return self._table(log, at, suffix_tables.outcome_probabilities)
+
+    def predict_path(self, log: EventLog, seed: int = 0, *, at: object = None) -> pd.DataFrame:
+        """The first marker's likeliest further values, as `id, step, value`. A whole path ends in "(end)"."""
+        return self._table(log, at, paths.likeliest_paths, seed)
+
+    def explain(
+        self, log: EventLog, id: object = None, *, at: object = None, about: str = "markers"
+    ) -> pd.DataFrame:
         """Each feature's contribution to the score of each marker's top value, for sequence `id` or all.
 
-        The columns are `id, marker, value, probability, score, feature, contribution`.
+        The columns are `id, marker, value, probability, score, feature, contribution`. With `about` as "time"
+        or "outcomes" they are `id, target, forecast, feature, contribution`: what makes the expected time to
+        the end longer than usual, or each outcome likelier.
         """
+        require_known("kind of explanation", about, _EXPLANATIONS)
         if id is not None:
             require_known("sequence", as_text(id), _require_log(log).ids)
             log = log.take([log.ids.index(as_text(id))])
@@ -120,7 +172,7 @@ class FactorialPointProcess(BaseEstimator):
                     f"The sequence {as_text(id)!r} is finished, so it has no forecast. Give an earlier `at` "
                     "to see one from when it was running."
                 )
-        return self._table(log, at, explanation.explain)
+        return self._table(log, at, _EXPLANATIONS[about])
 
     def simulate(
         self, log: EventLog, steps: int = 3, *, draws: int = 1, seed: int = 0, at: object = None
@@ -143,21 +195,35 @@ class FactorialPointProcess(BaseEstimator):
             raise InputError(f"`horizon` must be 0 or more; got {horizon}.")
         return self._table(log, at, simulation.expected_counts, horizon, _at_least_one("draws", draws), seed)
 
+    def evaluate(self, log: EventLog, deadline: float | None = None) -> pd.DataFrame:
+        """Scores on another log, as `target, metric, value, low, high, baseline, examples`.
+
+        Every event is forecast from those before it. `low` to `high` is a 95% interval. The `deadline` is by
+        default the median length of the log's sequences.
+        """
+        return holdout.evaluate(
+            model_of(self), _require_log(log), None if deadline is None else _deadline(deadline)
+        )
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as a folder of JSON and npz. A model already there is replaced whole."""
         parameters = {
             **self.get_params(),
             "bins": None if self.bins is None else tuple(map(float, self.bins)),
+            "outcomes": parse_outcomes(self.outcomes),
         }
         storage.save(SavedModel(Parameters(**parameters), model_of(self)), Path(path), MODEL_FORMAT)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FactorialPointProcess":
         saved = storage.load(SavedModel, Path(path), MODEL_FORMAT)
-        bins = saved.parameters.bins
-        return cls(**{**vars(saved.parameters), "bins": None if bins is None else list(bins)})._set_model(
-            saved.model
-        )
+        bins, outcomes = saved.parameters.bins, _as_dicts(saved.parameters.outcomes)
+        parameters = {
+            **vars(saved.parameters),
+            "bins": None if bins is None else list(bins),
+            "outcomes": outcomes,
+        }
+        return cls(**parameters)._set_model(saved.model)
 
     @property
     def theta_(self) -> pd.DataFrame:
@@ -216,7 +282,11 @@ class FactorialPointProcess(BaseEstimator):
 def estimator_for(model: FittedModel, random_state: int) -> FactorialPointProcess:
     """An estimator around a model that was fitted elsewhere, such as on a cluster."""
     estimator = FactorialPointProcess(
-        model.encoder.family, model.solver, bins=list(model.bins.edges), random_state=random_state
+        model.encoder.family,
+        model.solver,
+        bins=list(model.bins.edges),
+        random_state=random_state,
+        outcomes=_as_dicts([link.outcome for link in model.suffix.outcomes] if model.suffix else ()),
     )
     return estimator._set_model(model)
 
@@ -246,3 +316,25 @@ def _at_least_one(name: str, count: int) -> int:
     if count % 1:
         raise InputError(f"`{name}` must be a whole number; got {count}.")
     return int(count)
+
+
+def _levels(quantiles: Sequence[float]) -> list[float]:
+    try:
+        levels = sorted(set(map(float, np.atleast_1d(quantiles))))
+    except (TypeError, ValueError):
+        levels = []
+    if not levels or not all(0 < each < 1 for each in levels):
+        raise InputError(f"`quantiles` must be between 0 and 1, like (0.1, 0.5, 0.9); got {quantiles!r}.")
+    return levels
+
+
+def _deadline(deadline: float) -> float:
+    if isinstance(deadline, bool) or not isinstance(deadline, Real) or not 0 <= deadline < np.inf:
+        raise InputError(
+            f"`deadline` must be a number of the log's unit from a sequence's first event; got {deadline!r}."
+        )
+    return float(deadline)
+
+
+def _as_dicts(outcomes: Sequence[Outcome]) -> dict[str, dict[str, Any]] | None:
+    return {each.name: each.as_dict() for each in outcomes} or None

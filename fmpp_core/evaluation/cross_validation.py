@@ -2,12 +2,15 @@
 
 from fmpp_core.evaluation.baselines import Baseline
 from fmpp_core.evaluation.scores import Scores, score_fold
+from fmpp_core.evaluation.suffix_scores import SuffixScores, score_suffix
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
+from fmpp_core.task.outcomes import Outcome
 from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.suffix import with_suffix
 from fmpp_core.training.tuning import tune
 
 
@@ -38,4 +41,25 @@ def score_model_fold(
 def score_baseline_fold(fold: int, task: Task, folds: Folds, *, baseline: Baseline, seed: int) -> Scores:
     return score_fold(
         task, baseline(folds.known(task, fold), folds.train(fold), folds.test(fold), seed), folds, fold
+    )
+
+
+def fit_suffix_fold(
+    fold: int,
+    task: Task,
+    folds: Folds,
+    table: FeatureTable,
+    models: tuple[FittedModel, ...],
+    *,
+    outcomes: tuple[Outcome, ...],
+    deadline: float | None,
+    seed: int,
+) -> tuple[FittedModel, tuple[SuffixScores, ...]]:
+    """The fold's model with its suffix, and its scores on what the fold holds out, if anything."""
+    known, train, test = folds.known(task, fold), folds.train(fold), folds.test(fold)
+    model = with_suffix(models[fold], known, table, train, outcomes, seed)
+    if not len(test):
+        return model, ()
+    return model, score_suffix(
+        task, PredictiveDistribution.of(model, task, table, test), train, test, deadline, known
     )

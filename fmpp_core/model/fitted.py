@@ -12,6 +12,7 @@ from fmpp_core.features.columns import Feature
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.model.chain import WAIT, Chain
 from fmpp_core.model.covariates import CovariateSampler
+from fmpp_core.model.suffix import SuffixModel
 from fmpp_core.model.time_grid import TimeGrid
 from fmpp_core.parsing.labels import UNKNOWN, exact_positions
 from fmpp_core.storage.codec import STORED_AS
@@ -67,6 +68,7 @@ class FittedModel:
 
     `absorbing_states` are the first marker's values that had no successors in training, and `instant_values`
     those that had no stay. `ends`, `ends_after` and `lasting_values` say when a sequence is finished.
+    A model has no `suffix` until `with_suffix` has fitted one.
     """
 
     solver: str
@@ -91,6 +93,7 @@ class FittedModel:
     lasting_values: tuple[str, ...] = ()
     opening_hours: Bools | None = None
     covariate_sampler: CovariateSampler | None = None
+    suffix: SuffixModel | None = None
 
     @property
     def features(self) -> list[Feature]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.storage import StorageFormat
+from fmpp_core.task.outcomes import Outcome
 
 MODEL_FORMAT = StorageFormat("model", version=2)
 
@@ -25,6 +26,7 @@ class Parameters:
     tol: float | None
     random_state: int
     n_jobs: int
+    outcomes: tuple[Outcome, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

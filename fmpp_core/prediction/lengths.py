@@ -156,21 +156,27 @@ class Lengths:
 
     def sample(self, intervals: Ints, elapsed: Floats, random: np.random.Generator) -> Floats:
         """One length from each forecast's interval, longer than `elapsed` unless that is NaN."""
-        size, tilt = self.grid.points.shape[1], self.tilt[np.arange(len(intervals)), intervals]
-        first = self._points_passed(intervals, _passed(elapsed))
-        left, uniform = 1 - first / size, random.random(len(intervals))
+        return self.within(np.arange(len(intervals)), intervals, elapsed, random.random(len(intervals)))
+
+    def within(self, rows: Ints, intervals: Ints, elapsed: Floats, levels: Floats) -> Floats:
+        """Quantiles within these intervals of these forecasts, given that they outlast their `elapsed`.
+
+        `elapsed` has one entry per forecast. The other arguments broadcast against each other.
+        """
+        size, tilt = self.grid.points.shape[1], self.tilt[rows, intervals]
+        # The points ascend through all the intervals.
+        passed = np.searchsorted(self.grid.points.ravel(), _passed(elapsed), side="right")[rows]
+        first, elapsed = np.clip(passed - intervals * size, 0, size), elapsed[rows]
         # The inverse of a truncated exponential's distribution function.
         tilt = np.where(np.abs(tilt) < 1e-9, 1e-9, tilt)
-        chosen = first + (-np.log1p(uniform * np.expm1(-tilt * left)) / tilt * size).astype(int)
-        lengths = np.where(
-            first < size,
-            self.grid.points[intervals, np.minimum(chosen, size - 1)],
-            self._beyond_points(intervals, elapsed),
-        )
-        if self.tail_means is not None:
-            tail = np.fmax(elapsed, self.grid.starts[-1]) - self.tail_means * np.log1p(-uniform)
-            lengths = np.where(intervals == len(self.grid.edges) - 1, tail, lengths)
-        return lengths if self.limit is None else np.minimum(lengths, np.fmax(self.limit, elapsed))
+        chosen = first + (-np.log1p(levels * np.expm1(tilt * (first / size - 1))) / tilt * size).astype(int)
+        lengths = self.grid.points[intervals, np.minimum(chosen, size - 1)]
+        if (first == size).any():
+            lengths = np.where(first < size, lengths, self._beyond_points(intervals, elapsed))
+        if self.tail_means is not None and (in_tail := intervals == len(self.grid.edges) - 1).any():
+            tail = np.fmax(elapsed, self.grid.starts[-1]) - self.tail_means[rows] * np.log1p(-levels)
+            lengths = np.where(in_tail, tail, lengths)
+        return lengths if self.limit is None else np.minimum(lengths, np.fmax(self.limit[rows], elapsed))
 
     def _points_passed(self, intervals: Ints, passed: Floats) -> Ints:
         size = self.grid.points.shape[1]

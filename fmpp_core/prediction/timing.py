@@ -126,14 +126,14 @@ class Timing:
                 :, self.states.intervals
             ]
         in_bin = interval_bins(self.model)[:, None] == np.arange(len(self.model.bins.labels))
-        joint = self._joint[0][:, :, : len(self.states.ends) // in_bin.shape[1]]
+        joint = self.joint[0][:, :, : len(self.states.ends) // in_bin.shape[1]]
         by_bin = np.stack([joint[:, own].sum(axis=1) for own in in_bin.T], axis=1)
         return by_bin.reshape(len(joint), -1)
 
     def stay_probabilities(self, states: Floats) -> Floats:
         """(forecasts, intervals), from the probabilities of the `states`. They sum to one."""
         if self.model.waits is not None:
-            found = self._joint[0].sum(axis=2)
+            found = self.joint[0].sum(axis=2)
         else:
             found = np.zeros_like(self._stays)
             found[:, self.states.intervals[~self.states.ends]] = states[:, ~self.states.ends]
@@ -149,7 +149,7 @@ class Timing:
                 np.isnan(known), self.prior_stays.sample(np.maximum(waits_in, 0), elapsed, random), known
             )
             return np.where(ends, np.nan, stays), np.where(ends, np.nan, np.fmax(stays, elapsed))
-        rows, (joint, together) = np.arange(len(states)), self._joint
+        rows, (joint, together) = np.arange(len(states)), self.joint
         in_bin = interval_bins(self.model) == self.states.classes[states][:, None]
         stays_in = sample_categorical((joint[rows, :, waits_in] + 1e-300) * in_bin, random)
         stays = np.where(np.isnan(known), self.prior_stays.sample(stays_in, elapsed, random), known)
@@ -199,7 +199,7 @@ class Timing:
         return np.maximum(stays.probabilities, _TINY) * likelihood
 
     @cached_property
-    def _joint(self) -> tuple[Floats, Floats]:
+    def joint(self) -> tuple[Floats, Floats]:
         """By the stay's interval and the wait's, with the end last; and the part where both are one."""
         stays, waits, evidence = self._stays, self.prior_waits, self.evidence
         (n, size), places = stays.shape, np.arange(stays.shape[1])

@@ -98,3 +98,14 @@ def interval_of(lengths: Floats, edges: Floats) -> Ints:
     """Intervals are closed on the right. NaN gives `UNKNOWN`."""
     # A length that equals an edge stays in its interval when a change of unit rounds it up.
     return np.where(np.isnan(lengths), UNKNOWN, np.searchsorted(edges * SLACK, lengths))
+
+
+def inverse_censoring_weights(data: SurvivalData) -> Floats:
+    """One over the Kaplan–Meier probability of being watched up to each length; 0 for a row with none."""
+    ended = ~np.isnan(data.length)
+    censoring = SurvivalData(
+        np.where(data.is_censored, data.follow_up, np.nan), ended, data.length, data.entry
+    )
+    times, mass = censoring.kaplan_meier()
+    watched = np.append(1.0, 1 - np.cumsum(mass))[np.searchsorted(times, np.nan_to_num(data.length))]
+    return np.where(ended, 1 / np.maximum(watched, 1e-12), 0.0)

@@ -33,11 +33,26 @@ class ProportionalOdds:
     baselines: Floats
     coef: Floats
 
+    def anchor(self, has_width: Bools) -> tuple[Floats, Floats]:
+        """Each hazard's weights with the intercept last, and (hazards, strata): what a stratum adds."""
+        weights = np.column_stack([np.outer(has_width, self.coef), self.baselines[-1]])
+        return weights, (self.baselines[:-1] - self.baselines[-1]).T
+
     @classmethod
     def fit(
-        cls, matrix: csr_array, targets: Ints, widths: Floats, strata: Ints, n_strata: int, is_typical: Bools
+        cls,
+        matrix: csr_array,
+        targets: Ints,
+        widths: Floats,
+        strata: Ints,
+        n_strata: int,
+        is_typical: Bools,
+        clusters: Ints | None = None,
     ) -> "ProportionalOdds":
-        """`targets` is (rows, hazards), from `hazard_targets`. Rare strata borrow from the typical rows."""
+        """`targets` is (rows, hazards), from `hazard_targets`. Rare strata borrow from the typical rows.
+
+        Rows of one of the `clusters` may share their event, and then count as one in a column's evidence.
+        """
         ended, survived, has_width = (
             (targets == 1).astype(np.float32),
             (targets == 0).astype(np.float32),
@@ -63,6 +78,9 @@ class ProportionalOdds:
             )
             residuals = events - expected
             variances = np.maximum(squares.T @ residuals**2, squares.T @ np.maximum(expected, events))
+            if clusters is not None:
+                sums = csr_array((residuals, (clusters, rows))) @ matrix
+                variances = np.maximum(variances, np.bincount(sums.indices, sums.data**2, len(variances)))
             z = np.abs(matrix.T @ residuals) / np.sqrt(variances + _RIDGE)
             z[chosen] = 0
             if len(chosen) < _MAX_COLUMNS and z.max(initial=0) > _MIN_Z:

@@ -27,12 +27,10 @@ from fmpp_core.task.classes import class_codes, fit_classes
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import Vocabulary
 from fmpp_core.training.grids import bin_grid, edge_names
-from fmpp_core.training.links import LabelledMatrix, as_binary_softmaxes
+from fmpp_core.training.links import LabelledMatrix, as_binary_softmaxes, as_logits, solvable
 from fmpp_core.training.proportional import ProportionalOdds
 from fmpp_core.training.time_targets import TimeTargets, time_targets
 
-# A hazard with fewer events or survivors than this keeps its value from the proportional model.
-_MIN_OUTCOMES = 5
 # Between these quantiles, waits are too few for a weight per edge, so their length has a column of its own.
 # Over the whole range, such a column made forecasts after a long wait overconfident.
 _TAIL = (0.9, 0.995)
@@ -184,7 +182,7 @@ class ChainTrainingSet(TrainingSet):
             if (link := _link_of(part)) >= len(self.times):
                 links.append(own)
             elif len(self._solved[part]):
-                links[link][self._solved[part]] = own[1::2] - own[::2]
+                links[link][self._solved[part]] = as_logits(solution)
         for link, own in enumerate(links):
             links[link] = np.zeros((len(own), n_own + sum(map(len, chain.keys)) + 1))
             links[link][:, :n_own], links[link][:, -1] = own[:, :n_own], own[:, -1]
@@ -212,10 +210,7 @@ class ChainTrainingSet(TrainingSet):
         """For each problem of a time, the hazards that it fits."""
         found: list[Ints] = []
         for time in self.times:
-            targets = time.at(self.events)
-            solved = np.flatnonzero(
-                np.minimum((targets == 1).sum(axis=0), (targets == 0).sum(axis=0)) >= _MIN_OUTCOMES
-            )
+            solved = solvable(time.at(self.events))
             found += [solved] if found else [solved[solved < time.n_coarse], solved[solved >= time.n_coarse]]
         return found
 
@@ -239,10 +234,11 @@ class ChainTrainingSet(TrainingSet):
         for link, time in enumerate(self.times):
             matrix, targets = self._with_chain(link, self.events, self.matrix), time.by_interval(self.events)
             model = ProportionalOdds.fit(matrix, targets, time.widths, strata, n_strata, is_typical)
-            baselines = time.logits(model.baselines)
-            anchor = np.column_stack([np.outer(time.is_proportional, model.coef), baselines[-1]])
+            anchor, by_stratum = replace(model, baselines=time.logits(model.baselines)).anchor(
+                time.is_proportional
+            )
             is_seen = np.bincount(strata + 1, (targets != UNKNOWN).any(axis=1), n_strata + 1)[1:] > 0
-            anchor[:, first : first + n_strata] += (baselines[:-1] - baselines[-1]).T * is_seen
+            anchor[:, first : first + n_strata] += by_stratum * is_seen
             anchors.append(anchor)
         return anchors
 

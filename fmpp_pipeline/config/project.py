@@ -24,6 +24,7 @@ from fmpp_core.parsing.units import SECONDS
 from fmpp_core.parsing.zones import zone_named
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.durations import check_bins
+from fmpp_core.task.outcomes import Outcome, parse_outcomes
 from fmpp_pipeline.config.documents import TomlSection, read_document, validated
 from fmpp_pipeline.config.urls import check_url
 
@@ -202,6 +203,13 @@ class ForecastSection(TomlSection):
     coverage: float = Field(default=0.9, gt=0, lt=1)
     steps: int = Field(default=3, ge=1)
     horizon: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+    deadline: float | None = Field(default=None, ge=0, allow_inf_nan=False)
+
+
+class OutcomeSection(TomlSection):
+    marker: str | None = None
+    values: Annotated[list[str], BeforeValidator(_ending_values)] = Field(min_length=1)
+    within: float | None = Field(default=None, gt=0, allow_inf_nan=False)
 
 
 class RetrainSection(TomlSection):
@@ -222,6 +230,7 @@ class Project(TomlSection):
     model: ModelSection = ModelSection()
     evaluation: EvaluationSection = EvaluationSection()
     forecast: ForecastSection = ForecastSection()
+    outcomes: dict[str, OutcomeSection] = Field(default={})
     retrain: RetrainSection = RetrainSection()
 
     @model_validator(mode="after")
@@ -237,6 +246,10 @@ class Project(TomlSection):
     @property
     def sources(self) -> list[Source]:
         return [self.events, *self.profile.tables]
+
+    @property
+    def named_outcomes(self) -> tuple[Outcome, ...]:
+        return parse_outcomes({name: each.model_dump() for name, each in self.outcomes.items()})
 
     def without_group(self) -> Self:
         """The project for forecasts, whose rows need no column that only training reads."""

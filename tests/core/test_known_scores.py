@@ -186,9 +186,9 @@ def test_a_patients_admissions_are_held_out_together(monkeypatch):
     apart = Metrics.of(held_out(*split(log_of(frame, categorical=["patient"])), "hp"))
 
     task, folds = split(log_of(frame, categorical=["patient"], group="patient"))
-    inner, inner_parts = [], tuning._inner_parts
+    inner, inner_parts = [], tuning.inner_parts
     monkeypatch.setattr(
-        tuning, "_inner_parts", lambda *given: inner.extend(found := inner_parts(*given)) or found
+        tuning, "inner_parts", lambda *given: inner.extend(found := inner_parts(*given)) or found
     )
     scores = held_out(task, folds, "hp")
     assert apart.accuracy["state"] > 0.65

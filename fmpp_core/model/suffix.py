@@ -1,0 +1,66 @@
+"""The model of what follows the next event: the time from it to the end, and to each outcome.
+
+Like the markers, these links are given the wait for the next event. So what an idle sequence has shown, that
+no event has come, bears on them too, and the end never comes before the next event.
+"""
+
+from dataclasses import dataclass
+
+from scipy.sparse import csr_array
+
+from fmpp_core.arrays import Floats, Ints
+from fmpp_core.model.time_grid import TimeGrid
+from fmpp_core.task.outcomes import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Logits:
+    """`coef` is (logits, the encoder's columns). `offsets` is (current values + 1, waits, logits).
+
+    The offsets are those of the first marker's current value, the last being for an unknown one, and of the
+    wait's interval. One row of `coef` may serve all the logits.
+    """
+
+    coef: Floats
+    offsets: Floats
+
+    def at(self, matrix: csr_array, current: Ints) -> Floats:
+        """(forecasts, waits, logits)."""
+        return (matrix @ self.coef.T)[:, None, :] + self.offsets[current]
+
+
+@dataclass(frozen=True, eq=False)
+class HazardLink:
+    """A time, with a logit for the hazard in each fitted interval of its grid."""
+
+    grid: TimeGrid
+    logits: Logits
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeLink:
+    """`time` runs from the next event until the outcome or the end, whichever is first.
+
+    `cause` has a logit for each of its intervals: that of the outcome being first. If all sequences were
+    complete and the outcome has no `within`, there is no `time`, and one logit.
+    """
+
+    outcome: Outcome
+    time: HazardLink | None
+    cause: Logits
+
+
+@dataclass(frozen=True, eq=False)
+class SuffixModel:
+    """`wait_edges` divide the waits that the links are given. There is no `end` if the log showed none.
+
+    `wait` is there only for one of the paper's families, if the log's waits are not its stays. `means` are
+    those of the encoder's columns in training, and `shares` those of the current values.
+    """
+
+    wait_edges: Floats
+    means: Floats
+    shares: Floats
+    end: HazardLink | None = None
+    outcomes: tuple[OutcomeLink, ...] = ()
+    wait: HazardLink | None = None
