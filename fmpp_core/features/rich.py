@@ -24,6 +24,7 @@ _INSTANT = 1e-9
 _EPSILON = 1e-9
 _CLOCK = "the clock"
 _LAGS = ("current", "previous", "second previous")
+_CHANGES = ("(as before)", "(new to the sequence)", "(back again)")
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -62,15 +63,44 @@ class Prefixes:
         )
         return Labels(f"{_LAGS[lag]} {marker.name}", (*marker.values, "(start)"), codes)
 
-    def span(self, name: str, spans: Floats) -> Labels:
-        """Time spans in doubling bins, from 2⁻¹² to 2⁸ time scales. Each is named by its middle."""
+    @cached_property
+    def elapsed(self) -> Labels:
+        return self.span("time elapsed", self.task.log.time[self.events])
+
+    @cached_property
+    def gaps(self) -> Floats:
+        time = self.task.log.time
+        return np.where(self.position > 0, time[self.events] - time[self.events - 1], np.nan)
+
+    @cached_property
+    def calendar(self) -> tuple[Labels, ...]:
+        """The hour and the weekday, if the log has dates."""
+        log = self.task.log
+        if log.clock is None or not log.clock.dated:
+            return ()
+        local = log.clock.local(log.instants[self.events], log.unit)
+        hours = Labels("hour", tuple(map(str, range(24))), local.hour.to_numpy())
+        return hours, Labels("weekday", _WEEKDAYS, local.day_of_week.to_numpy())
+
+    def occurrence(self, codes: Ints) -> Ints:
+        """For each wanted event, how many earlier ones of its sequence had the same of the log's `codes`."""
+        keys = self.task.log.sequence * (int(codes.max(initial=0)) + 2) + codes
+        order = np.argsort(keys, kind="stable")
+        found, places = np.empty_like(order), np.arange(len(order))
+        found[order] = places - np.maximum.accumulate(places * (np.diff(keys[order], prepend=-2) != 0))
+        return found[self.events]
+
+    def span(self, name: str, spans: Floats, doublings: int = 1) -> Labels:
+        """Time spans in bins of so many doublings, from 2⁻¹² to 2⁸ time scales, named by their middles."""
         scale, unit = self.task.time_scale, self.task.log.unit
-        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) + _EPSILON)
+        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) / doublings + _EPSILON) * doublings
         levels = np.where(spans <= _INSTANT * scale, -np.inf, steps)
         return discretised(
             name,
             levels,
-            lambda step: f"about {roughly(1.4 * 2**step * scale, unit)}" if step > -np.inf else "none",
+            lambda step: (
+                f"about {roughly(1.4**doublings * 2**step * scale, unit)}" if step > -np.inf else "none"
+            ),
         )
 
     def by_marker(
@@ -86,6 +116,12 @@ class Prefixes:
                 names, self.source(place), *entries, subject=place, values=np.arange(len(names))
             )
             first += len(names)
+
+
+def _count(name: str, numbers: Ints) -> Labels:
+    """Two steps to each doubling, and each named by the least number in it."""
+    steps = np.floor(2 * np.log2(numbers) + _EPSILON)
+    return discretised(name, steps, lambda step: f"about {np.ceil(2 ** (step / 2) - _EPSILON):.0f}")
 
 
 def _kernels(at: Prefixes) -> Iterator[ColumnBlock]:
@@ -113,13 +149,7 @@ def _seen(at: Prefixes) -> Iterator[ColumnBlock]:
 
 def _clock(at: Prefixes) -> Iterator[ColumnBlock]:
     elapsed = at.task.log.time[at.events]
-    gaps = np.where(at.position > 0, elapsed - at.task.log.time[at.events - 1], np.nan)
-    # Two steps to each doubling, and each named by the least count in it.
-    steps = np.floor(2 * np.log2(at.position + 1) + _EPSILON)
-    so_far = discretised(
-        "events so far", steps, lambda step: f"about {np.ceil(2 ** (step / 2) - _EPSILON):.0f}"
-    )
-    for factor in (at.span("time elapsed", elapsed), at.span("last gap", gaps), so_far):
+    for factor in (at.elapsed, at.span("last gap", at.gaps), _count("events so far", at.position + 1)):
         yield indicators(factor, source=_CLOCK)
     rows, only_column = np.arange(len(at.events)), np.zeros(len(at.events), dtype=int)
     yield ColumnBlock(["log time elapsed"], _CLOCK, rows, only_column, np.log1p(elapsed / at.task.time_scale))
@@ -141,14 +171,32 @@ def _pairs(at: Prefixes) -> Iterator[ColumnBlock]:
 
 
 def _calendar(at: Prefixes) -> Iterator[ColumnBlock]:
-    log = at.task.log
-    if log.clock is not None and log.clock.dated:
-        local = log.clock.local(log.instants[at.events], log.unit)
-        hour, weekday = local.hour.to_numpy(), Labels("weekday", _WEEKDAYS, local.day_of_week.to_numpy())
-        quarter = Labels("hours", ("0 to 5", "6 to 11", "12 to 17", "18 to 23"), hour // 6)
-        yield indicators(Labels("hour", tuple(map(str, range(24))), hour), source=_CLOCK)
+    if at.calendar:
+        hour, weekday = at.calendar
+        quarter = Labels("hours", ("0 to 5", "6 to 11", "12 to 17", "18 to 23"), hour.codes // 6)
+        yield indicators(hour, source=_CLOCK)
         yield indicators(weekday, source=_CLOCK)
         yield indicators(weekday, quarter, source=_CLOCK)
+
+
+def _clock_pairs(at: Prefixes) -> Iterator[ColumnBlock]:
+    visit = _count("its visit", at.occurrence(at.task.log.markers[0].codes) + 1)
+    for factor in (at.elapsed, at.span("last gap", at.gaps, doublings=2), visit, *at.calendar):
+        yield indicators(at.value(0), factor, source=_CLOCK, subject=0)
+
+
+def _covariate_pairs(at: Prefixes) -> Iterator[ColumnBlock]:
+    """The current value with each categorical covariate, with its being as before, and with its being new."""
+    log, now = at.task.log, at.value(0)
+    for field in (each for each in log.covariates.tokens if each.kind == "categorical"):
+        codes = np.full(log.n_events, UNKNOWN)
+        rows, columns = field.present.nonzero()
+        codes[rows] = columns
+        own, is_later = codes[at.events], (at.position > 0) & (codes[at.events] != UNKNOWN)
+        change = np.select([own == codes[at.events - 1], at.occurrence(codes) == 0], [0, 1], 2)
+        changed = Labels(field.name, _CHANGES, np.where(is_later, change, UNKNOWN))
+        yield indicators(now, Labels(field.name, field.tokens, own), source="covariates", subject=0)
+        yield indicators(now, changed, source="covariates", subject=0)
 
 
 PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
@@ -158,6 +206,8 @@ PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
     "clock": _clock,
     "pairs": _pairs,
     "calendar": _calendar,
+    "clock pairs": _clock_pairs,
+    "covariate pairs": _covariate_pairs,
 }
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.task.survival import interval_of
 
+Never = Literal["no", "plateau", "always"]
+
 
 @dataclass(frozen=True, eq=False)
 class TimeGrid:
@@ -39,7 +41,7 @@ class TimeGrid:
     splits: tuple[int, ...] = ()
     has_end: bool = False
     has_stay_end: bool = False
-    never: Literal["no", "plateau", "always"] = "no"
+    never: Never = "no"
     idle_limit: float | None = None
     min_never: float = 0.0
 

@@ -190,7 +190,7 @@ def _of_time(part: SuffixDistribution, link: HazardLink | None) -> _Attribution:
     def forecast(times: NextTimes) -> _Expectation:
         return _Expectation(times, link, None, _waits_left(times)[:, :, None] + _middles(link))
 
-    return _from_just_after(part.next, forecast).balanced()
+    return _from_just_after(part.next, forecast)
 
 
 def _of_outcome(part: SuffixDistribution, link: OutcomeLink) -> _Attribution:
@@ -204,15 +204,18 @@ def _of_outcome(part: SuffixDistribution, link: OutcomeLink) -> _Attribution:
             values[own.on_plateau, :, -1] = 0
         return _Expectation(times, link.time, link.cause, values)
 
-    found = _from_just_after(part.next, forecast)
-    return replace(found, forecast=part.outcome(link, link.outcome.within)).balanced()
+    return _from_just_after(part.next, forecast, part.outcome(link, link.outcome.within))
 
 
-def _from_just_after(times: NextTimes, forecast: Callable[[NextTimes], _Expectation]) -> _Attribution:
-    """The usual sequence has only just had its event. Its being idle is a contribution of its own."""
+def _from_just_after(
+    times: NextTimes, forecast: Callable[[NextTimes], _Expectation], now: Floats | None = None
+) -> _Attribution:
+    """The columns explain the forecast just after the last event, and the idle time its change to `now`."""
     fresh = replace(times.distribution, evidence=Evidence.none(len(times.elapsed)))
-    found, usual = forecast(times).attribute(), forecast(replace(times, distribution=fresh)).at(0.0)
-    return replace(found, usual=usual, idle=found.usual - usual)
+    found = forecast(replace(times, distribution=fresh)).attribute()
+    now = forecast(times).at(1.0) if now is None else now
+    idle = np.where(times.elapsed > 0, now - found.forecast, 0.0)
+    return replace(found, forecast=now, idle=idle).balanced()
 
 
 def _table(

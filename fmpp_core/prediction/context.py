@@ -11,7 +11,7 @@ from fmpp_core.events.status import is_finished
 from fmpp_core.events.truncation import as_of
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
-from fmpp_core.parsing.labels import UNKNOWN, Labels, positions
+from fmpp_core.parsing.labels import UNKNOWN, positions
 from fmpp_core.parsing.units import convert
 from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.prediction.timing import Evidence
@@ -88,10 +88,22 @@ def with_known_markers(model: FittedModel, log: EventLog) -> EventLog:
     if missing := [each.name for each in model.classes[:-1] if each.name not in own]:
         raise InputError(f"The model was fitted with the markers {missing}, which this log lacks.")
     markers = (
-        _respelled(own[each.name], known_values(model, place))
+        replace(own[each.name], values=_respelled(own[each.name].values, known_values(model, place)))
         for place, each in enumerate(model.classes[:-1])
     )
-    return replace(log, markers=tuple(markers))
+    # Pairs with a covariate are matched by name, so its values need the model's spellings too.
+    known = (
+        {each.name: each.tokens for each in model.encoder.covariates.tokens}
+        if model.encoder.covariates
+        else {}
+    )
+    tokens = (
+        replace(each, tokens=_respelled(each.tokens, known[each.name]))
+        if each.kind == "categorical" and each.name in known
+        else each
+        for each in log.covariates.tokens
+    )
+    return replace(log, markers=tuple(markers), covariates=replace(log.covariates, tokens=tuple(tokens)))
 
 
 def known_values(model: FittedModel, place: int) -> tuple[str, ...]:
@@ -100,10 +112,8 @@ def known_values(model: FittedModel, place: int) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*classes.values, *classes.pooled, *history.values, *history.pooled)))
 
 
-def _respelled(marker: Labels, known: tuple[str, ...]) -> Labels:
-    places = positions(marker.values, known)
-    values = tuple(
-        value if place == UNKNOWN else known[place]
-        for value, place in zip(marker.values, places, strict=False)
+def _respelled(values: tuple[str, ...], known: tuple[str, ...]) -> tuple[str, ...]:
+    places = positions(values, known)
+    return tuple(
+        value if place == UNKNOWN else known[place] for value, place in zip(values, places, strict=False)
     )
-    return replace(marker, values=values)

@@ -45,7 +45,7 @@ class NextTimes:
     def no_event(self) -> Floats:
         """The probability that no other event comes."""
         distribution, end = self.distribution, self.distribution.model.end_class
-        if self._own_waits is not None and end is None:
+        if self._own_waits is not None and (end is None or self._own_waits.grid.can_end):
             return self._own_waits.never / np.maximum(self._own_waits.survival(self.elapsed), _TINY)
         if distribution.model.chain is not None or end is None:
             return self._states[:, distribution.states.ends].sum(axis=1)

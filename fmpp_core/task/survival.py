@@ -38,6 +38,14 @@ class SurvivalData:
             np.where(chosen, self.length, np.nan), self.is_censored & chosen, self.follow_up, self.entry
         )
 
+    def censoring_all_but(self, chosen: Bools) -> "SurvivalData":
+        """With the other rows' ends as censoring, as a cause-specific hazard sees them."""
+        competes = ~chosen & ~np.isnan(self.length)
+        follow_up = np.where(competes, self.length, self.follow_up)
+        return SurvivalData(
+            np.where(competes, np.nan, self.length), self.is_censored | competes, follow_up, self.entry
+        )
+
     @property
     def exit(self) -> Floats:
         """When each row left the risk set; NaN if it was never in it."""

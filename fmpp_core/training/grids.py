@@ -21,6 +21,7 @@ _QUANTILES = np.array([0.02, 0.05, *np.arange(1, 9) / 9])
 _GROWTH, _MAX_STEPS = 1.4, 14
 # An edge is dropped if it is this close to the one before, unless this share of the lengths lies between.
 _CLOSE, _DENSE = 1.15, 0.04
+_JUST_BELOW = 0.99
 # With fewer lengths, an interval's points are spread evenly, and a narrow interval is merged with the next.
 _MIN_LENGTHS = 5
 # The last bin gets an exponential tail if more than this share of it outlasted the horizon.
@@ -46,6 +47,7 @@ def choose_edges(data: SurvivalData, bins: DurationBins, time_scale: float, limi
         last = _rounded(reach, bins.unit, np.floor if data.is_censored.any() else np.ceil)
         candidates = {_rounded(each, bins.unit, np.ceil) for each in wanted if each < last}
         edges |= _thinned(sorted(each for each in candidates if each < last), {*required, last}, data)
+    edges |= _below_ties(sorted(edges | required), data, bins.unit)
     found = np.array(sorted(each for each in edges | required if limit is None or each <= limit))
     return found[np.diff(found, prepend=-1.0) > found * (SLACK - 1)] if len(found) else np.array([time_scale])
 
@@ -146,6 +148,19 @@ def _thinned(candidates: list[float], required: set[float], data: SurvivalData) 
         if is_tied or (is_apart(before, edge) and (after > _CLOSE * edge * SLACK or is_apart(edge, after))):
             kept.add(edge)
     return kept
+
+
+def _below_ties(edges: list[float], data: SurvivalData, unit: str) -> set[float]:
+    """Edges that give many tied lengths an interval of their own, since a fixed term has no spread."""
+    lengths, found = np.sort(data.length[data.length > 0]), set()
+    for low, high in pairwise([0.0, *edges]):
+        below = _rounded(_JUST_BELOW * high, unit, np.floor)
+        others, _, tied = np.diff(
+            np.searchsorted(lengths, [low * SLACK, below * SLACK, high / SLACK, high * SLACK])
+        )
+        if tied >= _DENSE * len(lengths) and min(others, tied) >= _MIN_LENGTHS:
+            found.add(below)
+    return found
 
 
 def _block_means(values: Floats, cumulative: Floats) -> Floats:

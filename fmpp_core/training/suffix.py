@@ -12,6 +12,7 @@ from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.model.suffix import HazardLink, Logits, OutcomeLink, SuffixModel
+from fmpp_core.model.time_grid import Never
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.solvers import Penalty, Problem, solve
 from fmpp_core.task.examples import Task
@@ -47,8 +48,13 @@ def with_suffix(
     data = _TrainingData(model, task, events, matrix, _NO_EDGES, seed, lam, threads)
     wait = None
     if seen.has_separate_waits and not ALL_FAMILIES[table.family].chained:
-        waits = seen.waits.take(events)
-        wait = data.fit_hazards(waits, may_never_end=seen.is_censored)
+        # A sequence that has ended is a wait that goes on for as long as it is watched.
+        waits = replace(
+            seen.waits, follow_up=seen.follow_up if seen.is_censored else seen.waits.follow_up
+        ).take(events)
+        wait = data.fit_hazards(
+            waits, "always" if seen.idle_limit else "plateau" if seen.is_censored else "no"
+        )
         edges = edges if wait is None else wait.grid.edges[:-1]
     edges = edges[:: -(-len(edges) // _MAX_WAIT_EDGES) or 1]
     counts = np.bincount(data.current, minlength=data.n_values + 1)
@@ -108,13 +114,22 @@ class _TrainingData:
         values = csr_array((np.ones(len(known)), (known, self.current[known])), shape=shape)
         return hstack([self.matrix, values, self.steps.matrix(self.current, self.waits)], format="csr")
 
-    def fit_hazards(self, lengths: SurvivalData, may_never_end: bool = False) -> HazardLink | None:
-        """None if no length was seen to end."""
+    def fit_hazards(
+        self, lengths: SurvivalData, never: Never = "no", of_interest: Bools | None = None
+    ) -> HazardLink | None:
+        """None if no length was seen to end. With competing risks, the grid describes those `of_interest`."""
         if np.isnan(lengths.length).all():
             return None
         bins, scale = replace(self.task.bins, edges=()), self.task.time_scale
-        grid = fine_grid(lengths, choose_edges(lengths, bins, scale, None), bins, scale)
-        grid = replace(grid, never="plateau" if may_never_end else "no")
+        own = (
+            lengths
+            if of_interest is None or not of_interest.any()
+            else lengths.censoring_all_but(of_interest)
+        )
+        edges = choose_edges(own, bins, scale, None)
+        grid = replace(fine_grid(lengths, edges, bins, scale), never=never)
+        if of_interest is not None:
+            grid = replace(grid, points=fine_grid(lengths.only(of_interest), edges, bins, scale).points)
         targets = lengths.hazard_targets(grid.edges[: grid.n_fitted])
         widths, first = (grid.edges - grid.starts)[: grid.n_fitted], self.matrix.shape[1]
 
@@ -140,7 +155,9 @@ class _TrainingData:
         lengths, occurred = time_to_outcome(seen, outcome)
         lengths, occurred, time = lengths.take(self.events + 1), occurred[self.events + 1], None
         if seen.is_censored or outcome.within is not None:
-            time = self.fit_hazards(lengths, may_never_end=seen.is_censored and seen.idle_limit is None)
+            time = self.fit_hazards(
+                lengths, "plateau" if seen.is_censored and not seen.idle_limit else "no", occurred
+            )
         # Given the time, the cause needs no weights for censoring.
         ended = np.flatnonzero(~np.isnan(lengths.length))
         if not len(ended):

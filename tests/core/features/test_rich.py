@@ -51,6 +51,11 @@ def test_the_columns_of_a_worked_example():
         "hour = 13",
         "weekday = Monday",
         "weekday = Monday & hours = 12 to 17",
+        "current ward = a & time elapsed = about 5.6 hours",
+        "current ward = a & last gap = about 7.8 hours",
+        "current ward = a & its visit = about 2",
+        "current ward = a & hour = 13",
+        "current ward = a & weekday = Monday",
     ]
     expected |= dict.fromkeys(ones, 1.0) | {
         "log count of ward = a": np.log(2),
@@ -58,6 +63,39 @@ def test_the_columns_of_a_worked_example():
         "log events so far": np.log(3),
     }
     assert columns_at(Task(log, HOURS, 4.0), 2) == pytest.approx(expected)
+
+
+def test_a_covariate_is_paired_with_the_current_value_and_with_its_own_past():
+    frame = pd.DataFrame({"id": [1, 2, 2, 2, 2, 2], "time": range(6), "ward": "a", "nurse": [*"YXXYX", ""]})
+    log = EventLog.from_frame(
+        frame, id="id", time="time", markers=["ward"], covariates={"categorical": ["nurse"]}
+    )
+    found = [
+        {
+            name.removeprefix("current ward = a & nurse = ")
+            for name in columns_at(Task(log, HOURS, 4.0), event)
+            if "nurse" in name
+        }
+        for event in range(1, 6)
+    ]
+    assert found == [
+        {"X"},
+        {"X", "(as before)"},
+        {"Y", "(new to the sequence)"},
+        {"X", "(back again)"},
+        set(),
+    ]
+
+
+def test_a_covariate_whose_effect_depends_on_the_current_value_is_learned_in_any_spelling():
+    random = np.random.default_rng(0)
+    ward, shift = random.choice(["a", "b"], 600), random.choice(["day", "night"], 600)
+    first = pd.DataFrame({"id": range(600), "time": 0, "ward": ward, "shift": shift})
+    second = first.assign(time=1, ward=np.where((ward == "a") == (shift == "day"), "x", "y"))
+    roles = {"id": "id", "time": "time", "markers": ["ward"], "covariates": {"categorical": ["shift"]}}
+    model = FactorialPointProcess(n_jobs=1).fit(EventLog.from_frame(pd.concat([first, second]), **roles))
+    table = model.predict(EventLog.from_frame(first.assign(shift=first["shift"].str.upper()), **roles), top=1)
+    assert table.loc[table["marker"] == "ward", "value"].tolist() == second["ward"].tolist()
 
 
 @pytest.fixture(scope="module")
