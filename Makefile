@@ -6,7 +6,7 @@ PINNED := --no-deps -r requirements.txt -e .
 # Compiling every library takes minutes, so Python is left to cache the modules that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo ui test test-quick lint bench install pins
+.PHONY: demo ui test test-quick lint bench bench-forecasting install pins
 
 demo: install
 	$(BIN)/fmpp run
@@ -40,6 +40,12 @@ bench: install
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.footprint
 	$(BIN)/python -m benchmarks.pipeline $(foreach log,careers helpdesk sepsis,"$(FMPP_DATA)/../projects/$(log).toml")
+
+# It is slow, and resumes from what WORK holds. ARGS passes options, like --folds 0.
+WORK := .venv/forecasting
+bench-forecasting: install
+	$(PIP) lightgbm
+	$(BIN)/python -m benchmarks.forecasting "$(FMPP_DATA)/../benchmark" "$(WORK)" $(ARGS)
 
 install: .venv/installed
 
