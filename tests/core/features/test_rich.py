@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fmpp_core import FactorialPointProcess
+from fmpp_core import EventLog, FactorialPointProcess
 from fmpp_core.features.encoder import Encoder
 from fmpp_core.features.rich import rich_columns
 from fmpp_core.features.table import FeatureTable
