@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from fmpp_core.events.log import ABSENT_END, EventLog
 from fmpp_core.events.truncation import as_of
 from fmpp_core.parsing.cells import some_rows
 from fmpp_pipeline.serving.columns import EVENTS, InputColumns
+from fmpp_pipeline.serving.dates import with_dates_as_text
 from fmpp_pipeline.serving.enforcement import lift_enforcement
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
 from fmpp_pipeline.serving.notation import Notation, options_of
@@ -33,24 +34,62 @@ _IN_SERVER = "_MLFLOW_IS_IN_SERVING_ENVIRONMENT"
 
 @dataclass(frozen=True)
 class RequestParams:
-    """A request's params, which are the options of `fmpp predict`."""
+    """A request's params, which are the options of `fmpp predict`, and `explain`."""
 
     top: int = 3
     at: str | None = None
     coverage: float | None = None
     joint: bool = False
     expected_duration: bool = False
+    time: str | None = None
+    # MLflow needs a list as the default. An empty one means those of `predict_time`.
+    quantiles: list[float] = field(default_factory=list)
+    deadline: float | None = None
+    outcomes: bool = False
+    path: bool = False
+    seed: int | None = None
+    explain: str | None = None
 
     def method(self, estimator: FactorialPointProcess) -> Callable[..., pd.DataFrame]:
-        if self.joint + self.expected_duration + (self.coverage is not None) > 1:
-            raise InputError(
-                "`joint`, `coverage` and `expected_duration` each give a table of their own. Choose one."
-            )
+        self._check()
+        if self.time is not None:
+            levels: dict[str, Any] = {"quantiles": self.quantiles} if self.quantiles else {}
+            return partial(estimator.predict_time, until=self.time, **levels)
+        if self.deadline is not None:
+            return partial(estimator.predict_deadline, deadline=self.deadline)
+        if self.outcomes:
+            return estimator.predict_outcomes
+        if self.path:
+            return partial(estimator.predict_path, seed=self.seed or 0)
+        if self.explain is not None:
+            return partial(estimator.explain, about=self.explain)
         if self.expected_duration:
             return estimator.predict_duration
         if self.coverage is not None:
             return partial(estimator.predict_set, coverage=self.coverage)
         return partial(estimator.predict_joint if self.joint else estimator.predict, top=self.top)
+
+    def _check(self) -> None:
+        tables = {
+            "`joint`": self.joint,
+            "`coverage`": self.coverage is not None,
+            "`expected_duration`": self.expected_duration,
+            "`time`": self.time is not None,
+            "`deadline`": self.deadline is not None,
+            "`outcomes`": self.outcomes,
+            "`path`": self.path,
+            "`explain`": self.explain is not None,
+        }
+        if len(given := [name for name, is_given in tables.items() if is_given]) > 1:
+            raise InputError(
+                f"{', '.join(given[:-1])} and {given[-1]} each give a table of their own. Choose one."
+            )
+        if self.quantiles and self.time is None:
+            raise InputError('`quantiles` needs `time`. Set it to "stay", "next" or "end".')
+        if self.seed is not None and not self.path:
+            raise InputError("`seed` needs `path`: no other table is drawn at random.")
+        if self.seed is not None and self.seed < 0:
+            raise InputError(f"`seed` must be 0 or more; got {self.seed}.")
 
 
 @dataclass(frozen=True)
@@ -92,7 +131,8 @@ class Forecaster:
         # A client never sees the server's warnings, and MLflow's answer has no place for them but the table.
         if lost and in_server:
             table[f"{WARNING} (fmpp)" if WARNING in table else WARNING] = " ".join(lost)
-        return table
+        # MLflow's JSON would spell a missing date "NaT".
+        return with_dates_as_text(table) if in_server else table
 
     def _read(self, frames: dict[str, pd.DataFrame]) -> tuple[EventLog, list[str]]:
         roles, side_roles = self.input["events"], self.input["tables"]

@@ -20,7 +20,18 @@ from fmpp_pipeline.serving.first_format import check_first_format
 from fmpp_pipeline.serving.notation import Notation, options_of
 
 # fmpp itself is not listed: an installer would look that name up in a public index, where it is not ours.
-_REQUIREMENTS = ("joblib", "mlflow", "numba", "numpy", "pandas", "pyarrow", "scikit-learn", "scipy", "tzdata")
+_REQUIREMENTS = (
+    "joblib",
+    "mlflow",
+    "numba",
+    "numpy",
+    "pandas",
+    "pyarrow",
+    "rapidfuzz",
+    "scikit-learn",
+    "scipy",
+    "tzdata",
+)
 
 
 def describe_input(project: Project) -> dict[str, Any]:

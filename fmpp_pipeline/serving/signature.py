@@ -16,6 +16,13 @@ _PARAMS = {
     "coverage": "double",
     "joint": "boolean",
     "expected_duration": "boolean",
+    "time": "string",
+    "quantiles": "double",
+    "deadline": "double",
+    "outcomes": "boolean",
+    "path": "boolean",
+    "seed": "long",
+    "explain": "string",
 }
 
 
@@ -32,7 +39,10 @@ def signature_of(columns: Sequence[str], tables: Sequence[str]) -> ModelSignatur
     return ModelSignature(
         Schema([*inputs]),
         Schema([ColSpec(kind, name) for name, kind in _OUTPUTS.items()]),
-        ParamSchema(
-            [ParamSpec(name, kind, getattr(RequestParams(), name)) for name, kind in _PARAMS.items()]
-        ),
+        ParamSchema([_param(name, kind) for name, kind in _PARAMS.items()]),
     )
+
+
+def _param(name: str, kind: str) -> ParamSpec:
+    default = getattr(RequestParams(), name)
+    return ParamSpec(name, kind, default, (-1,) if isinstance(default, list) else None)
