@@ -24,6 +24,7 @@ from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, build_log, roles_of
 from fmpp_pipeline.readers.sources import errors_prefixed
 from fmpp_pipeline.readers.summary import bin_counts, describe, status_counts
+from fmpp_pipeline.readers.targets import check_targets
 from fmpp_pipeline.report.censoring import idle_limit_note, idle_limits
 from fmpp_pipeline.tracking.backup import load_backup
 from fmpp_pipeline.tracking.registry import Registry
@@ -63,6 +64,7 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
         reusable=never,
     )
     def duration_marker(log: EventLog, tracker: dg.ResourceParam[Tracker]) -> dg.Output[Task]:
+        check_targets(project, log)
         given = project.duration.bins
         frozen = _frozen_edges(tracker.registry, log.unit) if given is None else None
         with errors_prefixed(project.events.origin):

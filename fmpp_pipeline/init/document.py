@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from fmpp_core.events.log import EventLog
+from fmpp_core.events.status import finished_sequences
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.spelling import printable
+from fmpp_core.task.suffixes import has_ends
 from fmpp_pipeline.config.project import FORMAT_VERSION, EventsSection
 from fmpp_pipeline.config.toml_values import toml_value
 from fmpp_pipeline.init.propose import Proposal
@@ -56,6 +58,7 @@ def write_document(proposal: Proposal, path: str) -> str:
         lines += _comment(f"Left out ({reason}): {_names(names)}.")
     if tables["evaluation"]:
         lines += ["", "[evaluation]", *_settings(tables["evaluation"])]
+    lines += _forecast_examples(log)
     lines += ["", "[model]", '# solvers = ["lr"]  # for a quicker run: "admm" reaches the same minimum']
     lines += ["", "[retrain]", '# cron = "0 3 * * *"  # while `fmpp ui` runs; a changed file retrains too']
     lines += ["# keep = 30  # versions and runs; without it, the home only grows"]
@@ -76,6 +79,31 @@ def _optional_settings(events: dict[str, Any], log: EventLog) -> list[str]:
         if empty := int(np.count_nonzero(marker.codes == UNKNOWN)):
             lines.append(f'# fill.{toml_value(name)} = "none"  # if its {empty:,} empty cells mean something')
     return lines
+
+
+def _forecast_examples(log: EventLog) -> list[str]:
+    """A deadline and an outcome that suit the log, commented out."""
+    if not has_ends(log):
+        return []
+    last, finished = log.last_events, finished_sequences(log)
+    lengths = log.time[last] + np.nan_to_num(log.duration[last])
+    typical = toml_value(float(f"{np.median(lengths[finished] if finished.any() else lengths):.2g}") or 1.0)
+    lines = ["", "# [forecast]"]
+    lines.append(f"# deadline = {typical}  # {log.unit} from the first event: will it be unfinished then?")
+    if log.learns_from_last and (value := _example_outcome(log)) is not None:
+        lines += ["", "# [outcomes.example]  # any name: will one of these values turn up later?"]
+        lines += [f"# marker = {toml_value(log.markers[0].name)}", f"# values = {toml_value([value])}"]
+        lines.append(f"# within = {typical}  # {log.unit} from the forecast; without it, before the end")
+    return lines
+
+
+def _example_outcome(log: EventLog) -> str | None:
+    """The first marker's value that turns up after the first event in closest to a quarter of sequences."""
+    marker = log.markers[0]
+    later = np.delete(np.column_stack([log.sequence, marker.codes]), log.offsets[:-1], axis=0)
+    pairs = np.unique(later[later[:, 1] != UNKNOWN], axis=0)
+    codes, counts = np.unique(pairs[:, 1], return_counts=True)
+    return marker.values[codes[np.abs(counts - log.n_sequences / 4).argmin()]] if len(codes) else None
 
 
 def _settings(values: dict[str, Any]) -> list[str]:

@@ -129,6 +129,7 @@ def check(
     from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.readers.summary import caveats, describe, excess_set_aside
+    from fmpp_pipeline.readers.targets import check_targets
 
     loaded = chosen_project(project, events, home)
     log = read_log(loaded)
@@ -142,6 +143,7 @@ def check(
         terminal.print_facts(describe(log))
     if excess := excess_set_aside(log, loaded.events.max_set_aside):
         terminal.say(f"Warning: `fmpp run` will stop. {excess}")
+    check_targets(loaded, log)
 
 
 def fetch(
