@@ -255,6 +255,11 @@ class Project(TomlSection):
         """The project for forecasts, whose rows need no column that only training reads."""
         return self.model_copy(update={"evaluation": self.evaluation.model_copy(update={"group": None})})
 
+    def exported_at(self, observed_until: str) -> Self:
+        """The project for an export that was cut off at another time."""
+        events = self.events.model_copy(update={"observed_until": observed_until})
+        return self.model_copy(update={"events": events})
+
     @property
     def slug(self) -> str:
         """The name in a form that is safe for folders, Dagster and MLflow. Two names never share one."""

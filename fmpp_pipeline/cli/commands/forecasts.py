@@ -1,5 +1,6 @@
-"""Commands that forecast with the champion."""
+"""Commands that forecast with the champion, and score it."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from fmpp_core import EventLog, FactorialPointProcess
+    from fmpp_pipeline.config.project import Project
 
 At = Annotated[
     str | None, typer.Option("--at", metavar="TIME", help="Forecast as of this time, ignoring later events.")
@@ -39,22 +41,63 @@ def predict(
     expected: Annotated[
         bool, typer.Option("--expected-duration", help="Give the current stay's expected length.")
     ] = False,
+    time: Annotated[
+        str | None,
+        typer.Option(
+            "--time", metavar="stay|next|end", help="Give the time until the stay's end, next event or end."
+        ),
+    ] = None,
+    quantiles: Annotated[
+        list[str] | None,
+        typer.Option("--quantiles", metavar="LEVELS", help="The quantiles of --time. Default: 0.1,0.5,0.9."),
+    ] = None,
+    deadline: Annotated[
+        float | None,
+        typer.Option(
+            "--deadline", help="Give the probability of being unfinished this long after the first event."
+        ),
+    ] = None,
+    outcomes: Annotated[bool, typer.Option("--outcomes", help="Give each outcome's probability.")] = False,
+    path: Annotated[bool, typer.Option("--path", help="Give the likeliest rest of each sequence.")] = False,
+    seed: Annotated[int | None, typer.Option("--seed", min=0, help="Seeds --path. Default: 0.")] = None,
     output: Output = None,
 ) -> None:
-    """Print the champion's forecast of each running sequence's next event, as CSV."""
-    if joint + expected + (coverage is not None) > 1:
-        raise InputError(
-            "--joint, --coverage and --expected-duration each give a table of their own. Choose one."
-        )
-    model, log = _champion_and_log(project, events, home)
+    """Print the champion's forecast for each running sequence, as CSV. By default, of its next event."""
+    _require_one_table(
+        {
+            "--joint": joint,
+            "--coverage": coverage is not None,
+            "--expected-duration": expected,
+            "--time": time is not None,
+            "--deadline": deadline is not None,
+            "--outcomes": outcomes,
+            "--path": path,
+        }
+    )
+    if quantiles and time is None:
+        raise InputError("--quantiles needs --time. Add --time stay, --time next or --time end.")
+    if seed is not None and not path:
+        raise InputError("--seed needs --path: no other table of `fmpp predict` is drawn at random.")
+    levels = [_levels(quantiles)] if quantiles else []
+    loaded = chosen_project(project, events, home)
+    model, log = _champion_and_log(loaded, home)
     if joint:
         table = model.predict_joint(log, top, at=at)
+    elif coverage is not None:
+        table = model.predict_set(log, coverage, at=at)
     elif expected:
         table = model.predict_duration(log, at=at)
+    elif time is not None:
+        table = model.predict_time(log, time, *levels, at=at)
+    elif deadline is not None:
+        table = model.predict_deadline(log, deadline, at=at)
+    elif outcomes:
+        table = model.predict_outcomes(log, at=at)
+        _warn_of_unlearned_outcomes(loaded, model)
+    elif path:
+        table = model.predict_path(log, seed or 0, at=at)
     else:
-        table = (
-            model.predict(log, top, at=at) if coverage is None else model.predict_set(log, coverage, at=at)
-        )
+        table = model.predict(log, top, at=at)
     _write_table(table, output)
 
 
@@ -64,11 +107,67 @@ def explain(
     events: EventsFile = None,
     home: HomeFolder = DEFAULT_HOME,
     at: At = None,
+    time: Annotated[
+        bool, typer.Option("--time", help="Explain what makes it slower or faster than usual.")
+    ] = False,
+    outcomes: Annotated[
+        bool, typer.Option("--outcomes", help="Explain what makes each outcome likelier.")
+    ] = False,
     output: Output = None,
 ) -> None:
     """Print each feature's contribution to one sequence's forecast, as CSV. They add up to each score."""
-    model, log = _champion_and_log(project, events, home)
-    _write_table(model.explain(log, id, at=at), output)
+    from fmpp_pipeline.cli.explanation import summarise
+
+    _require_one_table({"--time": time, "--outcomes": outcomes})
+    loaded = chosen_project(project, events, home)
+    model, log = _champion_and_log(loaded, home)
+    about = "time" if time else "outcomes" if outcomes else "markers"
+    _write_table(model.explain(log, id, at=at, about=about), output)
+    if outcomes:
+        _warn_of_unlearned_outcomes(loaded, model)
+    elif not time:
+        for line in summarise(model, log, id, at):
+            terminal.say(line)
+
+
+def evaluate(
+    project: ProjectFile = None,
+    events: EventsFile = None,
+    home: HomeFolder = DEFAULT_HOME,
+    deadline: Annotated[
+        float | None,
+        typer.Option(help="The deadline to score. Default: the project's, or the sequences' median length."),
+    ] = None,
+    observed_until: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="When --events was exported, in place of the project's setting."),
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Print the champion's scores on other events, beside a baseline's, as CSV."""
+    from fmpp_core.estimator import model_of
+    from fmpp_core.prediction.suffix_tables import end_of, suffix_of
+    from fmpp_pipeline.cli.overlap import overlap_warning
+
+    loaded = chosen_project(project, events, home)
+    if observed_until is not None:
+        loaded = loaded.exported_at(observed_until)
+    try:
+        model, log = _champion_and_log(loaded, home, with_groups=True)
+    except InputError as error:
+        if observed_until is None and "`observed_until` is" in str(error):
+            raise InputError(f"{error} With `fmpp evaluate`, use --observed-until.") from None
+        raise
+    deadline = loaded.forecast.deadline if deadline is None else deadline
+    _write_table(model.evaluate(log, deadline), output)
+    try:
+        (suffix_of if deadline is None else end_of)(model_of(model))
+    except InputError as error:
+        terminal.say(f"Warning: Some scores are missing. {error}")
+    else:
+        _warn_of_unlearned_outcomes(loaded, model)
+    if warning := overlap_warning(Home.open(home), loaded, model_of(model), log):
+        terminal.say(f"Warning: {warning}")
 
 
 def simulate(
@@ -87,7 +186,7 @@ def simulate(
     output: Output = None,
 ) -> None:
     """Print simulated future events, or expected counts at a horizon, as CSV."""
-    model, log = _champion_and_log(project, events, home)
+    model, log = _champion_and_log(chosen_project(project, events, home), home)
     options = {"seed": seed} if draws is None else {"seed": seed, "draws": draws}
     if horizon is None:
         _write_table(model.simulate(log, steps, at=at, **options), output)
@@ -95,8 +194,29 @@ def simulate(
         _write_table(model.expected_counts(log, horizon, at=at, **options), output)
 
 
+def _require_one_table(flags: dict[str, bool]) -> None:
+    if len(given := [flag for flag, is_given in flags.items() if is_given]) > 1:
+        raise InputError(
+            f"{', '.join(given[:-1])} and {given[-1]} each give a table of their own. Choose one."
+        )
+
+
+def _levels(quantiles: list[str]) -> list[float]:
+    text = ",".join(quantiles)
+    try:
+        levels = [float(each) for each in text.split(",")]
+    except ValueError:
+        levels = []
+    if not levels or not all(0 < each < 1 for each in levels):
+        raise InputError(
+            f"--quantiles is {text!r}. Write numbers between 0 and 1 with commas between them, like "
+            "0.1,0.5,0.9."
+        )
+    return levels
+
+
 def _champion_and_log(
-    project: Path | None, events: Path | None, home: Path
+    project: "Project", home: Path, with_groups: bool = False
 ) -> tuple["FactorialPointProcess", "EventLog"]:
     from fmpp_core.events.log import ABSENT_END
     from fmpp_pipeline.readers.events import read_log
@@ -104,21 +224,38 @@ def _champion_and_log(
     from fmpp_pipeline.readers.summary import caveats
     from fmpp_pipeline.tracking.champion import load_champion
 
-    loaded = chosen_project(project, events, home)
-    if reason := being_written(loaded):
+    if reason := being_written(project):
         terminal.say(f"Warning: {reason} The forecast is from what it holds now.")
-    log = read_log(loaded.without_group())
+    try:
+        log = read_log(project if with_groups else project.without_group())
+    except InputError as error:
+        if not with_groups or project.evaluation.group is None:
+            raise
+        log = read_log(project.without_group())
+        terminal.say(f"Warning: The intervals take no account of groups. {error}")
     for note in caveats(log):
         if not note.startswith(ABSENT_END):
             terminal.say(note)
-    return load_champion(Home.open(home), loaded), log
+    return load_champion(Home.open(home), project), log
+
+
+def _warn_of_unlearned_outcomes(project: "Project", model: "FactorialPointProcess") -> None:
+    from fmpp_core.estimator import model_of
+    from fmpp_pipeline.serving.outcomes import about_unlearned, unlearned_outcomes
+
+    if names := unlearned_outcomes(project, model_of(model)):
+        terminal.say(f"Warning: {about_unlearned(names)}")
 
 
 def _write_table(table: "pd.DataFrame", output: Path | None) -> None:
     from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+    from fmpp_pipeline.serving.dates import with_dates_as_text
 
+    table = with_dates_as_text(table)
     if output is None:
         terminal.print_csv(table, digits=12)
+        # What is said next must follow the table in a terminal.
+        sys.stdout.flush()
         return
     try:
         output.write_bytes(to_spreadsheet_csv(table))
@@ -126,4 +263,4 @@ def _write_table(table: "pd.DataFrame", output: Path | None) -> None:
         raise InputError(f"{output} cannot be written ({error.strerror}). Choose another --output.") from None
 
 
-COMMANDS = (predict, explain, simulate)
+COMMANDS = (predict, explain, simulate, evaluate)

@@ -1,0 +1,47 @@
+"""Which of a log's examples the champion was trained on, since they flatter its scores."""
+
+from contextlib import suppress
+
+from fmpp_core import storage
+from fmpp_core.errors import InputError, ServiceError
+from fmpp_core.events.log import EventLog
+from fmpp_core.model.fitted import FittedModel
+from fmpp_core.prediction.context import with_known_markers
+from fmpp_core.promotion.record import RECORD_FORMAT, TrainingRecord
+from fmpp_core.task.examples import Task
+from fmpp_pipeline.config.faults import translated_errors
+from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.config.settings import load_settings
+from fmpp_pipeline.tracking.backup import load_backup
+from fmpp_pipeline.tracking.registry import TRAINING_RECORD, Registry
+from fmpp_pipeline.tracking.store import MlflowStore, database
+
+
+def overlap_warning(home: Home, project: Project, champion: FittedModel, log: EventLog) -> str | None:
+    if (record := _training_record(home, project)) is None:
+        return (
+            "The champion has no record of its training, so fmpp cannot tell whether it saw these examples."
+        )
+    known = with_known_markers(champion, log).in_unit(champion.bins.unit)
+    task = Task(known, champion.bins, champion.time_scale)
+    if not (seen := len(task.events) - len(record.new_examples(task))):
+        return None
+    return (
+        f"{seen:,} of the {len(task.events):,} examples match ones that the champion was trained on, which "
+        "flatters the scores. For fair ones, give --events a file of other sequences."
+    )
+
+
+def _training_record(home: Home, project: Project) -> TrainingRecord | None:
+    """From the registry, or else from the champion's backup."""
+    version = None
+    with suppress(InputError, ServiceError), translated_errors(home):
+        if load_settings(home).mlflow_server or database(home).exists():
+            registry = Registry(MlflowStore(home), project.slug)
+            if (version := registry.champion()) and (record := registry.training_record(version)):
+                return record
+    if backup := load_backup(home, project.slug, version):
+        with suppress(InputError):
+            return storage.load(TrainingRecord, backup.folder / TRAINING_RECORD, RECORD_FORMAT)
+    return None
