@@ -21,7 +21,13 @@ def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
     models = [(family, f"{family}_{solver}") for family in families for solver in ("lr", "admm")]
     families, models = (*families, "rich"), [*models, ("rich", "rich_lr")]
     answers = ["predictions", "joint_predictions", "prediction_sets", "expected_durations"]
-    answers += ["explanations", "simulated_futures"]
+    answers += [
+        "explanations",
+        "simulated_futures",
+        "predicted_times",
+        "predicted_paths",
+        "time_explanations",
+    ]
     examples = {"duration_marker", "folds"}
     scored = {"duration_marker", "baselines", *(f"evaluation_{name}" for _, name in models)}
     assert parents == {
