@@ -27,7 +27,14 @@ from fmpp_pipeline.serving.package import fit_input, save_package
 from fmpp_pipeline.tracking.backup import keep_backup
 from fmpp_pipeline.tracking.history import BASELINE_LOSS
 from fmpp_pipeline.tracking.registry import DECISION, REASON, ModelVersion, Registry
-from fmpp_pipeline.tracking.results import Baselines, Challenger, Champion, Evaluation, without_nan
+from fmpp_pipeline.tracking.results import (
+    Baselines,
+    Challenger,
+    Champion,
+    CrossValidatedSuffix,
+    Evaluation,
+    without_nan,
+)
 from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers
@@ -61,7 +68,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         "challenger",
         "results",
         "The model with the best held-out joint log-loss, as fitted on all the data, against the champion.",
-        scored_inputs(project),
+        {**scored_inputs(project), "suffix": "suffix_model"},
         untracked={"raw": "raw_events"},
         settings=[roles_of(project), project.evaluation],
         reusable=partial(_is_reusable, project),
@@ -72,16 +79,16 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         task: Task,
         raw: RawEvents,
         baselines: Baselines,
+        suffix: CrossValidatedSuffix,
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
         **evaluations: Evaluation,
     ) -> Iterator[dg.Output[Challenger]]:
         ranking = rank([evaluations[name] for name in candidates(project)], baselines.evaluations)
         best, registry, seed = ranking.best, tracker.registry, project.evaluation.seed
-        assert best.model is not None
         design = f"{project.evaluation.folds} folds by {project.evaluation.split}"
         design += f" in groups of {task.log.groups.name}" if task.log.groups else ""
-        candidate = Candidate(best.model, task, best.scores, design, seed)
+        candidate = Candidate(suffix.model, task, best.scores, design, seed)
         with tracker.start(context, "challenger", task) as run:
             incumbent = registry.champion()
             outcome, drift = _compare_with_champion(registry, incumbent, candidate, workers)
@@ -92,7 +99,8 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
                 best.name, version.number, run.id, incumbent_version, outcome, drift, package_input
             )
             costs = {**best.costs, BASELINE_LOSS: ranking.best_baseline.metrics.log_loss[JOINT]}
-            run.log_model(best.model, theta_heat_map(best.model, "png"))
+            run.log_model(suffix.model, theta_heat_map(suffix.model, "png"))
+            run.log_suffix(suffix)
             run.log_decision(found)
             run.log_scores(best.metrics, [], costs)
             metadata = {

@@ -32,6 +32,7 @@ _KINDS: dict[str, Any] = {
     "tuning": results.Tuning,
     "cross_fit": results.CrossValidatedFits,
     "evaluation": results.Evaluation,
+    "suffix": results.CrossValidatedSuffix,
     "skipped": results.Skipped,
     "baselines": results.Baselines,
     "challenger": results.Challenger,
@@ -70,6 +71,10 @@ class AssetStore(dg.IOManager):
         if not (context.definition_metadata or {}).get(UNRECORDED):
             self._steps[context.op_def.name].inputs[name] = record.fingerprint
         return load_value(self._records, name, record)
+
+    def load(self, name: str) -> Any:
+        """The value of an upstream asset that is not an input, because it is not always needed."""
+        return load_value(self._records, name, self._records.current(name))
 
     def handle_output(self, context: dg.OutputContext, obj: Any) -> None:
         name, step = context.asset_key.path[-1], self._steps.pop(context.op_def.name)

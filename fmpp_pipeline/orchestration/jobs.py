@@ -9,6 +9,7 @@ from fmpp_pipeline.assets.models import model_assets
 from fmpp_pipeline.assets.project_asset import PROJECT_TAG, STUDY_JOB, TRAIN_JOB
 from fmpp_pipeline.assets.promotion import promotion_assets
 from fmpp_pipeline.assets.report import report_asset
+from fmpp_pipeline.assets.suffix import suffix_asset
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.orchestration.progress import ProgressListener
@@ -24,6 +25,7 @@ def build_definitions(
         *file_assets(project),
         *data_assets(project),
         *model_assets(project),
+        suffix_asset(project),
         report_asset(project, home),
         *promotion_assets(project),
         *forecast_assets(project),

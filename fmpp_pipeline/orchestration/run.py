@@ -12,7 +12,7 @@ from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.orchestration.progress import ProgressListener
-from fmpp_pipeline.tracking.results import Challenger, Champion, Report, without_nan
+from fmpp_pipeline.tracking.results import Challenger, Champion, CrossValidatedSuffix, Report, without_nan
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -22,6 +22,7 @@ class RunResult:
     """`warnings` are the findings of the checks that failed, by the asset and the check."""
 
     report: Report
+    suffix: CrossValidatedSuffix
     challenger: Challenger
     champion: Champion
     warnings: dict[str, str]
@@ -37,7 +38,7 @@ class RunResult:
             **without_nan(challenger.figures),
         }
         more = {"unchanged": self.was_unchanged, "promotion": promotion, "warnings": self.warnings}
-        return {**self.report.as_json(), **more}
+        return {**self.report.as_json(), "suffix": self.suffix.as_json(), **more}
 
 
 def run_job(
@@ -60,6 +61,7 @@ def run_job(
     (champion_event,) = (each for each in made if each.asset_key.path[-1] == "champion")
     return RunResult(
         report=result.asset_value([project.slug, "study_report" if name == STUDY_JOB else "report"]),
+        suffix=result.asset_value([project.slug, "suffix_model"]),
         challenger=result.asset_value([project.slug, "challenger"]),
         champion=result.asset_value([project.slug, "champion"]),
         warnings=warnings,

@@ -3,18 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fmpp_core.arrays import Floats
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
+from fmpp_core.evaluation.suffix_scores import SuffixScores, scores_table
 from fmpp_core.events.log import JOINT
 from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.promotion.comparison import Comparison
 from fmpp_core.promotion.drift import Drift
 from fmpp_core.storage.codec import STORED_AS
+from fmpp_pipeline.tracking.names import snake_case, target_names
 
 PROMOTED, REJECTED = "promoted", "rejected"
 
@@ -84,6 +88,42 @@ class Evaluation:
             return {"seconds": self.seconds}
         sizes = ("parameters", "non_zero", "columns_kept", "iterations")
         return {"seconds": self.seconds, **{name: getattr(self.fits, name) for name in sizes}}
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidatedSuffix:
+    """The best candidate, `name`, fitted on all the data with its suffix, and the folds' pooled `scores`."""
+
+    name: str
+    model: FittedModel
+    scores: tuple[SuffixScores, ...]
+    deadline: float | None
+    seconds: float
+    run_id: str
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return scores_table(self.scores)
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Those that could be measured, by their names in MLflow."""
+        targets = [each.target.name for each in self.scores]
+        names, found = dict(zip(targets, target_names(targets), strict=True)), {}
+        for row in self.table.to_dict("records"):
+            name = f"{names[row['target']]}_{snake_case(row['metric'])}"
+            found |= {name: row["value"], f"{name}_baseline": row["baseline"]}
+        return {name: value for name, value in found.items() if math.isfinite(value)}
+
+    def as_json(self) -> dict[str, Any]:
+        targets = {
+            each.target.name: {"examples": len(each.target.examples), "horizon": each.target.horizon}
+            for each in self.scores
+        }
+        for row in self.table.to_dict("records"):
+            figures: Any = {key: row[key] for key in ("value", "low", "high", "baseline")}
+            targets[row["target"]][snake_case(row["metric"])] = figures
+        return {"model": self.name, "deadline": self.deadline, "targets": without_nan(targets)}
 
 
 @dataclass(frozen=True)
@@ -174,7 +214,7 @@ class Champion:
 def run_ids(value: object) -> list[str]:
     """The MLflow runs that an asset's value needs. A registered version's run goes with the version."""
     parts = value.evaluations if isinstance(value, Baselines) else [value]
-    tracked = CrossValidatedFits | Evaluation | Report
+    tracked = CrossValidatedFits | CrossValidatedSuffix | Evaluation | Report
     return [each.run_id for each in parts if isinstance(each, tracked)]
 
 

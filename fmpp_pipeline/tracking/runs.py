@@ -1,6 +1,5 @@
 """What an MLflow run records."""
 
-import re
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -14,8 +13,9 @@ from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.model.fitted import WITHIN_BIN, FittedModel
 from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+from fmpp_pipeline.tracking.names import metric_names
 from fmpp_pipeline.tracking.registry import DECISION, REASON
-from fmpp_pipeline.tracking.results import Challenger
+from fmpp_pipeline.tracking.results import Challenger, CrossValidatedSuffix
 from fmpp_pipeline.tracking.store import MlflowStore
 
 _MAX_HISTORY = 300
@@ -93,6 +93,11 @@ class MlflowRun:
         self._log({name: {0: value} for name, value in {**_flat(pooled), **costs}.items()})
         self._log(_by_fold([_flat(Metrics.of(fold)) for fold in folds]))
 
+    def log_suffix(self, suffix: CrossValidatedSuffix) -> None:
+        if suffix.deadline is not None:
+            self.log_parameters({"deadline": suffix.deadline})
+        self._log({name: {0: value} for name, value in suffix.figures.items()})
+
     def log_decision(self, challenger: Challenger) -> None:
         self._log({f"promotion/{name}": {0: value} for name, value in challenger.figures.items()})
         self.store.client.set_tag(self.id, DECISION, challenger.decision)
@@ -117,15 +122,6 @@ def link_names(model: FittedModel) -> dict[str, str]:
         # On a fine grid, the stay is tuned twice: for its bin, and for its interval within that.
         names.insert(1, WITHIN_BIN)
     return {f"link_{number}": name for number, name in enumerate(names, 1)}
-
-
-def metric_names(markers: Sequence[str]) -> list[str]:
-    """Markers as MLflow accepts them in a metric's name. Two that would look alike get their places added."""
-    plain = [re.sub(r"[^\w-]+", "_", marker)[:100] for marker in markers]
-    return [
-        name if name == marker or plain.count(name) == 1 else f"{name}.{place}"
-        for place, (marker, name) in enumerate(zip(markers, plain, strict=True), 1)
-    ]
 
 
 def _flat(metrics: Metrics) -> dict[str, float]:

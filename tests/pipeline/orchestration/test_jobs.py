@@ -38,7 +38,12 @@ def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
             for family, name in models
         },
         "baselines": examples,
-        "challenger": {"raw_events", *scored},
+        "suffix_model": {
+            *examples,
+            *(f"features_{family}" for family in families),
+            *(f"{kind}_{name}" for kind in ("model", "evaluation") for _, name in models),
+        },
+        "challenger": {"raw_events", "suffix_model", *scored},
         "report": {"challenger", *scored},
         "champion": {"challenger", "report"},
         **{name: {"sequences", "champion"} for name in answers},
