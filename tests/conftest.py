@@ -28,6 +28,7 @@ SLOW = (
     *(start for start in LONGEST_FIRST if start not in ("tests/pipeline/", "tests/core/promotion/")),
     "tests/core/solvers/test_installation.py",
     "tests/pipeline/assets/",
+    "tests/pipeline/cli/test_suffix_forecasts.py",
     "tests/pipeline/orchestration/",
     "tests/pipeline/serving/test_http.py",
 )

@@ -47,8 +47,8 @@ def ward_log(frame, **roles):
     return EventLog.from_frame(frame, id="id", time="time", **{"markers": ["ward"], **roles})
 
 
-def fitted(log, family="rich", lam=8.0, bins=EDGES):
-    return FactorialPointProcess(family, bins=bins, lam=lam, alpha=0.5, width=1.0, n_jobs=1).fit(log)
+def fitted(log, family="rich", lam=8.0, bins=EDGES, **more):
+    return FactorialPointProcess(family, bins=bins, lam=lam, alpha=0.5, width=1.0, n_jobs=1, **more).fit(log)
 
 
 def just_admitted(**roles):

@@ -10,6 +10,7 @@ import json
 import shutil
 from pathlib import Path
 
+import dagster as dg
 import mlflow
 import pandas as pd
 import pytest
@@ -18,7 +19,9 @@ from mlflow import MlflowClient
 from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.assets.store import load_value
 from fmpp_pipeline.config.home import Home
+from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.orchestration.instance import open_instance
+from fmpp_pipeline.orchestration.jobs import build_definitions
 from tests.pipeline.projects import fmpp
 from tests.pipeline.shortcuts import fast_settings
 from tests.released.interface import json_keys
@@ -93,6 +96,32 @@ def test_training_goes_on_against_the_old_champion_and_can_be_rolled_back(releas
 
     run("promote", f"{project}.toml", 2)
     assert_forecasts_as_released(project, 2)
+
+
+def test_an_old_champion_says_that_it_needs_retraining_and_leaves_the_newer_assets_empty(release):
+    for flags in (["--time", "next"], ["--deadline", 3], ["--outcomes"], ["--path"]):
+        outcome = fmpp("predict", "wards.toml", *flags, "--home", "home")
+        assert (outcome.status, "needs retraining" in outcome.err) == (2, True)
+    id = table("forecasts/wards_2_top.csv")["id"][0]
+    for words in (["explain", "wards.toml", id], ["evaluate", "wards.toml"]):
+        outcome = fmpp(*words, "--home", "home")
+        assert (outcome.status, outcome.err.count("needs retraining")) == (0, 1)
+    assert "examples match ones that the champion was trained on" in outcome.err
+
+    columns = {
+        "predicted_times": ["id", "until", "quantile", "remaining", "date"],
+        "predicted_paths": ["id", "step", "value"],
+        "time_explanations": ["id", "target", "forecast", "feature", "contribution"],
+    }
+    home = Home.open(Path("home"))
+    job = build_definitions(load_project(Path("wards.toml")), home).resolve_job_def("train")
+    result = job.execute_in_process(asset_selection=[dg.AssetKey(["wards", name]) for name in columns])
+    for event in result.get_asset_materialization_events():
+        assert "needs retraining" in event.materialization.metadata["notes"].value
+    records = AssetRecords(home, "wards")
+    for name, expected in columns.items():
+        stored = load_value(records, name, records.read(name))
+        assert (list(stored), len(stored)) == (expected, 0)
 
 
 def test_the_registered_packages_still_serve(release):

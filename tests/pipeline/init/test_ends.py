@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import pandas as pd
@@ -27,6 +28,19 @@ def test_ends_are_proposed_with_their_evidence_and_counted(tmp_path, export):
     assert (metadata["finished"].value, metadata["running"].value) == (over.sum(), (~over).sum())
 
 
+def test_the_examples_of_a_deadline_and_an_outcome_work_once_uncommented(tmp_path, export):
+    text, project = init(tmp_path, export)
+    assert not {"forecast", "outcomes"} & project.keys()
+    text = re.sub(r"(?m)^# (?=\[|(deadline|marker|values|within) = )", "", text)
+    (tmp_path / "log.toml").write_text(text, encoding="utf-8")
+    assert fmpp("check", tmp_path / "log.toml").status == 0
+    tickets = export.groupby("id").filter(lambda rows: rows["step"].iloc[-1] in ("Closed", "Cancelled"))
+    lengths = tickets.groupby("id")["time"].agg(lambda times: (times.max() - times.min()).total_seconds())
+    project = tomllib.loads(text)
+    assert project["forecast"]["deadline"] == pytest.approx(lengths.median() / 86400, rel=0.05)
+    assert project["outcomes"]["example"]["values"] == ["Wait"]
+
+
 def test_ends_after_is_proposed_where_many_go_quiet(tmp_path):
     text, project = init(tmp_path, dated(exported(tickets(QUIET), 400)), "--unit", "hours")
     assert 30 <= project["events"]["ends_after"] / 24 <= 80
@@ -37,6 +51,7 @@ def test_it_says_when_it_cannot_tell(tmp_path):
     text, project = init(tmp_path, tickets(n=100).drop(columns="time").assign(days=2.5))
     assert "ends" not in project["events"]
     assert "# Cannot tell which values end a sequence" in text
+    assert "deadline" not in text and "outcomes" not in text
 
 
 def test_a_closed_log_gets_no_ends(tmp_path):

@@ -48,7 +48,8 @@ class Packaged:
         )
         project = load_project(folder / "project.toml")
         raw = read_raw(project)
-        estimator = fitted(build_log(project, raw), family, lam=0.2)
+        outcomes = {each.name: each.as_dict() for each in project.named_outcomes}
+        estimator = fitted(build_log(project, raw), family, lam=0.2, outcomes=outcomes or None)
         save_package(folder / "model", project, estimator, raw)
         return cls(project, estimator, folder / "model")
 

@@ -169,11 +169,25 @@ def test_a_misspelt_table_is_refused(post):
         ({"coverage": 0.6}, "predict_set", {"coverage": 0.6}),
         ({"joint": True, "top": 2}, "predict_joint", {"top": 2}),
         ({"expected_duration": True}, "predict_duration", {}),
+        ({"explain": "time"}, "explain", {"about": "time"}),
     ],
 )
 def test_params_are_the_options_of_fmpp_predict(clinic, post, params, method, options):
     found = table_in(post({"inputs": request_for(*IDS), "params": params}))
     assert_same(found, clinic.expected(IDS, method, **options))
+
+
+def test_dates_are_text_with_their_offset(clinic, post):
+    params = {"time": "next", "quantiles": [0.25, 0.75]}
+    found = table_in(post({"inputs": request_for(*IDS), "params": params}))
+    expected = clinic.expected(IDS, "predict_time", quantiles=[0.25, 0.75])
+    assert found.pop("date").tolist() == [str(each.floor("s")) for each in expected.pop("date")]
+    assert_same(found, expected)
+
+
+def test_paths_are_served_by_the_bundled_code_alone(clinic, post):
+    found = table_in(post({"inputs": request_for(7), "params": {"path": True, "seed": 2}}))
+    assert_same(found, clinic.estimator.predict_path(clinic.log.take([clinic.log.ids.index("7")]), 2))
 
 
 def test_rows_set_aside_are_named_in_the_answer(clinic, post):
@@ -216,6 +230,8 @@ ROW = records(rows_of(clinic_events(), 7))[0]
         ({"inputs": [ROW], "params": {"top": 0}}, "`top` must be 1 or more"),
         ({"inputs": [ROW], "params": {"at": "soon"}}, "`at` is 'soon'"),
         ({"inputs": [ROW], "params": {"joint": True, "coverage": 0.5}}, "Choose one"),
+        ({"inputs": [ROW], "params": {"deadline": 30}}, "cannot say when a sequence will end"),
+        ({"inputs": [ROW], "params": {"outcomes": True}}, "trained without outcomes"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
