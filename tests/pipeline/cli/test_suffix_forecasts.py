@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -108,9 +109,9 @@ def test_predict_prints_the_champions_table(desk, model, log, arguments, method,
     assert_same(printed, getattr(model, method)(log, **options, at=EARLIER))
 
 
-@pytest.mark.filterwarnings("always::UserWarning")
 def test_dates_are_the_moment_plus_what_remains_as_at_reads_them(desk, log, tmp_path):
-    outcome = desk.fmpp("predict", "--time", "next")
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        outcome = desk.fmpp("predict", "--time", "next")
     assert "Warning: The family 'hp' forecasts the next time in only 4 bins" in outcome.err
     table = table_of(outcome)
     assert table["date"].str.fullmatch(r"2023-\d\d-\d\d \d\d:\d\d:\d\d\+05:30").all()

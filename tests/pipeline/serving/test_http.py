@@ -169,7 +169,7 @@ def test_a_misspelt_table_is_refused(post):
         ({"coverage": 0.6}, "predict_set", {"coverage": 0.6}),
         ({"joint": True, "top": 2}, "predict_joint", {"top": 2}),
         ({"expected_duration": True}, "predict_duration", {}),
-        ({"explain": "time"}, "explain", {"about": "time"}),
+        ({"explain": "markers"}, "explain", {}),
     ],
 )
 def test_params_are_the_options_of_fmpp_predict(clinic, post, params, method, options):

@@ -121,7 +121,7 @@ def test_the_requirements_cover_the_bundled_code_and_never_name_fmpp(copy):
         imported - {"fmpp_core", "fmpp_pipeline", *sys.stdlib_module_names},
         packages_distributions(),
     )
-    assert {name for name in foreign if not required & set(owners[name])} == set()
+    assert {name for name in foreign if not required & set(map(str.lower, owners[name]))} == set()
     assert not re.search(r"^\s*import fmpp", sources, re.MULTILINE)
     for name in ("requirements.txt", "conda.yaml", "python_env.yaml"):
         assert "fmpp" not in (copy / name).read_text()
