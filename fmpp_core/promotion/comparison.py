@@ -1,37 +1,32 @@
 """A challenger against the champion, on examples that neither was trained on."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.evaluation.cross_validation import tune_fold
-from fmpp_core.evaluation.intervals import MIN_CLUSTERS, Interval, effective_number, intervals
+from fmpp_core.evaluation.intervals import Interval, intervals
 from fmpp_core.evaluation.scores import Scores, score
-from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.promotion.record import TrainingRecord, joint_losses
+from fmpp_core.promotion.refits import (
+    FoldMap,
+    LossFunction,
+    has_enough_clusters,
+    refitted_losses,
+    resampling_groups,
+)
+from fmpp_core.promotion.suffix_comparison import TargetLosses, shared_targets, suffix_verdict, target_losses
 from fmpp_core.promotion.window import Window, distribution_of
 from fmpp_core.task.examples import Task
-from fmpp_core.task.folds import Folds, assign_folds
-from fmpp_core.training.fitting import fit_model
 
 # With fewer examples, an interval means little.
 MIN_EXAMPLES = 30
-_BLOCKS = 15
-_MAX_PARTS = 10
 # Two solvers of one problem differ by less than this share of the loss, though a large log can show it.
 _NEGLIGIBLE = 0.001
-# Runs `work(fold, *data)` for a count of folds.
-FoldMap = Callable[..., list[Any]]
-# A model's loss on each of some examples.
-LossFunction = Callable[[FittedModel, Task, Ints], Floats]
 
 
 @dataclass(frozen=True)
@@ -47,22 +42,30 @@ class PairedLosses:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The outcome and its reason. There are no `losses` where the two could not be compared."""
+    """The outcome and its reason. There are no `losses` where the two could not be compared.
+
+    `targets` are the times, deadline and outcomes on which they were compared as well.
+    """
 
     promote: bool
     reason: str
     losses: PairedLosses | None = None
+    targets: tuple[TargetLosses, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """The challenger: a model fitted on all of `task`, its scores in the folds, and how those were made."""
+    """The challenger: a model fitted on all of `task`, its scores in the folds, and how those were made.
+
+    `deadline` is the one on which it is compared.
+    """
 
     model: FittedModel
     task: Task
     held_out: Scores
     design: str
     seed: int
+    deadline: float | None = None
 
     @cached_property
     def uncut_task(self) -> Task:
@@ -84,32 +87,30 @@ def compare(
         distribution_of(champion, task, np.arange(1))
     except InputError as error:
         return Comparison(True, f"The champion cannot forecast from today's columns. {error}")
-    most = max(training_record.examples, len(task.events))
+    most, new = max(training_record.examples, len(task.events)), training_record.new_examples(task)
     if task.observed.is_censored:
         window = Window.since(training_record, champion, task)
         rows, n_new = window.rows, int(window.is_followed(task).sum())
         losses: LossFunction = partial(_losses_in_window, window=window, most=most)
     else:
-        rows = training_record.new_examples(task)
-        rows = rows[np.any([target.codes[rows] != UNKNOWN for target in task.targets], axis=0)]
+        rows = new[np.any([target.codes[new] != UNKNOWN for target in task.targets], axis=0)]
         n_new, losses = len(rows), partial(joint_losses_on, most=most)
     if n_new >= MIN_EXAMPLES:
-        groups = resampling_groups(task.clusters[rows])
-        own = _cross_validate_challenger(candidate, rows, groups, losses, each_fold)
-        return _paired_test(losses(champion, task, rows), own, groups, are_new=True)
+        return _compare_on_new(champion, candidate, rows, losses, new, each_fold)
     earlier = training_record.losses_on(candidate.task, candidate.held_out.examples)
     is_alike = training_record.design == candidate.design and training_record.was_scored_like(
         candidate.task, champion.hazards
     )
     if is_alike and (shared := ~np.isnan(earlier)).sum() >= MIN_EXAMPLES:
         scores = candidate.held_out.take(shared)
-        return _paired_test(
+        outcome = _paired_test(
             earlier[shared],
             joint_losses(scores, most),
             resampling_groups(scores.resampled),
             False,
             scores.weights,
         )
+        return _on_joint_alone(outcome, champion, candidate.model)
     why = (
         f"The two cannot be compared: {n_new} examples are new, where {MIN_EXAMPLES} are needed, and "
         "their folds have too little in common."
@@ -132,39 +133,43 @@ def _losses_in_window(model: FittedModel, task: Task, rows: Ints, window: Window
     return window.take(np.isin(window.rows, rows)).losses(*distribution_of(model, task, rows), most)
 
 
-def _cross_validate_challenger(
-    candidate: Candidate, rows: Ints, groups: Ints, losses: LossFunction, each_fold: FoldMap
-) -> Floats:
-    """The challenger's own fit has seen `rows`, so it is tuned and fitted again without each part of them.
-
-    A part is at most about a tenth of the data, which keeps those fits close to the real one.
-    """
-    task, model = candidate.uncut_task, candidate.model
-    parts = min(max(2, math.ceil(_MAX_PARTS * len(rows) / len(task.events))), int(groups.max()) + 1)
-    of_example = np.full(len(task.events), -1)
-    of_example[rows] = assign_folds(groups.max() + 1, parts, candidate.seed)[groups]
-    work = partial(_held_out_losses, solver=model.solver, seed=candidate.seed, losses=losses)
-    found = each_fold(
-        work, parts, task, Folds(parts, of_example), FeatureTable.build(task, model.encoder.family)
+def _compare_on_new(
+    champion: FittedModel,
+    candidate: Candidate,
+    rows: Ints,
+    losses: LossFunction,
+    new: Ints,
+    each_fold: FoldMap,
+) -> Comparison:
+    """By the `losses` on `rows`, and by the suffix's targets on the `new` examples."""
+    task, model, clusters = candidate.uncut_task, candidate.model, candidate.uncut_task.clusters[rows]
+    shared = shared_targets(champion, model, task, new, candidate.deadline)
+    # Blocks would split a sequence, whose end could then not be held out.
+    shared = [each.take(np.isin(each.clusters, clusters)) for each in shared if has_enough_clusters(clusters)]
+    targets = [each for each in shared if len(each.examples) >= MIN_EXAMPLES]
+    joint, own = refitted_losses(model, task, rows, losses, targets, candidate.seed, each_fold)
+    outcome = _paired_test(losses(champion, task, rows), joint, resampling_groups(clusters), are_new=True)
+    if champion.suffix is None or model.suffix is None:
+        return _on_joint_alone(outcome, champion, model)
+    paired = (
+        TargetLosses.of(*each)
+        for each in zip(targets, target_losses(champion, task, targets), own, strict=True)
+        if not np.isnan(each[1] + each[2]).any()
     )
-    return np.concatenate(found)[np.argsort(np.argsort(of_example[rows], kind="stable"))]
-
-
-def _held_out_losses(
-    fold: int, task: Task, folds: Folds, table: FeatureTable, *, solver: str, seed: int, losses: LossFunction
-) -> Floats:
-    model = fit_model(task, table, folds.train(fold), tune_fold(fold, task, folds, table, seed=seed), solver)
-    return losses(model, task, folds.test(fold))
-
-
-def resampling_groups(clusters: Ints) -> Ints:
-    """What is held out and resampled whole: clusters, or where they are few, contiguous blocks."""
-    _, numbers, sizes = np.unique(clusters, return_inverse=True, return_counts=True)
-    return (
-        numbers
-        if effective_number(sizes) >= MIN_CLUSTERS
-        else np.arange(len(clusters)) * _BLOCKS // len(clusters)
+    found = tuple(each for each in paired if not np.isnan(each.excess.low))
+    return replace(
+        outcome,
+        promote=outcome.promote and not any(each.is_worse for each in found),
+        reason=f"{outcome.reason} {suffix_verdict(found, outcome.promote)}",
+        targets=found,
     )
+
+
+def _on_joint_alone(outcome: Comparison, champion: FittedModel, challenger: FittedModel) -> Comparison:
+    if champion.suffix is not None or challenger.suffix is None:
+        return outcome
+    why = "The champion forecasts no times, deadlines or outcomes, so only joint log-loss was compared."
+    return replace(outcome, reason=f"{outcome.reason} {why}")
 
 
 def _paired_test(

@@ -10,14 +10,9 @@ from fmpp_core.evaluation.intervals import Interval, intervals
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.labels import UNKNOWN, positions
 from fmpp_core.prediction.context import known_values
-from fmpp_core.promotion.comparison import (
-    MIN_EXAMPLES,
-    PairedLosses,
-    change_of_task,
-    joint_losses_on,
-    resampling_groups,
-)
+from fmpp_core.promotion.comparison import MIN_EXAMPLES, PairedLosses, change_of_task, joint_losses_on
 from fmpp_core.promotion.record import TrainingRecord
+from fmpp_core.promotion.refits import resampling_groups
 from fmpp_core.promotion.window import Window, distribution_of
 from fmpp_core.storage.codec import STORED_AS
 from fmpp_core.task.examples import Task

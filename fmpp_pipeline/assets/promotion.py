@@ -88,7 +88,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
         best, registry, seed = ranking.best, tracker.registry, project.evaluation.seed
         design = f"{project.evaluation.folds} folds by {project.evaluation.split}"
         design += f" in groups of {task.log.groups.name}" if task.log.groups else ""
-        candidate = Candidate(suffix.model, task, best.scores, design, seed)
+        candidate = Candidate(suffix.model, task, best.scores, design, seed, suffix.deadline)
         with tracker.start(context, "challenger", task) as run:
             incumbent = registry.champion()
             outcome, drift = _compare_with_champion(registry, incumbent, candidate, workers)

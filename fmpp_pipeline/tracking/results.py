@@ -109,7 +109,8 @@ class CrossValidatedSuffix:
     def figures(self) -> dict[str, float]:
         """Those that could be measured, by their names in MLflow."""
         targets = [each.target.name for each in self.scores]
-        names, found = dict(zip(targets, target_names(targets), strict=True)), {}
+        names = dict(zip(targets, target_names(targets), strict=True))
+        found: dict[str, float] = {}
         for row in self.table.to_dict("records"):
             name = f"{names[row['target']]}_{snake_case(row['metric'])}"
             found |= {name: row["value"], f"{name}_baseline": row["baseline"]}
@@ -195,13 +196,23 @@ class Challenger:
     def figures(self) -> dict[str, float]:
         if (losses := self.comparison.losses) is None:
             return {}
-        return {
+        found = {
             "examples": losses.examples,
             "champion_log_loss": losses.champion.mean,
             "challenger_log_loss": losses.challenger.mean,
             "difference_low": losses.excess.low,
             "difference_high": losses.excess.high,
         }
+        targets = self.comparison.targets
+        for name, each in zip(target_names([each.target for each in targets]), targets, strict=True):
+            found |= {
+                f"{name}_examples": each.examples,
+                f"{name}_champion_{snake_case(each.metric)}": each.champion.mean,
+                f"{name}_challenger_{snake_case(each.metric)}": each.challenger.mean,
+                f"{name}_difference_low": each.excess.low,
+                f"{name}_difference_high": each.excess.high,
+            }
+        return found
 
 
 @dataclass(frozen=True)
