@@ -23,7 +23,14 @@ from fmpp_pipeline.report.page import render
 from fmpp_pipeline.report.ranking import Ranking, rank
 from fmpp_pipeline.report.sections import report_sections
 from fmpp_pipeline.tracking.history import retrainings
-from fmpp_pipeline.tracking.results import Baselines, Challenger, Evaluation, Report, Skipped
+from fmpp_pipeline.tracking.results import (
+    Baselines,
+    Challenger,
+    CrossValidatedSuffix,
+    Evaluation,
+    Report,
+    Skipped,
+)
 from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.tracker import Tracker
 
@@ -88,7 +95,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else None
         return (stored.path, stored.page_fingerprint) == (str(path), fingerprint(page))
 
-    inputs = {**scored_inputs(project), "challenger": "challenger"}
+    inputs = {**scored_inputs(project), "suffix": "suffix_model", "challenger": "challenger"}
     check = WarningCheck(
         "beats_baselines",
         "The best model has a lower joint log-loss than every baseline.",
@@ -100,6 +107,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         context: dg.AssetExecutionContext,
         task: Task,
         baselines: Baselines,
+        suffix: CrossValidatedSuffix,
         challenger: Challenger,
         tracker: dg.ResourceParam[Tracker],
         **evaluations: Evaluation,
@@ -107,7 +115,9 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         with tracker.start(context, "report", task) as run:
             ranking = rank([evaluations[name] for name in candidates(project)], baselines.evaluations)
             history = retrainings(tracker.registry, challenger.version)
-            page = render(project, task, report_sections(project, task, ranking, history=history))
+            page = render(
+                project, task, report_sections(project, task, ranking, history=history, suffix=suffix)
+            )
             yield publish(project, path, page, task, ranking, (), run)
 
     return report

@@ -33,7 +33,7 @@ def cut_off_note(scores: Scores, unit: str) -> str:
     if math.isinf(scores.cut_off):
         return ""
     return (
-        f"The duration's scores, with its MAE and MSE, are of stays cut off at {_length(scores.cut_off)} "
+        f"The duration's scores, with its MAE and MSE, are of stays cut off at {rounded(scores.cut_off)} "
         f"{unit}, or later in a fold that was watched for longer."
     )
 
@@ -47,7 +47,7 @@ def idle_limits(log: EventLog, folds: Folds) -> list[float]:
 def idle_limit_note(log: EventLog, folds: Folds) -> str:
     if not (limits := idle_limits(log, folds)):
         return ""
-    low, high = _length(min(limits)), _length(max(limits))
+    low, high = rounded(min(limits)), rounded(max(limits))
     span = f"{low} {log.unit}" if low == high else f"{low} to {high} {log.unit}, depending on the fold"
     source = (
         "That is `ends_after`." if log.ends_after is not None else "Set `ends_after` to choose that time."
@@ -58,5 +58,5 @@ def idle_limit_note(log: EventLog, folds: Folds) -> str:
     )
 
 
-def _length(value: float) -> str:
+def rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -92,13 +92,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Text:
+    """Where it `is_literal`, as a user's text is, backticks are shown as they are."""
+
     words: str
     style: str = ""
+    is_literal: bool = False
 
     @property
     def pieces(self) -> list[str]:
         """Plain text and the names between backticks, by turns."""
-        return re.split(r"`([^`]+)`", self.words)
+        return [self.words] if self.is_literal else re.split(r"`([^`]+)`", self.words)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fmpp_core.evaluation.diagnostics import Calibration
 from fmpp_core.evaluation.intervals import Interval
 from fmpp_core.model.fitted import FittedModel
 from fmpp_pipeline.report.theta_rows import main_rows
@@ -87,6 +88,19 @@ def accuracy_plot(
             axes.scatter(mean, range(len(mean)), c=colours, s=18)
             axes.set(xlabel="accuracy, %", ylim=(len(mean) - 0.5, -0.5))
             axes.set_yticks(range(len(mean)), list(accuracy))
+        return to_bytes(figure)
+
+
+def calibration_plot(curves: Mapping[str, Calibration], xlabel: str, ylabel: str) -> bytes:
+    with styled():
+        figure, each_axes = panels(list(curves), height=3.1, sharey=True)
+        for axes, found in zip(each_axes, curves.values(), strict=True):
+            mean, low, high = percent(found.accuracy)
+            axes.plot([0, 100], [0, 100], "--", color=BASELINE_COLOUR, linewidth=1)
+            axes.vlines(100 * found.confidence, low, high, color=MODEL_COLOUR, linewidth=1)
+            axes.plot(100 * found.confidence, mean, "o-", color=MODEL_COLOUR, markersize=4)
+            axes.set(xlabel=xlabel, xlim=(0, 100), ylim=(-2, 102))
+        each_axes[0].set_ylabel(ylabel)
         return to_bytes(figure)
 
 

@@ -19,8 +19,10 @@ from fmpp_pipeline.report.history import across_retrainings
 from fmpp_pipeline.report.parts import NO_VERDICT, Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import accuracy_plot
 from fmpp_pipeline.report.ranking import Ranking
+from fmpp_pipeline.report.suffix import suffix_section
 from fmpp_pipeline.report.theta import learned
 from fmpp_pipeline.tracking.history import Retraining
+from fmpp_pipeline.tracking.results import CrossValidatedSuffix
 
 _MAX_SET_ASIDE = 200
 _BASELINES = {
@@ -39,11 +41,13 @@ def report_sections(
     ranking: Ranking,
     more: Sequence[Section] = (),
     history: Sequence[Retraining] = (),
+    suffix: CrossValidatedSuffix | None = None,
 ) -> list[Section]:
     """The verdict first. `more` goes between the scores and what the best model learned."""
     scores = [_verdict(ranking), _every_model(task, ranking)]
     return [
         *scores,
+        *([suffix_section(project, task.log, suffix)] if suffix else []),
         *([across_retrainings(history)] if history else []),
         *(more or [Section("The first five choices", [top_k_table(ranking)])]),
         learned(ranking.best),

@@ -3,7 +3,8 @@
 from fmpp_core.evaluation.diagnostics import calibration, confusion
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
-from fmpp_pipeline.study.plots import calibration_plot, confusion_plot
+from fmpp_pipeline.report.plots import calibration_plot
+from fmpp_pipeline.study.plots import confusion_plot
 from fmpp_pipeline.tracking.results import Evaluation
 
 _MAX_CONFUSED = 20
@@ -46,6 +47,5 @@ def calibration_section(best: Evaluation) -> Section:
         f"bins of confidence it is off by {errors}."
     )
     table = Table("calibration", ["Marker", "Confidence, %", "Right, %", "Examples"], rows, folded="The bins")
-    return Section(
-        "Calibration", [Text(words), Plot(calibration_plot(found), "Calibration by marker"), table]
-    )
+    plot = calibration_plot(found, "confidence in the first choice, %", "right, %")
+    return Section("Calibration", [Text(words), Plot(plot, "Calibration by marker"), table])

@@ -7,10 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fmpp_core.arrays import Floats
-from fmpp_core.evaluation.diagnostics import Calibration
 from fmpp_core.evaluation.joint import TOP
 from fmpp_core.evaluation.scores import Scores
-from fmpp_pipeline.report.plots import BASELINE_COLOUR, MODEL_COLOUR, panels, percent, short, styled, to_bytes
+from fmpp_pipeline.report.plots import panels, percent, short, styled, to_bytes
 
 
 def top_k_plot(models: Mapping[str, Scores]) -> bytes:
@@ -76,17 +75,4 @@ def confusion_plot(marker: str, counts: pd.DataFrame) -> bytes:
         axes.set_yticks(range(len(counts)), totals, size=8)
         axes.set_xticks(range(len(counts)), labels, rotation=45, ha="right", rotation_mode="anchor", size=8)
         axes.set(title=short(marker), xlabel="first choice", ylabel="truth (examples)")
-        return to_bytes(figure)
-
-
-def calibration_plot(markers: Mapping[str, Calibration]) -> bytes:
-    with styled():
-        figure, each_axes = panels(list(markers), height=3.1, sharey=True)
-        for axes, found in zip(each_axes, markers.values(), strict=True):
-            mean, low, high = percent(found.accuracy)
-            axes.plot([0, 100], [0, 100], "--", color=BASELINE_COLOUR, linewidth=1)
-            axes.vlines(100 * found.confidence, low, high, color=MODEL_COLOUR, linewidth=1)
-            axes.plot(100 * found.confidence, mean, "o-", color=MODEL_COLOUR, markersize=4)
-            axes.set(xlabel="confidence in the first choice, %", xlim=(0, 100), ylim=(-2, 102))
-        each_axes[0].set_ylabel("right, %")
         return to_bytes(figure)

@@ -44,7 +44,7 @@ def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
             *(f"{kind}_{name}" for kind in ("model", "evaluation") for _, name in models),
         },
         "challenger": {"raw_events", "suffix_model", *scored},
-        "report": {"challenger", *scored},
+        "report": {"suffix_model", "challenger", *scored},
         "champion": {"challenger", "report"},
         **{name: {"sequences", "champion"} for name in answers},
     }

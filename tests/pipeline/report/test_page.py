@@ -30,6 +30,11 @@ def test_the_report_opens_with_the_verdict_and_the_champion_s_accuracy(page, tra
     assert accuracy - 6 < low < accuracy < high < accuracy + 6
 
 
+def test_the_report_says_that_the_paper_s_times_are_coarse_and_why_no_end_is_scored(page):
+    assert "its next time comes in only 4 bins" in page.text_content()
+    assert "not scored, since no sequence counts as finished" in page.text_content()
+
+
 def test_the_report_needs_no_other_file(page):
     assert {link[:5] for _, _, link, _ in page.iterlinks()} == {"data:"}
 

@@ -5,7 +5,7 @@ import mlflow
 import pandas as pd
 import pytest
 
-from fmpp_pipeline.tracking.runs import metric_names
+from fmpp_pipeline.tracking.names import metric_names, target_names
 from tests.pipeline.projects import MARKER, VALUE, Workspace
 
 
@@ -44,6 +44,11 @@ def test_marker_names_become_distinct_metric_names():
         "org_group",
         "_x",
     ]
+
+
+def test_outcome_names_become_distinct_metric_names():
+    targets = ["time to end", "outcome a b", "outcome a_b", "outcome ../x"]
+    assert target_names(targets) == ["time_to_end", "outcome_a_b.2", "outcome_a_b", "outcome__x"]
 
 
 def test_mlflow_loads_the_champion_and_forecasts_from_raw_rows(trained):
