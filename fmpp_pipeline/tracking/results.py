@@ -3,18 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fmpp_core.arrays import Floats
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
+from fmpp_core.evaluation.suffix_scores import SuffixScores, scores_table
 from fmpp_core.events.log import JOINT
 from fmpp_core.model.fitted import FittedModel, Hyperparameters
 from fmpp_core.promotion.comparison import Comparison
 from fmpp_core.promotion.drift import Drift
 from fmpp_core.storage.codec import STORED_AS
+from fmpp_pipeline.tracking.names import snake_case, target_names
 
 PROMOTED, REJECTED = "promoted", "rejected"
 
@@ -86,6 +90,43 @@ class Evaluation:
         return {"seconds": self.seconds, **{name: getattr(self.fits, name) for name in sizes}}
 
 
+@dataclass(frozen=True, eq=False)
+class CrossValidatedSuffix:
+    """The best candidate, `name`, fitted on all the data with its suffix, and the folds' pooled `scores`."""
+
+    name: str
+    model: FittedModel
+    scores: tuple[SuffixScores, ...]
+    deadline: float | None
+    seconds: float
+    run_id: str
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return scores_table(self.scores)
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Those that could be measured, by their names in MLflow."""
+        targets = [each.target.name for each in self.scores]
+        names = dict(zip(targets, target_names(targets), strict=True))
+        found: dict[str, float] = {}
+        for row in self.table.to_dict("records"):
+            name = f"{names[row['target']]}_{snake_case(row['metric'])}"
+            found |= {name: row["value"], f"{name}_baseline": row["baseline"]}
+        return {name: value for name, value in found.items() if math.isfinite(value)}
+
+    def as_json(self) -> dict[str, Any]:
+        targets = {
+            each.target.name: {"examples": len(each.target.examples), "horizon": each.target.horizon}
+            for each in self.scores
+        }
+        for row in self.table.to_dict("records"):
+            figures: Any = {key: row[key] for key in ("value", "low", "high", "baseline")}
+            targets[row["target"]][snake_case(row["metric"])] = figures
+        return {"model": self.name, "deadline": self.deadline, "targets": without_nan(targets)}
+
+
 @dataclass(frozen=True)
 class Skipped:
     """A comparison of the study that could not be made."""
@@ -155,13 +196,23 @@ class Challenger:
     def figures(self) -> dict[str, float]:
         if (losses := self.comparison.losses) is None:
             return {}
-        return {
+        found = {
             "examples": losses.examples,
             "champion_log_loss": losses.champion.mean,
             "challenger_log_loss": losses.challenger.mean,
             "difference_low": losses.excess.low,
             "difference_high": losses.excess.high,
         }
+        targets = self.comparison.targets
+        for name, each in zip(target_names([each.target for each in targets]), targets, strict=True):
+            found |= {
+                f"{name}_examples": each.examples,
+                f"{name}_champion_{snake_case(each.metric)}": each.champion.mean,
+                f"{name}_challenger_{snake_case(each.metric)}": each.challenger.mean,
+                f"{name}_difference_low": each.excess.low,
+                f"{name}_difference_high": each.excess.high,
+            }
+        return found
 
 
 @dataclass(frozen=True)
@@ -174,7 +225,7 @@ class Champion:
 def run_ids(value: object) -> list[str]:
     """The MLflow runs that an asset's value needs. A registered version's run goes with the version."""
     parts = value.evaluations if isinstance(value, Baselines) else [value]
-    tracked = CrossValidatedFits | Evaluation | Report
+    tracked = CrossValidatedFits | CrossValidatedSuffix | Evaluation | Report
     return [each.run_id for each in parts if isinstance(each, tracked)]
 
 
