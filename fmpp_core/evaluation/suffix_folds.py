@@ -15,13 +15,17 @@ def score_suffix_fold(
     folds: Folds,
     table: FeatureTable,
     models: tuple[FittedModel, ...],
+    whole: FittedModel,
     *,
     outcomes: tuple[Outcome, ...],
     deadline: float | None,
     seed: int,
 ) -> tuple[FittedModel | None, tuple[SuffixScores, ...]]:
-    """`fit_suffix_fold`, with a model only from the fold that holds nothing out."""
+    """`fit_suffix_fold`, with a model only from the fold that holds nothing out.
+
+    `whole` comes apart from the folds' `models`, which a cluster already holds from their evaluation.
+    """
     model, scores = fit_suffix_fold(
-        fold, task, folds, table, models, outcomes=outcomes, deadline=deadline, seed=seed
+        fold, task, folds, table, (*models, whole), outcomes=outcomes, deadline=deadline, seed=seed
     )
     return model if fold == folds.count else None, scores

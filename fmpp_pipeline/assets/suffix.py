@@ -55,7 +55,7 @@ def suffix_asset(project: Project) -> dg.AssetsDefinition:
         with tracker.start(context, "suffix_model", task) as run:
             started = time.perf_counter()
             *parts, (whole, _) = workers.map(
-                "suffix_model", work, folds.count + 1, task, folds, table, (*fits.folds, fits.whole)
+                "suffix_model", work, folds.count + 1, task, folds, table, fits.folds, fits.whole
             )
             assert whole is not None
             scores, seconds = SuffixScores.pool([each for _, each in parts]), time.perf_counter() - started

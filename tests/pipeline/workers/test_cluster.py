@@ -198,8 +198,8 @@ def test_a_run_that_loses_a_worker_equals_a_local_one_and_sends_each_value_once(
     assert scores(workspace.results) == scores(trained.results)
     forecasts = workspace.fmpp("predict")
     assert (forecasts.status, forecasts.out) == (0, trained.fmpp("predict").out)
-    # The task, the folds, each family's features, and each model's fits.
-    values = 2 + len(workspace.project.model.families) * (1 + len(workspace.project.model.solvers))
+    # The task, the folds, each family's features, each model's fits, and the best one's on all the data.
+    values = 3 + len(workspace.project.model.families) * (1 + len(workspace.project.model.solvers))
     assert values <= cluster.values_received() - before <= values + len(lost)
     cluster.wait_until_empty()
 
