@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -152,6 +152,8 @@ class FactorialPointProcess(BaseEstimator):
 
     def predict_path(self, log: EventLog, seed: int = 0, *, at: object = None) -> pd.DataFrame:
         """The first marker's likeliest further values, as `id, step, value`. A whole path ends in "(end)"."""
+        if not isinstance(seed, Integral) or seed < 0:
+            raise InputError(f"`seed` must be a whole number from 0; got {seed!r}.")
         return self._table(log, at, paths.likeliest_paths, seed)
 
     def explain(

@@ -13,7 +13,7 @@ from fmpp_core.evaluation.intervals import intervals, means
 from fmpp_core.evaluation.suffix_targets import SuffixTarget, suffix_targets
 from fmpp_core.parsing.units import SLACK
 from fmpp_core.prediction.distribution import PredictiveDistribution
-from fmpp_core.prediction.suffix import COARSE, SuffixDistribution, quantiles_of
+from fmpp_core.prediction.suffix import COARSE, SuffixDistribution
 from fmpp_core.task.examples import Task
 from fmpp_core.task.outcomes import Outcome
 
@@ -108,10 +108,10 @@ def forecast_targets(
     if model.suffix is not None and len(rows):
         ends_quietly = task.log.closed or task.log.ends_after is not None
         for block, part in SuffixDistribution.in_blocks(
-            distribution, np.zeros(len(rows), dtype=bool), ends_quietly, COARSE
+            distribution, started, np.zeros(len(rows), dtype=bool), ends_quietly, COARSE
         ):
             for own, target in zip(found, targets, strict=True):
-                own[block] = _forecast(part, target, started[block])
+                own[block] = _forecast(part, target)
     return [own[np.searchsorted(rows, each.examples)] for own, each in zip(found, targets, strict=True)]
 
 
@@ -136,7 +136,7 @@ def auc(target: SuffixTarget, forecast: Floats) -> float:
     return float(roc_auc_score(target.truth, forecast[:, 0], sample_weight=target.weights))
 
 
-def _forecast(part: SuffixDistribution, target: SuffixTarget, started: Floats) -> Floats | float:
+def _forecast(part: SuffixDistribution, target: SuffixTarget) -> Floats | float:
     suffix = part.next.suffix
     if target.kind == "outcome":
         within = min(target.horizon, target.limit or np.inf)
@@ -145,10 +145,10 @@ def _forecast(part: SuffixDistribution, target: SuffixTarget, started: Floats) -
     if target.kind != "next" and suffix.end is None:
         return np.nan
     if target.limit is not None:
-        return part.unfinished(target.limit - started)[:, None]
-    comes = np.ones(len(started)) if target.given_event else np.maximum(1 - part.next.no_event, 1e-12)
+        return part.unfinished(target.limit - part.ages)[:, None]
+    comes = np.ones(len(part.ages)) if target.given_event else np.maximum(1 - part.next.no_event, 1e-12)
     levels = QUANTILES / comes[:, None]
-    times = quantiles_of(part.waits if target.kind == "next" else part.ends, np.minimum(levels, 1))
+    times = part.quantiles(target.kind, np.minimum(levels, 1))
     return np.minimum(np.where(levels < 1, times, np.inf), target.horizon)
 
 

@@ -6,11 +6,15 @@ no event has come, bears on them too, and the end never comes before the next ev
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.model.time_grid import TimeGrid
+from fmpp_core.parsing.units import SLACK
 from fmpp_core.task.outcomes import Outcome
+
+_MIN_POINTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,30 @@ class OutcomeLink:
 
 
 @dataclass(frozen=True, eq=False)
+class AgeMixture:
+    """`lengths` are ascending, equally likely lengths of a whole sequence; infinite past what was watched.
+
+    `weights` has their share in the forecast of the end, for each current value and last an unknown one.
+    """
+
+    lengths: Floats
+    weights: Floats
+
+    def ends(self, ages: Floats, idle: Floats, levels: Floats, otherwise: Floats) -> Floats:
+        """(forecasts, levels): the time from an event at each of the `ages` to the end, which is yet to come.
+
+        Where too little is known of lengths so great, it is `otherwise`, but no less than all that are known.
+        """
+        size, known = len(self.lengths), self.lengths[np.isfinite(self.lengths)]
+        first = np.searchsorted(self.lengths, (ages + np.nan_to_num(idle)) * SLACK, side="right")[:, None]
+        found = (
+            self.lengths[np.minimum(first + (levels * (size - first)).astype(int), size - 1)] - ages[:, None]
+        )
+        found = np.where(np.isinf(found), np.maximum(otherwise, known.max(initial=0) - ages[:, None]), found)
+        return np.where(first < len(known) - _MIN_POINTS, found, otherwise)
+
+
+@dataclass(frozen=True, eq=False)
 class SuffixModel:
     """`wait_edges` divide the waits that the links are given. There is no `end` if the log showed none.
 
@@ -64,3 +92,4 @@ class SuffixModel:
     end: HazardLink | None = None
     outcomes: tuple[OutcomeLink, ...] = ()
     wait: HazardLink | None = None
+    by_age: AgeMixture | None = None

@@ -24,10 +24,13 @@ from fmpp_core.task.suffixes import TIME_TO_END, TIME_TO_NEXT
 from fmpp_core.task.survival import interval_of
 
 USUAL, IDLE, OTHERS = "(usual)", "(time since the last event)", "(other features)"
+AGE = "(age of the sequence)"
 _SHOWN = 15
 # Gauss–Legendre quadrature on (0, 1).
 _NODES, _WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
 _STEP = 1e-4
+# A smaller share of the largest contribution is rounding error.
+_NEGLIGIBLE = 1e-7
 
 
 def explain_time(context: ForecastContext) -> pd.DataFrame:
@@ -46,12 +49,13 @@ def explain_outcomes(context: ForecastContext) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class _Attribution:
-    """`forecast` is `usual` + `idle` + the `columns`: the encoder's, and last the current value."""
+    """`forecast` is `usual` + `idle` + `age` + the `columns`: the encoder's, and last the current value."""
 
     forecast: Floats
     usual: Floats
     idle: Floats
     columns: Floats
+    age: Floats | float = 0.0
 
     def balanced(self) -> "_Attribution":
         """With what the quadrature left over spread among the columns, by their size."""
@@ -190,7 +194,12 @@ def _of_time(part: SuffixDistribution, link: HazardLink | None) -> _Attribution:
     def forecast(times: NextTimes) -> _Expectation:
         return _Expectation(times, link, None, _waits_left(times)[:, :, None] + _middles(link))
 
-    return _from_just_after(part.next, forecast)
+    found, weights = _from_just_after(part.next, forecast), part.age_weights
+    idle = np.nan_to_num(part.next.elapsed)
+    by_age = part.ends_by_age((found.forecast + idle)[:, None]).mean(axis=1) - idle
+    age, rest = weights * (by_age - found.usual), 1 - weights
+    forecast_now = rest * found.forecast + weights * by_age
+    return _Attribution(forecast_now, found.usual, rest * found.idle, rest[:, None] * found.columns, age)
 
 
 def _of_outcome(part: SuffixDistribution, link: OutcomeLink) -> _Attribution:
@@ -227,30 +236,40 @@ def _table(
     encoder, tables = context.model.encoder, []
     first, names = encoder.history[0], encoder.names
     values = [f"current {first.name} = {value}" for value in (*first.values, "unknown")]
-    place_of = {name: place for place, name in enumerate(names)}
-    own_column = np.array([place_of.get(name, len(names)) for name in values])
+    of_values = np.flatnonzero(np.isin(np.array(names, dtype=object), values))
     for rows, part in suffix_blocks(context):
         matrix, current = part.next.distribution.matrix.toarray(), part.next.distribution.current[:, 0]
         every = np.arange(len(rows))
         for place, (target, attribute) in enumerate(targets):
             found = attribute(part)
-            # Where the family has a column for the current value too, the two are one feature.
+            # The family's own columns for the current values, had or not, are all one feature.
             columns = np.column_stack([found.columns[:, :-1], np.zeros(len(rows))])
-            columns[every, own_column[current]] += found.columns[:, -1]
+            columns[:, -1] = found.columns[:, -1] + columns[:, of_values].sum(axis=1)
+            columns[:, of_values] = 0
             top = np.argsort(-np.abs(columns), axis=1, kind="stable")[:, :_SHOWN]
             shown = np.take_along_axis(columns, top, axis=1)
             labels = np.array([*names, ""], dtype=object)[top]
             lacks = np.take_along_axis(np.pad(matrix, ((0, 0), (0, 1))), top, axis=1) == 0
             labels = np.where(lacks, "not: " + labels, labels)
             labels = np.where(top == len(names), np.array(values, dtype=object)[current, None], labels)
-            parts = np.column_stack([found.usual, found.idle, shown, columns.sum(axis=1) - shown.sum(axis=1)])
+            parts = np.column_stack(
+                [
+                    found.usual,
+                    found.idle,
+                    found.age + 0 * every,
+                    shown,
+                    columns.sum(axis=1) - shown.sum(axis=1),
+                ]
+            )
             labels = np.column_stack(
-                [np.tile([USUAL, IDLE], (len(rows), 1)), labels, np.tile(OTHERS, len(rows))]
+                [np.tile([USUAL, IDLE, AGE], (len(rows), 1)), labels, np.tile(OTHERS, len(rows))]
             )
             order = np.tile(np.arange(parts.shape[1]), (len(rows), 1))
             order[:, 1:-1] = 1 + np.argsort(-np.abs(parts[:, 1:-1]), axis=1, kind="stable")
             parts, labels = (np.take_along_axis(each, order, axis=1) for each in (parts, labels))
-            owners, kept = np.nonzero((np.abs(parts) > 1e-12) | (order == 0))
+            owners, kept = np.nonzero(
+                (np.abs(parts) > _NEGLIGIBLE * np.abs(parts).max(axis=1, keepdims=True)) | (order == 0)
+            )
             table = {
                 "id": rows[owners],
                 "place": place,

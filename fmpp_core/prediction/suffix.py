@@ -19,8 +19,8 @@ from fmpp_core.prediction.lengths import Lengths
 from fmpp_core.prediction.next_time import NextTimes, locate
 from fmpp_core.task.survival import interval_of
 
-# Two successive Fibonacci numbers make a lattice. The coarse one is enough for a mean over many forecasts.
-FINE, COARSE = (987, 610), (233, 144)
+# Two successive Fibonacci numbers make a lattice. A coarser one is enough for a mean over many forecasts.
+FINE, COARSE, ROUGH = (987, 610), (233, 144), (89, 55)
 _BLOCK_POINTS = 1 << 17
 
 
@@ -28,11 +28,13 @@ _BLOCK_POINTS = 1 << 17
 class SuffixDistribution:
     """Arrays of times are (forecasts, points): equally likely values that count from the last event.
 
+    `ages` are the last events' times since their sequences began.
     `is_ending` marks the forecasts whose last event has an ending value, so that only its stay is left.
     With `ends_quietly`, a sequence that has no further event is over; otherwise it stays unfinished.
     """
 
     next: NextTimes
+    ages: Floats
     is_ending: Bools
     ends_quietly: bool
     lattice: tuple[int, int] = FINE
@@ -41,6 +43,7 @@ class SuffixDistribution:
     def in_blocks(
         cls,
         distribution: PredictiveDistribution,
+        ages: Floats,
         is_ending: Bools,
         ends_quietly: bool,
         lattice: tuple[int, int] = FINE,
@@ -48,7 +51,12 @@ class SuffixDistribution:
         """Parts of bounded memory, with their places among the forecasts."""
         size = _BLOCK_POINTS // lattice[0]
         for rows in np.split(np.arange(len(is_ending)), range(size, len(is_ending), size)):
-            yield rows, cls(NextTimes.of(distribution.take(rows)), is_ending[rows], ends_quietly, lattice)
+            yield (
+                rows,
+                cls(
+                    NextTimes.of(distribution.take(rows)), ages[rows], is_ending[rows], ends_quietly, lattice
+                ),
+            )
 
     @cached_property
     def levels(self) -> Floats:
@@ -69,7 +77,31 @@ class SuffixDistribution:
         link = self.next.suffix.end
         assert link is not None
         ends = self.waits + self._after_next(link)[1]
+        if self.age_weights.any():
+            # A third irrational step spreads the mixture's share evenly over the lattice.
+            is_mixed = np.arange(self.lattice[0]) * 2**0.5 % 1 < self.age_weights[:, None]
+            ends = np.where(is_mixed, self.ends_by_age(ends), ends)
         return np.where(self.is_ending[:, None], self.stays, ends) if self.is_ending.any() else ends
+
+    @cached_property
+    def age_weights(self) -> Floats:
+        mixture, current = self.next.suffix.by_age, self.next.distribution.current[:, 0]
+        return np.zeros(len(current)) if mixture is None else mixture.weights[current]
+
+    def ends_by_age(self, otherwise: Floats) -> Floats:
+        mixture = self.next.suffix.by_age
+        return (
+            otherwise
+            if mixture is None
+            else mixture.ends(self.ages, self.next.elapsed, self.levels, otherwise)
+        )
+
+    def quantiles(self, until: str, levels: Floats) -> Floats:
+        """Of the time until the "stay" is over, the "next" event or the "end", which is never the earlier."""
+        if until != "end":
+            return _quantiles(self.stays if until == "stay" else self.waits, levels)
+        least = _quantiles(self.waits, levels) * ~self.is_ending[:, None]
+        return np.maximum(_quantiles(self.ends, levels), least)
 
     def unfinished(self, deadline: Floats) -> Floats:
         """The probability of not being over by each forecast's `deadline`."""
@@ -115,7 +147,7 @@ class SuffixDistribution:
         )
 
 
-def quantiles_of(points: Floats, levels: Floats) -> Floats:
+def _quantiles(points: Floats, levels: Floats) -> Floats:
     """(forecasts, levels), from equally likely `points`. They never cross."""
     size = points.shape[1]
     places = np.minimum((np.atleast_2d(levels) * size).astype(int), size - 1)

@@ -14,7 +14,7 @@ from fmpp_core.model.suffix import HazardLink, OutcomeLink, SuffixModel
 from fmpp_core.model.time_grid import TimeGrid
 from fmpp_core.parsing.units import SLACK, convert, in_words
 from fmpp_core.prediction.context import ForecastContext
-from fmpp_core.prediction.suffix import SuffixDistribution, quantiles_of
+from fmpp_core.prediction.suffix import SuffixDistribution
 
 TIMES = ("stay", "next", "end")
 # An extrapolated time may lie past the calendar.
@@ -55,7 +55,10 @@ def suffix_blocks(context: ForecastContext) -> Iterator[tuple[Ints, SuffixDistri
     log, model = context.log, context.model
     ending = is_ending(log)[log.last_events] & (not model.closed)
     return SuffixDistribution.in_blocks(
-        context.distribution(), ending, model.closed or model.ends_after is not None
+        context.distribution(),
+        log.time[log.last_events],
+        ending,
+        model.closed or model.ends_after is not None,
     )
 
 
@@ -65,8 +68,7 @@ def time_quantiles(context: ForecastContext, until: str, quantiles: Sequence[flo
     own = suffix_of(model).wait
     grid = model.stays if until == "stay" else own.grid if own else model.waits or model.stays
     reach = max(grid.reach, end_of(model).grid.reach) if until == "end" else grid.reach
-    attribute = {"stay": "stays", "next": "waits", "end": "ends"}[until]
-    times = np.vstack([quantiles_of(getattr(part, attribute), levels) for _, part in suffix_blocks(context)])
+    times = np.vstack([part.quantiles(until, levels) for _, part in suffix_blocks(context)])
     remaining = np.maximum(times - np.nan_to_num(context.elapsed)[:, None], 0)
     _warn_if_coarse(model, grid)
     if (grid.tail_mean is not None or until == "end") and (

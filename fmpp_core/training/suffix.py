@@ -19,6 +19,7 @@ from fmpp_core.task.examples import Task
 from fmpp_core.task.outcomes import Outcome
 from fmpp_core.task.suffixes import has_ends, time_to_end, time_to_outcome
 from fmpp_core.task.survival import SurvivalData, interval_of
+from fmpp_core.training.age_mixture import fit_age_mixture
 from fmpp_core.training.grids import choose_edges, fine_grid
 from fmpp_core.training.links import LabelledMatrix, as_binary_softmaxes, as_logits, solvable
 from fmpp_core.training.proportional import ProportionalOdds
@@ -64,7 +65,11 @@ def with_suffix(
         return replace(model, suffix=suffix)
     data = replace(data.take(followed), wait_edges=edges)
     end = data.fit_hazards(time_to_end(seen).take(data.events + 1)) if has_ends(task.log) else None
-    return replace(model, suffix=replace(suffix, end=end, outcomes=tuple(map(data.fit_outcome, outcomes))))
+    suffix = replace(suffix, end=end, outcomes=tuple(map(data.fit_outcome, outcomes)))
+    by_age = (
+        None if end is None else fit_age_mixture(replace(model, suffix=suffix), task, table, events, seed)
+    )
+    return replace(model, suffix=replace(suffix, by_age=by_age))
 
 
 @dataclass(frozen=True, eq=False)

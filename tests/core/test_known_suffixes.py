@@ -328,3 +328,27 @@ def test_a_tiny_log_gets_finite_forecasts(family, roles, n):
         assert 0 <= outcomes(model, log, 3)["done"] <= 1
         assert np.isfinite(model.explain(log, at=3, about="outcomes")["contribution"]).all()
         assert np.isfinite(model.explain(log, at=3, about="time")["contribution"]).all()
+
+
+def test_a_case_that_closes_at_a_certain_age_is_forecast_by_its_age():
+    """Every case is closed at an age between 40 and 50, however its work went."""
+    random = np.random.default_rng([SEED, 4])
+    ages = np.column_stack(
+        [np.zeros(3000), np.sort(random.uniform(0, 40, (3000, 2))), random.uniform(40, 50, 3000)]
+    )
+    frame = pd.DataFrame(
+        {
+            "id": np.repeat(range(3000), 4),
+            "time": ages.ravel(),
+            "state": ["New", "Work", "Fixed", "Done"] * 3000,
+        }
+    )
+    model, running = (
+        fit(log_of(frame, closed=True)),
+        log_of(frame[(frame["state"] != "Done") & (frame["id"] < 200)]),
+    )
+    late = model.predict_deadline(running, 45)["probability"]
+    assert np.abs(late - 0.5).mean() < 0.04
+    table = model.explain(running, 0, about="time")
+    assert table["forecast"].iloc[0] == pytest.approx(45 - ages[0, 2], abs=1)
+    assert table["contribution"].sum() == pytest.approx(table["forecast"].iloc[0])
