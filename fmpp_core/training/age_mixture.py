@@ -46,8 +46,11 @@ def fit_age_mixture(
     waits = np.nan_to_num(seen.waits.exit[events])
     idle = random.permutation(waits) * random.random(len(events))
     idle = np.where((idle < waits) & (idle > 0), idle, np.nan)
+    stays = np.where(
+        seen.has_separate_waits & (seen.stays.length[events] <= idle), seen.stays.length[events], np.nan
+    )
     distribution = PredictiveDistribution.after(model, task, table, events)
-    distribution = replace(distribution, evidence=replace(Evidence.none(len(events)), elapsed=idle))
+    distribution = replace(distribution, evidence=Evidence(idle, stays, np.full(len(events), np.nan)))
     ages, lengths, sums = log.time[events], lengths.take(events), []
     for rows, part in SuffixDistribution.in_blocks(
         distribution, ages, np.zeros(len(events), dtype=bool), True, ROUGH
