@@ -35,7 +35,8 @@ def fit_age_mixture(
     seen, log, random = task.observed, task.log, np.random.default_rng(seed)
     lengths, first = time_to_end(seen), np.unique(log.offsets[log.sequence[events]])
     times, mass = lengths.take(first[seen.entry[first] == 0]).kaplan_meier()
-    if seen.is_truncated or len(times) < _MIN_SEQUENCES:
+    # With separate waits, a sequence may end with its stay, so its length is not given another event.
+    if seen.is_truncated or seen.has_separate_waits or len(times) < _MIN_SEQUENCES:
         return None
     places = np.searchsorted(np.cumsum(mass), (np.arange(_POINTS) + 0.5) / _POINTS)
     weights = np.zeros(len(model.encoder.history[0].values) + 1)
@@ -46,11 +47,8 @@ def fit_age_mixture(
     waits = np.nan_to_num(seen.waits.exit[events])
     idle = random.permutation(waits) * random.random(len(events))
     idle = np.where((idle < waits) & (idle > 0), idle, np.nan)
-    stays = np.where(
-        seen.has_separate_waits & (seen.stays.length[events] <= idle), seen.stays.length[events], np.nan
-    )
     distribution = PredictiveDistribution.after(model, task, table, events)
-    distribution = replace(distribution, evidence=Evidence(idle, stays, np.full(len(events), np.nan)))
+    distribution = replace(distribution, evidence=replace(Evidence.none(len(events)), elapsed=idle))
     ages, lengths, sums = log.time[events], lengths.take(events), []
     for rows, part in SuffixDistribution.in_blocks(
         distribution, ages, np.zeros(len(events), dtype=bool), True, ROUGH
