@@ -29,9 +29,11 @@ from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.examples import Task
 from fmpp_core.task.outcomes import Outcome, check_outcomes, parse_outcomes
-from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.chain import ChainTrainingSet
+from fmpp_core.training.fitting import fit_model, tune_and_fit_chain
+from fmpp_core.training.inner_splits import sample_of
 from fmpp_core.training.suffix import with_suffix
-from fmpp_core.training.tuning import sample_of, tune
+from fmpp_core.training.tuning import tune
 
 _EXPLANATIONS = {
     "markers": explanation.explain,
@@ -50,7 +52,7 @@ class FactorialPointProcess(BaseEstimator):
     bins : right-closed edges of the duration bins, in the log's unit; by default its rounded quartiles
     lam, alpha : the penalty λα‖Θ‖₁ + λ(1 − α)Σ‖Θ[:, j]‖₂ on a summed loss; tuned unless given
     width : the kernel's width in median durations (1/w for "hp", σ for "mcp"); tuned unless given
-    tol : the duality gap at which the fit stops, relative to the objective; 1e-5, or 5e-4 for "rich"
+    tol : the duality gap at which the fit stops, relative to the objective; 1e-5, or 5e-3 for "rich"
     random_state : seeds the split that tuning holds out
     n_jobs : threads for the fit; -1 for all cores
     outcomes : what `predict_outcomes` forecasts, like {"lost": {"marker": "status", "values": ["Lost"]}};
@@ -95,12 +97,19 @@ class FactorialPointProcess(BaseEstimator):
         task = Task.define(_require_log(log), self.bins)
         check_outcomes(outcomes := parse_outcomes(self.outcomes), log)
         threads = effective_n_jobs(self.n_jobs)
-        hyperparameters = self._tune(task, threads)
-        table = FeatureTable.build(task, self.family, [hyperparameters.width])
-        rows = np.arange(log.n_examples)
-        model = fit_model(task, table, rows, hyperparameters, self.solver, self.tol, threads)
+        rows, seed, matrix = np.arange(log.n_examples), self.random_state, None
+        if FAMILIES[self.family].chained:
+            table = FeatureTable.build(task, self.family, None if self.width is None else [float(self.width)])
+            training_set = ChainTrainingSet.of(task, table, rows)
+            model = tune_and_fit_chain(training_set, seed, self.lam, self.alpha, self.tol, threads)
+            matrix = training_set.events, training_set.matrix
+            del training_set
+        else:
+            hyperparameters = self._tune(task, threads)
+            table = FeatureTable.build(task, self.family, [hyperparameters.width])
+            model = fit_model(task, table, rows, hyperparameters, self.solver, self.tol, threads)
         return self._set_model(
-            with_suffix(model, task, table, rows, outcomes, self.random_state, self.lam, threads)
+            with_suffix(model, task, table, rows, outcomes, seed, self.lam, threads, matrix)
         )
 
     def predict(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:

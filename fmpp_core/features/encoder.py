@@ -39,7 +39,14 @@ class Encoder:
     extra_blocks: tuple[str, ...] = ()
 
     @classmethod
-    def fit(cls, task: Task, table: FeatureTable, rows: Ints, width: float) -> tuple["Encoder", csr_array]:
+    def fit(
+        cls,
+        task: Task,
+        table: FeatureTable,
+        rows: Ints,
+        width: float,
+        precision: type[np.floating] = np.float64,
+    ) -> tuple["Encoder", csr_array]:
         """The encoder of the table's training `rows`, and their matrix."""
         table = table.take(rows, width)
         profile = _fit_profile(task.log, table)
@@ -62,7 +69,7 @@ class Encoder:
         # History sums that have decayed to almost zero are not scaled back up.
         scales[n_profile:] = np.maximum(scales[n_profile:], 1.0)
         matrix.data /= scales[matrix.indices]
-        return replace(unfitted, limits=limits, scales=scales), matrix
+        return replace(unfitted, limits=limits, scales=scales), matrix.astype(precision, copy=False)
 
     @property
     def features(self) -> list[Feature]:

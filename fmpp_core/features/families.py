@@ -82,7 +82,7 @@ FAMILIES = {
         shared=True,
         solvers=("lr",),
         # Many of its columns are nearly collinear. A tighter fit is slow, and changes no forecast.
-        tol=5e-4,
+        tol=5e-3,
     ),
 }
 

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fmpp_core.solvers import kernels
 from fmpp_core.solvers.layout import aligned_zeros
 from fmpp_core.solvers.objective import Objective
 
 # Covers the rounding error of single-precision moments, and keeps steps finite where the model is certain.
 _FLOOR = 1e-5
 _TINY = 1e-12
+# A sample's correlations are shrunk by this factor, since it may lack the rows that tell columns apart.
+_SHRINKAGE = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +30,18 @@ class Curvature:
     typical: NDArray[np.float64]  # (rows, 1): the size of a column's entries
 
     @classmethod
-    def at(cls, objective: Objective, weights: NDArray, dense: int = 0) -> "Curvature":
-        sums, squares, pairs = objective.moments(weights, dense)
+    def at(cls, objective: Objective, weights: NDArray, dense: int = 0, step: int = 1) -> "Curvature":
+        """The leading columns' correlations are those of one row in `step`."""
+        sums, squares, pairs = objective.moments(weights, dense, step)
         mean = sums / (squares[0] + _TINY)
         mean[0] = 0
         level = squares.mean(axis=1, keepdims=True) + _TINY
         diagonal = np.maximum(squares - mean * sums, 0) + _FLOOR * (squares + level) + _TINY
         gram = aligned_zeros(pairs.shape, np.float32)
-        np.add(pairs, pairs.transpose(1, 0, 2), out=gram)
-        gram[:, 1:] -= mean[:dense, None].astype(np.float32) * sums[1:dense].astype(np.float32)
-        gram[np.diag_indices(dense)] = 0
+        if dense:
+            kernels.covariances(pairs, diagonal, _FLOOR, 1.0 if step == 1 else _SHRINKAGE, gram)
         typical = np.minimum(level / (np.abs(sums).mean(axis=1, keepdims=True) + _TINY), 1)
-        return cls(mean, diagonal, gram.reshape(dense * dense, weights.shape[1]), typical)
+        return cls(mean, diagonal, gram, typical)
 
     def absorbed(self, move: NDArray) -> NDArray:
         """What centring adds to the intercept's row of a move."""

@@ -15,14 +15,26 @@ _CACHE_LINE = 64
 
 
 class Examples(NamedTuple):
-    """X in compressed rows, with a first column of ones, and its targets. Empty rows pad it to LANES."""
+    """X in compressed rows, with a first column of ones, and its targets. Empty rows pad it to LANES.
+
+    Binary `targets` are signs, with a column for each column of `weights`. There are then no markers.
+    """
 
     indptr: NDArray[np.int64]
     indices: NDArray[np.int32]
-    data: NDArray[np.float64]
-    targets: NDArray[np.int32]  # (rows, markers): a column of `weights`, or −1
+    data: NDArray[np.floating]
+    targets: NDArray  # (rows, markers): a column of `weights`, or −1
     bounds: NDArray[np.int64]  # marker z owns the columns bounds[z] to bounds[z + 1]
     sample_weight: NDArray[np.float64]  # (rows,): what each row's loss is multiplied by
+
+    @property
+    def is_single(self) -> bool:
+        """Data in single precision is that of a chain: many collinear columns, and a loose tolerance."""
+        return self.data.dtype == np.float32
+
+    @property
+    def is_binary(self) -> bool:
+        return self.targets.dtype.kind == "f"
 
 
 class Hessian(NamedTuple):
@@ -44,6 +56,7 @@ class Subproblem(NamedTuple):
     metric: NDArray[np.float64]
     l1: NDArray[np.float64]
     l2: NDArray[np.float64]
+    ridge: NDArray[np.float64]
     bounds: NDArray[np.int64]
     members: NDArray[np.float64]  # (markers, classes): 1 where the marker owns the class
 

@@ -18,7 +18,7 @@ _MODEL_DRIFT = 0.3
 def lr(objective: Objective, point: Point) -> Iterator[Point]:
     """Yield ever better points, without end."""
     pairs: deque[tuple[NDArray, NDArray]] = deque(maxlen=KEPT_PAIRS)
-    damping = 0.0
+    damping, relaxation = 0.0, 0.6 if objective.examples.is_single else 0.25
     while True:
         model, measured = QuadraticModel(objective, point, pairs), point
         for _ in range(_MODEL_STEPS):
@@ -28,7 +28,9 @@ def lr(objective: Objective, point: Point) -> Iterator[Point]:
             rise = trial.objective - point.objective
             if abs(rise) < _RESOLUTION * point.objective:
                 rise = dot(point.gradient, move) + dot(change, move) / 2 + trial.penalty - point.penalty
-            point, damping = (trial, damping / 4) if rise <= 0 else (point, min(2 * damping + 1, 1e12))
+            point, damping = (
+                (trial, damping * relaxation) if rise <= 0 else (point, min(2 * damping + 1, 1e12))
+            )
             yield point
             # A step that overshot a little still shows the curvature. One that left the region does not.
             if rise < 0.01 * point.objective:

@@ -37,7 +37,10 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """loss(anchor + w) + Σ_j l1[j] ‖w[j]‖₁ + l2[j] ‖w[j]‖₂, with passes over the data made in `precision`."""
+    """loss(anchor + w) + Σ_j l1[j] ‖w[j]‖₁ + l2[j] ‖w[j]‖₂ + ridge[j] ‖w[j]‖₂² / 2.
+
+    Passes over the data are made in `precision`.
+    """
 
     examples: Examples
     entries: NDArray[np.int64]
@@ -48,6 +51,8 @@ class Objective:
     threads: int = 1
     precision: type[np.floating] = np.float64
     anchor: NDArray[np.float64] | None = None
+    negatives: NDArray[np.float64] | None = None
+    ridge: NDArray[np.float64] | None = None
 
     @classmethod
     def of(cls, problem: Problem, penalty: Penalty, threads: int = 1) -> "Objective":
@@ -55,7 +60,16 @@ class Objective:
         strength = float(penalty.lam) * scale
         l1, l2 = strength * float(penalty.alpha), strength * (1 - float(penalty.alpha))
         return cls(
-            problem.examples, problem.entries, problem.observed, scale, l1, l2, threads, anchor=problem.anchor
+            problem.examples,
+            problem.entries,
+            problem.observed,
+            scale,
+            l1,
+            l2,
+            threads,
+            anchor=problem.anchor,
+            negatives=problem.negatives,
+            ridge=scale**2 * penalty.ridge if penalty.ridge else None,
         )
 
     def restricted(self, rows: NDArray[np.intp]) -> "Objective":
@@ -65,7 +79,11 @@ class Objective:
         position = np.full(len(self.entries), -1, np.int32)
         position[rows] = np.arange(len(rows))
         size = self.entries[rows].sum() + 1
-        out = (np.zeros_like(self.examples.indptr), np.empty(size, np.int32), np.empty(size))
+        out = (
+            np.zeros_like(self.examples.indptr),
+            np.empty(size, np.int32),
+            np.empty(size, self.examples.data.dtype),
+        )
         kernels.select_columns(*self.examples[:3], position, out)
         return replace(
             self,
@@ -76,6 +94,8 @@ class Objective:
             l1=self.l1[rows],
             l2=self.l2[rows],
             anchor=None if self.anchor is None else self.anchor[rows],
+            negatives=None if self.negatives is None else self.negatives[rows],
+            ridge=None if self.ridge is None else self.ridge[rows],
         )
 
     def anchored(self, weights: NDArray) -> NDArray:
@@ -83,21 +103,36 @@ class Objective:
         return weights if self.anchor is None else self.anchor + weights
 
     def at(self, weights: NDArray) -> Point:
-        loss, gradient = self._accumulate(kernels.loss_and_gradient, weights, len(weights))
-        return Point(weights, gradient, loss, kernels.penalty_value(weights, self.l1, self.l2))
+        loss, gradient = self._accumulate(self._kernel("loss_and_gradient"), weights, len(weights))
+        return Point(
+            weights,
+            gradient.astype(np.float64, copy=False),
+            loss,
+            self.penalty(weights),
+        )
 
-    def moments(self, weights: NDArray, dense: int) -> tuple[NDArray, NDArray, NDArray]:
-        """For each class, Σ p(1 − p) times x_a, times x_a², and times x_a x_b for 0 < b < a < dense."""
+    def penalty(self, weights: NDArray) -> float:
+        squares = 0.0 if self.ridge is None else np.einsum("j,jk,jk->", self.ridge, weights, weights) / 2
+        return float(kernels.penalty_value(weights, self.l1, self.l2) + squares)
+
+    def moments(self, weights: NDArray, dense: int, step: int = 1) -> tuple[NDArray, NDArray, NDArray]:
+        """For each class, Σ p(1 − p) times x_a and times x_a², and the table of pairs of `add_moments`."""
         rows = len(weights)
-        _, sums = self._accumulate(kernels.curvature, weights, 2 * rows + dense * dense, dense)
-        return sums[:rows], sums[rows : 2 * rows], sums[2 * rows :].reshape(dense, dense, weights.shape[1])
+        _, sums = self._accumulate(self._kernel("curvature"), weights, 2 * rows + dense * dense, dense, step)
+        own, squares = sums[: 2 * rows].astype(np.float64, copy=False).reshape(2, rows, -1)
+        return own, squares, sums[2 * rows :].astype(np.float32, copy=False)
 
     def entropy(self, weights: NDArray, give: NDArray, take: NDArray, scale: float) -> float:
         """The dual point's entropy, always in double precision."""
         weights = self.anchored(weights)
         return sum(
-            self._map(lambda *span: kernels.dual_entropy(self.examples, *span, weights, give, take, scale))
+            self._map(
+                lambda *span: self._kernel("dual_entropy")(self.examples, *span, weights, give, take, scale)
+            )
         )
+
+    def _kernel(self, name: str) -> Any:
+        return getattr(kernels, f"logistic_{name}" if self.examples.is_binary else name)
 
     def _accumulate(self, kernel: Any, weights: NDArray, rows: int, *settings: int) -> tuple[float, NDArray]:
         cast = aligned_zeros(weights.shape, self.precision)
@@ -106,13 +141,13 @@ class Objective:
         def span(start: int, stop: int) -> tuple[float, NDArray]:
             sums = aligned_zeros((rows, weights.shape[1]), self.precision)
             loss = kernel(self.examples, start, stop, cast, *settings, sums)
-            return loss, sums.astype(np.float64, copy=False)
+            return loss, sums
 
         def run(start: int, stop: int) -> tuple[float, NDArray]:
             loss, sums = span(start, min(start + _SPAN_ROWS, stop))
             for first in range(start + _SPAN_ROWS, stop, _SPAN_ROWS):
                 more_loss, more = span(first, min(first + _SPAN_ROWS, stop))
-                loss, sums = loss + more_loss, sums + more
+                loss, sums = loss + more_loss, np.add(sums, more, dtype=np.float64)
             return loss, sums
 
         losses, sums = zip(*self._map(run), strict=True)

@@ -7,10 +7,14 @@ from numbers import Real
 
 @dataclass(frozen=True)
 class Penalty:
-    """λα ‖Θ‖₁ + λ(1 − α) Σ_j ‖Θ[:, j]‖₂, where a group is one feature's column across all markers."""
+    """λα ‖Θ‖₁ + λ(1 − α) Σ_j ‖Θ[:, j]‖₂, where a group is one feature's column across all markers.
+
+    A `ridge` adds ridge · ‖Θ‖₂² / 2. Only `lr` takes one.
+    """
 
     lam: float
     alpha: float
+    ridge: float = 0.0
 
     def __post_init__(self) -> None:
         if not (isinstance(self.lam, Real) and 0 <= self.lam < math.inf):

@@ -1,20 +1,21 @@
 """The data of a fit, prepared once and shared by every penalty, solver and thread."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from fmpp_core.solvers import kernels
 from fmpp_core.solvers.layout import Examples, padded
 from fmpp_core.solvers.solution import Start
 from fmpp_core.solvers.validation import checked_features, checked_targets
 
 # A class without examples belongs at −∞. This far below the others, it adds under 1e-15 to an example's loss.
 _ABSENT_MARGIN = 35.0
-_BLOCK_ENTRIES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Problem:
     seen: NDArray[np.bool_]  # for each row of Θ, whether it has an example
     observed: NDArray[np.float64]  # XᵀY, shaped like the weights; its first row counts the classes
     anchor: NDArray[np.float64] | None = None  # what the penalty shrinks towards, if not zero
+    negatives: NDArray[np.float64] | None = None  # Xᵀ(1 − Y), if the targets are binary
 
     @classmethod
     def build(
@@ -50,21 +52,64 @@ class Problem:
         if not X.has_canonical_format:
             X = X.copy()
             X.sum_duplicates()
-        columns = _describe_columns(X)
-        targets, bounds, classes, seen = _number_classes(Y, sizes)
-        weight = np.ones(len(targets))
+        return cls.of_rows([X], np.arange(len(Y)), Y, sizes, sample_weight)
+
+    @classmethod
+    def of_rows(
+        cls,
+        blocks: Sequence[sparse.csr_array],
+        rows: NDArray,
+        Y: NDArray,
+        sizes: tuple[int, ...] | None,
+        sample_weight: NDArray | None = None,
+    ) -> "Problem":
+        """From some `rows` of unchecked matrices side by side. Y and the weights have just those.
+
+        Without `sizes`, each column of Y is a binary target, with one row of Θ for its log-odds.
+        """
+        columns, weight = _describe_columns(blocks, rows), np.ones(padded(len(Y)))
         if sample_weight is not None:
             weight[: len(Y)] = sample_weight
-        examples = Examples(*_compress(X, columns), targets, bounds, weight)
-        observed = _class_sums(examples, len(columns.entries))
-        return cls(sizes, X.shape[1], examples, *columns, classes, seen, observed)
+        matrix, n_features = _compress(blocks, rows, columns), sum(each.shape[1] for each in blocks)
+        if sizes is not None:
+            targets, bounds, classes, seen = _number_classes(Y, sizes)
+            examples, observed = (
+                Examples(*matrix, targets, bounds, weight),
+                np.zeros((len(columns.entries), padded(bounds[-1]))),
+            )
+            kernels.class_sums(examples, observed)
+            return cls(sizes, n_features, examples, *columns, classes, seen, observed)
+        count = Y.shape[1]
+        signs, sums = (
+            np.zeros((len(weight), padded(count)), np.float32),
+            np.zeros((len(columns.entries), 2 * padded(count))),
+        )
+        signs[: len(Y), :count] = np.array([-1, 1, 0], np.float32)[Y]
+        kernels.sign_sums(examples := Examples(*matrix, signs, np.zeros(1, np.int64), weight), sums)
+        observed, negatives = map(np.ascontiguousarray, np.hsplit(sums, 2))
+        return cls(
+            (1,) * count,
+            n_features,
+            examples,
+            *columns,
+            np.arange(count),
+            np.ones(count, dtype=bool),
+            observed,
+            None,
+            negatives,
+        )
 
     def null_weights(self) -> NDArray[np.float64]:
         """The best weights with Θ = 0, or at the anchor. Weights count from the anchor."""
         weights = np.zeros_like(self.observed)
         if self.anchor is None:
             weights[0] = np.log(np.maximum(self.observed[0], 1))
+            weights[0] -= 0 if self.negatives is None else np.log(np.maximum(self.negatives[0], 1))
         return weights
+
+    def anchored_at(self, anchor: Start | None) -> "Problem":
+        """The same problem, with the penalty on the distance from `anchor`."""
+        return self if anchor is None else replace(self, anchor=self.to_weights(anchor))
 
     def to_weights(self, start: Start) -> NDArray[np.float64]:
         coef, intercept = np.asarray(start.coef, np.float64), np.asarray(start.intercept, np.float64)
@@ -117,17 +162,17 @@ def _as_matrix(examples: Examples, columns: int) -> sparse.csr_array:
     return sparse.csr_array((examples.data, examples.indices, indptr), shape=(len(indptr) - 1, columns))
 
 
-def _describe_columns(X: sparse.csr_array) -> _ColumnScaling:
-    n, p = X.shape
-    low, high, entries = np.full(p, np.inf), np.full(p, -np.inf), np.zeros(p, np.int64)
-    np.minimum.at(low, X.indices, X.data)
-    np.maximum.at(high, X.indices, X.data)
-    np.add.at(entries, X.indices, 1)
+def _describe_columns(blocks: Sequence[sparse.csr_array], rows: NDArray) -> _ColumnScaling:
+    n, found = len(rows), [np.tile([0, 0, np.inf, -np.inf], (each.shape[1], 1)) for each in blocks]
+    for block, own in zip(blocks, found, strict=True):
+        kernels.describe_columns(block.indptr, block.indices, block.data, rows, own)
+    counts, sums, low, high = np.vstack(found).T
+    entries = counts.astype(np.int64)
     is_full = (entries == n) & (n > 0)
     low, high = np.where(is_full, low, np.minimum(low, 0)), np.where(is_full, high, np.maximum(high, 0))
     features = np.flatnonzero(high > low)
     features = features[np.argsort(-entries[features], kind="stable")]
-    shift = np.where(is_full, X.T @ np.full(n, 1 / max(n, 1)), 0.0)[features]
+    shift = np.where(is_full, sums / max(n, 1), 0.0)[features]
     reach = np.maximum(high[features] - shift, shift - low[features])
     # Powers of two scale without rounding.
     scale = np.exp2(-np.clip(np.ceil(np.log2(reach)), -400, 400))
@@ -146,29 +191,24 @@ def _number_classes(Y: NDArray, sizes: tuple[int, ...]) -> tuple[NDArray, NDArra
     return targets, bounds, np.flatnonzero(fitted), np.concatenate(seen)
 
 
-def _compress(X: sparse.csr_array, columns: _ColumnScaling) -> tuple[NDArray, NDArray, NDArray]:
-    """The `indptr`, `indices` and `data` of `Examples`."""
-    features, shift, scale, entries = columns
-    n, size = X.shape[0], int(entries.sum())
-    indptr, indices, data = np.full(padded(n) + 1, size, np.int64), np.empty(size, np.int32), np.empty(size)
-    # Working in blocks keeps the temporary copies small.
-    rows, done = max(1, _BLOCK_ENTRIES * n // max(size, 1)), 0
-    for first in range(0, n, rows):
-        block = X[first : first + rows][:, features]
-        block.data = (block.data - shift[block.indices]) * scale[block.indices]
-        block = sparse.hstack([sparse.csr_array(np.ones((block.shape[0], 1))), block], format="csr")
-        block.sort_indices()
-        indptr[first : first + len(block.indptr)] = block.indptr.astype(np.int64) + done
-        indices[done : done + block.nnz], data[done : done + block.nnz] = block.indices, block.data
-        done += block.nnz
+def _compress(
+    blocks: Sequence[sparse.csr_array], rows: NDArray, columns: _ColumnScaling
+) -> tuple[NDArray, NDArray, NDArray]:
+    """The `indptr`, `indices` and `data` of `Examples`, in the precision of the first block."""
+    edges, n = np.cumsum([0, *(each.shape[1] for each in blocks)]), len(rows)
+    position, (shift, scale) = np.full(edges[-1], -1, np.int32), np.zeros((2, edges[-1]))
+    position[columns.features] = np.arange(1, len(columns.entries))
+    shift[columns.features], scale[columns.features] = columns.shift, columns.scale
+    counts, spans = np.zeros(padded(n), np.int64), [slice(*each) for each in pairwise(edges)]
+    counts[:n] = 1
+    for block, own in zip(blocks, spans, strict=True):
+        kernels.count_entries(block.indptr, block.indices, rows, position[own], counts)
+    indptr = np.append(0, np.cumsum(counts))
+    indices, data = np.empty(indptr[-1], np.int32), np.empty(indptr[-1], blocks[0].dtype)
+    indices[indptr[:n]], data[indptr[:n]] = 0, 1
+    out = (indptr[:n] + 1, indices, data)
+    for block, own in zip(blocks, spans, strict=True):
+        kernels.copy_rows(
+            (block.indptr, block.indices, block.data), rows, position[own], shift[own], scale[own], out
+        )
     return indptr, indices, data
-
-
-def _class_sums(examples: Examples, columns: int) -> NDArray[np.float64]:
-    known = examples.targets >= 0
-    indptr = np.append(0, np.cumsum(known.sum(axis=1))).astype(np.int32 if known.size < 2**31 else np.int64)
-    shape = (len(known), padded(examples.bounds[-1]))
-    one_hot = sparse.csr_array(
-        (np.repeat(examples.sample_weight, np.diff(indptr)), examples.targets[known], indptr), shape=shape
-    )
-    return np.ascontiguousarray((one_hot.T.tocsr() @ _as_matrix(examples, columns)).toarray().T)

@@ -74,7 +74,7 @@ class Progress:
 
     def should_polish(self, dual: DualPoint) -> bool:
         """Whether the objective seems to be within the tolerance while the gap is still far from it."""
-        if dual.scale == 0 or self._min_change is not None:
+        if dual.scale == 0 or self._min_change is not None or dual.objective.ridge is not None:
             return False
         if self.stalled(np.float64):  # The last attempt before giving up.
             return True

@@ -15,10 +15,11 @@ from fmpp_core.solvers.objective import Objective, Point
 KEPT_PAIRS = 3
 # Left-out correlations make the loss stiffer than the model, most of all where it has only a diagonal.
 _DENSE_STIFFNESS = 1.2
-_DIAGONAL_STIFFNESS = 3.0
+_DIAGONAL_STIFFNESS, _COLLINEAR_STIFFNESS = 3.0, 6.0
 _LONG_STEP_STIFFNESS = 0.75
-_MAX_SWEEPS = 100
+_MAX_SWEEPS, _FEW_SWEEPS = 100, 16
 _MAX_COVARIANCES = 1 << 22
+_SAMPLED_ROWS = 2500
 
 
 class QuadraticModel:
@@ -31,8 +32,9 @@ class QuadraticModel:
         rows, width = point.weights.shape
         dense = _dense_columns(objective)
         self._objective, self._pairs = objective, pairs
-        self._curvature = curvature = Curvature.at(objective, point.weights, dense)
-        stiffness = np.where(np.arange(rows) < dense, _DENSE_STIFFNESS, _DIAGONAL_STIFFNESS)
+        self._curvature = curvature = Curvature.at(objective, point.weights, dense, _sampling_step(objective))
+        others = _COLLINEAR_STIFFNESS if objective.examples.is_single else _DIAGONAL_STIFFNESS
+        stiffness = np.where(np.arange(rows) < dense, _DENSE_STIFFNESS, others)
         diagonal = stiffness[:, None] * curvature.diagonal
         curvature.gram[:] *= _DENSE_STIFFNESS
         slots = 4 * KEPT_PAIRS
@@ -74,12 +76,21 @@ class QuadraticModel:
         # Curvature grows exponentially along a long step, so stiffen each coefficient by the step it wants.
         wanted = kernels.proximal_step(point.weights, gradient, diagonal, l1, l2) - point.weights
         metric = diagonal * (1 + _LONG_STEP_STIFFNESS * curvature.typical * np.abs(wanted))
+        ridge = np.zeros_like(l1) if objective.ridge is None else objective.ridge
         if damping:
-            gradient, l1, l2 = gradient / (1 + damping), l1 / (1 + damping), l2 / (1 + damping)
-        task = Subproblem(point.weights, gradient, metric, l1, l2, objective.examples.bounds, self._members)
+            gradient, l1, l2, ridge = (each / (1 + damping) for each in (gradient, l1, l2, ridge))
+        task = Subproblem(
+            point.weights, gradient, metric, l1, l2, ridge, objective.examples.bounds, self._members
+        )
         weights, centred = point.weights.copy(), aligned_zeros(metric.shape, np.float32)
-        kernels.descend(task, self._hessian, _MAX_SWEEPS, weights, centred)
-        kernels.recentre(weights, objective.examples.bounds, l1, l2)
+        kernels.descend(
+            task,
+            self._hessian,
+            _FEW_SWEEPS if objective.examples.is_single else _MAX_SWEEPS,
+            weights,
+            centred,
+        )
+        kernels.recentre(weights, objective.examples.bounds, l1, l2, ridge)
         move = centred.astype(np.float64)
         absorbed = curvature.absorbed(move)
         weights[0] -= absorbed
@@ -92,3 +103,8 @@ def _dense_columns(objective: Objective) -> int:
     affordable = min(max(math.isqrt(int(objective.entries.sum()) // 15), 32), 256)
     rows, width = objective.observed.shape
     return min(affordable, rows, math.isqrt(_MAX_COVARIANCES // width))
+
+
+def _sampling_step(objective: Objective) -> int:
+    """For a loose tolerance, a sample of the rows gives the correlations."""
+    return max(1, len(objective.examples.targets) // _SAMPLED_ROWS) if objective.examples.is_single else 1

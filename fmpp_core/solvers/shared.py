@@ -15,7 +15,7 @@ from fmpp_core.solvers.problem import Problem
 
 # The penalty is this times half the squares. It keeps a weight finite where repeats never happen.
 _RIDGE = 2.0
-_ITERATIONS = 60
+_ITERATIONS = 25
 
 
 def anchor_at_shared_weights(problem: Problem, rows: NDArray, groups: NDArray) -> Problem:

@@ -1,7 +1,7 @@
 """What a solver returns."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,11 @@ class Solution:
     n_iter: int
     converged: bool
     history: tuple[Step, ...]
+
+
+class Coefficients(NamedTuple):
+    coef: NDArray[np.float64]
+    intercept: NDArray[np.float64]
 
 
 class Start(Protocol):

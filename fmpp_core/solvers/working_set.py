@@ -34,7 +34,7 @@ def minimise(solver: Solver, objective: Objective, weights: NDArray, progress: P
     restart = True
     while True:
         if restart:
-            rows = _choose(objective, dual)
+            rows = choose_features(objective, dual.point, dual.gradient)
             part = replace(objective.restricted(rows), precision=precision)
             point = dual.point
             iterates = solver(
@@ -48,7 +48,7 @@ def minimise(solver: Solver, objective: Objective, weights: NDArray, progress: P
         if progress.certify(dual) or progress.exhausted or progress.settled:
             return dual.point
         # Not certified. Go on with more features, or else more precision, or else as before.
-        if not np.isin(_wanted(objective, dual, 1.0), rows).all():
+        if not np.isin(_wanted(objective, dual.point, dual.gradient, 1.0), rows).all():
             restart = True
         elif precision is np.float32 and (
             progress.stalled(precision) or dual.likely_gap > 2 * last.likely_gap
@@ -62,7 +62,10 @@ def minimise(solver: Solver, objective: Objective, weights: NDArray, progress: P
 
 def _unsaturated(objective: Objective, weights: NDArray) -> Point:
     """Scale down a start whose loss is many times that of guessing: it has no curvature to steer by."""
-    guessing = objective.observed[0].sum() * np.log(objective.observed.shape[1])
+    targets = objective.observed[0].sum() + (
+        0 if objective.negatives is None else objective.negatives[0].sum()
+    )
+    guessing = targets * np.log(objective.observed.shape[1])
     point = objective.at(weights)
     while point.weights.any() and not point.loss <= _WORST_START * guessing:
         factor = guessing / point.loss if np.isfinite(point.loss) and point.loss > 0 else 0.0
@@ -91,21 +94,25 @@ def _advance(solver: Solver, iterates: Iterator[Point], part: Objective, progres
     return dual
 
 
-def _choose(objective: Objective, dual: DualPoint) -> NDArray[np.intp]:
+def choose_features(
+    objective: Objective, point: Point, gradient: NDArray, margin: float = _MARGIN
+) -> NDArray[np.intp]:
     """The working set: everything, unless leaving features out repays copying the rest."""
-    rows, everything = _wanted(objective, dual, _MARGIN), np.arange(len(objective.entries))
+    rows, everything = _wanted(objective, point, gradient, margin), np.arange(len(objective.entries))
     return rows if _cost(objective, rows) < 0.85 * _cost(objective, everything) else everything
 
 
 def _oversized(part: Objective, dual: DualPoint) -> bool:
-    return _cost(part, _wanted(part, dual, _MARGIN)) < 0.6 * _cost(part, np.arange(len(part.entries)))
+    return _cost(part, _wanted(part, dual.point, dual.gradient, _MARGIN)) < 0.6 * _cost(
+        part, np.arange(len(part.entries))
+    )
 
 
-def _wanted(objective: Objective, dual: DualPoint, margin: float) -> NDArray[np.intp]:
+def _wanted(objective: Objective, point: Point, gradient: NDArray, margin: float) -> NDArray[np.intp]:
     """The intercept, the features in use, and those that would enter under `margin` times the penalty."""
-    excess = np.maximum(np.abs(dual.gradient) - margin * objective.l1[:, None], 0)
+    excess = np.maximum(np.abs(gradient) - margin * objective.l1[:, None], 0)
     wanted = np.einsum("jk,jk->j", excess, excess) > (margin * objective.l2) ** 2
-    wanted |= dual.point.weights.any(axis=1) | objective.anchored(dual.point.weights).any(axis=1)
+    wanted |= point.weights.any(axis=1) | objective.anchored(point.weights).any(axis=1)
     wanted[0] = True
     return np.flatnonzero(wanted)
 

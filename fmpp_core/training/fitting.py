@@ -5,21 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fmpp_core.arrays import Bools, Ints
+from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.covariates import CovariateSampler
 from fmpp_core.model.fitted import Convergence, FittedModel, Hyperparameters
 from fmpp_core.model.opening_hours import fit_opening_hours, hour_of_week
-from fmpp_core.solvers import Penalty, Problem, Solution, Start, solve, solve_path
+from fmpp_core.solvers import Coefficients, Penalty, Problem, Solution, solve
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import MIN_EXAMPLES
-from fmpp_core.training.links import Coefficients
-from fmpp_core.training.training_set import TrainingSet, prepare, problem_places
-
-# A chain's fit is warm-started along these multiples of λ, each solved to this relative gap.
-_PATH = (16, 8, 4, 2)
-_PATH_TOLERANCE = 2e-2
+from fmpp_core.training.chain import ChainTrainingSet
+from fmpp_core.training.grids import bin_grid
+from fmpp_core.training.training_set import TrainingSet, prepare
 
 
 def fit_model(
@@ -35,22 +32,61 @@ def fit_model(
     random_start: int | None = None,
 ) -> FittedModel:
     """Fit on the examples `rows`, from Θ = 0, or from entries uniform on (−1, 1) seeded by `random_start`."""
-    started = time.perf_counter()
-    training_set, solutions = prepare(task, table, rows, hyperparameters.width), []
-    tol, chain = ALL_FAMILIES[table.family].tol if tol is None else tol, training_set.chain
-    n_parts, parts = len(problem_places(task, table.family)), hyperparameters.links or (hyperparameters,)
-    # Tuning on a sample may have seen no separate wait, which then takes the stay's penalty.
-    for part, own in enumerate((*parts[:2], *parts[:1] * (n_parts - len(parts)), *parts[2:])):
-        problem, penalty = training_set.problem(part, own.shared), Penalty(own.lam, own.alpha)
-        start: Start | None = None if random_start is None else _uniform_start(problem, random_start)
-        if chain is not None and own.lam > 0:
-            # From zero, thousands of columns would enter at first. A rough path keeps the working set small.
-            path = [Penalty(own.lam * factor, own.alpha) for factor in _PATH]
-            *_, start = solve_path(problem, path, tol=_PATH_TOLERANCE, threads=threads)
-        solutions.append(
-            solve(problem, penalty, solver=solver, tol=tol, max_iter=max_iter, start=start, threads=threads)
+    started, tol = time.perf_counter(), ALL_FAMILIES[table.family].tol if tol is None else tol
+    if ALL_FAMILIES[table.family].chained:
+        chain = ChainTrainingSet.of(task, table, rows)
+        return _model(
+            chain, hyperparameters, solver, *chain.fit(hyperparameters, tol, threads, max_iter), started
         )
-    theta, (stays, *waits), seen = training_set.theta(solutions), training_set.grids, task.observed
+    training_set = prepare(task, table, rows, hyperparameters.width)
+    problem, penalty = training_set.examples().problem(), Penalty(hyperparameters.lam, hyperparameters.alpha)
+    start = None if random_start is None else _uniform_start(problem, random_start)
+    solution = solve(
+        problem, penalty, solver=solver, tol=tol, max_iter=max_iter, start=start, threads=threads
+    )
+    return _model(
+        training_set,
+        hyperparameters,
+        solver,
+        np.column_stack([solution.coef, solution.intercept]),
+        [solution],
+        started,
+    )
+
+
+def tune_and_fit_chain(
+    training_set: ChainTrainingSet,
+    seed: int,
+    lam: float | None,
+    alpha: float | None,
+    tol: float | None,
+    threads: int,
+) -> FittedModel:
+    """Like `tune` and then `fit_model`, but each link's fit starts from where its tuning ended."""
+    hyperparameters, tuned = training_set.tune(seed, lam, alpha, threads)
+    started, tol = time.perf_counter(), ALL_FAMILIES[training_set.table.family].tol if tol is None else tol
+    return _model(
+        training_set,
+        hyperparameters,
+        "lr",
+        *training_set.fit(hyperparameters, tol, threads, None, tuned),
+        started,
+    )
+
+
+def _model(
+    training_set: TrainingSet,
+    hyperparameters: Hyperparameters,
+    solver: str,
+    theta: Floats,
+    solutions: Sequence[Solution],
+    started: float,
+) -> FittedModel:
+    task, rows, seen = training_set.task, training_set.rows, training_set.task.observed
+    if isinstance(training_set, ChainTrainingSet):
+        chain, (stays, *waits) = training_set.chain, training_set.grids
+    else:
+        chain, stays, waits = None, bin_grid(task, rows), []
     followed = training_set.events[seen.is_followed[training_set.events]]
     return FittedModel(
         solver=solver,

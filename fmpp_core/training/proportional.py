@@ -4,13 +4,16 @@ Shrunk towards zero, a rare and slow state would get the hazards of the common o
 has a baseline of its own, smoothed by empirical Bayes, and a few columns move all its intervals alike.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 from scipy.special import betaln, softmax
 
 from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.parsing.labels import UNKNOWN
 
 # How many events a prior is worth.
 _STRENGTHS = np.array([0.125, 0.5, 2.0, 8.0, 32.0, 128.0])
@@ -18,30 +21,79 @@ _STRENGTHS = np.array([0.125, 0.5, 2.0, 8.0, 32.0, 128.0])
 _DECAYS = (0.5, 1.0)
 _MAX_LOGIT = 25.0
 # A column enters if its score statistic is this large.
-_MIN_Z, _MAX_COLUMNS = 4.5, 10
+_MIN_Z, _MAX_COLUMNS, _MAX_TRIED = 4.5, 10, 5
+_MAX_ROWS = 10_000
 _RIDGE = 1.0
-_EM_STEPS, _FINAL_STEPS = 20, 4
+_EM_STEPS, _FINAL_STEPS = 20, 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Counts:
+    """`ended` and `survived` are (rows, hazards) indicators. The last stratum is for an unknown one."""
+
+    ended: Floats
+    survived: Floats
+    widths: Floats
+    strata: Ints
+    n_strata: int
+    is_typical: Bools
+
+    def take(self, rows: Ints) -> "_Counts":
+        return replace(
+            self,
+            ended=self.ended[rows],
+            survived=self.survived[rows],
+            strata=self.strata[rows],
+            is_typical=self.is_typical[rows],
+        )
+
+    @cached_property
+    def members(self) -> csr_array:
+        size = len(self.strata)
+        return csr_array(
+            (np.ones(size, np.float32), (self.strata, np.arange(size))), shape=(self.n_strata + 1, size)
+        )
+
+    def baselines(self, odds: Floats) -> Floats:
+        """(strata, hazards), given each row's `odds`. Rare strata borrow from the typical rows."""
+        members = self.members
+        weighted = csr_array(
+            (odds[members.indices].astype(np.float32), members.indices, members.indptr), shape=members.shape
+        )
+        (events, survivors), shares = (
+            self._totals,
+            (members @ self.is_typical + 0.5) / (np.diff(members.indptr) + 0.5),
+        )
+        ended, survived = (
+            np.where(self.widths > 0, weighted @ each, plain)
+            for each, plain in ((self.ended, events), (self.survived, survivors))
+        )
+        return _smoothed(events, ended, survived, self.widths, shares)
+
+    @property
+    def is_seen(self) -> Bools:
+        return sum(self._totals).any(axis=1)  # type: ignore[union-attr]
+
+    @cached_property
+    def _totals(self) -> tuple[Floats, Floats]:
+        return self.members @ self.ended, self.members @ self.survived
 
 
 @dataclass(frozen=True, eq=False)
 class ProportionalOdds:
-    """The logit of a hazard is `baselines[stratum]`, plus x · `coef` where the interval has a width.
+    """The logit of a hazard is its stratum's baseline, plus x · `coef` where the interval has a width.
 
-    The last of the `baselines` is that of a stratum that training did not see.
+    `odds` has exp(x · `coef`) for each row of the `counts`.
     """
 
-    baselines: Floats
     coef: Floats
-
-    def anchor(self, has_width: Bools) -> tuple[Floats, Floats]:
-        """Each hazard's weights with the intercept last, and (hazards, strata): what a stratum adds."""
-        weights = np.column_stack([np.outer(has_width, self.coef), self.baselines[-1]])
-        return weights, (self.baselines[:-1] - self.baselines[-1]).T
+    odds: Floats
+    counts: _Counts
 
     @classmethod
     def fit(
         cls,
-        matrix: csr_array,
+        blocks: Sequence[csr_array],
         targets: Ints,
         widths: Floats,
         strata: Ints,
@@ -49,52 +101,91 @@ class ProportionalOdds:
         is_typical: Bools,
         clusters: Ints | None = None,
     ) -> "ProportionalOdds":
-        """`targets` is (rows, hazards), from `hazard_targets`. Rare strata borrow from the typical rows.
+        """`targets` is (rows, hazards), from `hazard_targets`. The columns are chosen on a sample of rows.
 
         Rows of one of the `clusters` may share their event, and then count as one in a column's evidence.
         """
-        ended, survived, has_width = (
-            (targets == 1).astype(np.float32),
-            (targets == 0).astype(np.float32),
-            widths > 0,
+        ended, survived = ((targets == each).astype(np.float32) for each in (1, 0))
+        counts = _Counts(
+            ended, survived, widths, np.where(strata < 0, n_strata, strata), n_strata, is_typical
         )
-        strata, rows = np.where(strata < 0, n_strata, strata), np.arange(len(strata))
-        members = csr_array((np.ones(len(rows), np.float32), (strata, rows)), shape=(n_strata + 1, len(rows)))
-        events, own_events = ended @ has_width, members @ ended
-        shares = (members @ is_typical + 0.5) / (members.sum(axis=1) + 0.5)
-        squares = csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
-        chosen: list[int] = []
-        coef, steps_left = np.zeros(matrix.shape[1]), _FINAL_STEPS
-        while True:
-            odds = np.exp(np.clip(matrix @ coef, -10, 10))
-            weighted = members * odds[None, :].astype(np.float32)
-            counts = [np.where(has_width, weighted @ each, members @ each) for each in (ended, survived)]
-            baselines = _smoothed(own_events, counts[0], counts[1], widths, shares)
-            if not steps_left:
-                return cls(baselines, coef)
-            # Under proportional odds, events equal survivors times their odds in expectation.
-            expected = odds * np.einsum(
-                "ik,ik->i", survived, (np.exp(baselines) * has_width).astype(np.float32)[strata]
+        rows = np.flatnonzero((targets != UNKNOWN).any(axis=1))
+        if len(rows) > _MAX_ROWS:
+            rows = np.sort(np.random.default_rng(0).choice(rows, _MAX_ROWS, replace=False))
+        matrix = hstack([each[rows] for each in blocks], format="csr")
+        coef = _forward_selection(matrix, counts.take(rows), None if clusters is None else clusters[rows])
+        parts = np.split(coef.astype(blocks[0].dtype), np.cumsum([each.shape[1] for each in blocks])[:-1])
+        scores = sum(block @ own for block, own in zip(blocks, parts, strict=True))
+        return cls(coef, np.exp(np.clip(scores, -10, 10)), counts)
+
+    def anchor(
+        self,
+        rows: Ints | None,
+        columns: slice,
+        is_proportional: Bools,
+        logits: Callable[[Floats], Floats] = np.asarray,
+    ) -> Floats:
+        """Each hazard's weights with the intercept last, from the baselines of some `rows` or of all.
+
+        `columns` are those of the strata, and `logits` turns the baselines into the hazards' logits.
+        """
+        counts, odds = (self.counts, self.odds) if rows is None else (self.counts.take(rows), self.odds[rows])
+        baselines = logits(counts.baselines(odds))
+        weights = np.column_stack([np.outer(is_proportional, self.coef), baselines[-1]])
+        weights[:, columns] += (baselines[:-1] - baselines[-1]).T * counts.is_seen[:-1]
+        return weights
+
+
+def _forward_selection(matrix: csr_array, counts: _Counts, clusters: Ints | None) -> Floats:
+    """Add the column with the greatest score statistic, for as long as that is large."""
+    has_width, transposed = (counts.widths > 0).astype(np.float32), matrix.T
+    squares = csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape).T
+    events, columns, own = counts.ended @ has_width, np.empty((matrix.shape[0], 0)), np.empty(0)
+    chosen: list[int] = []
+    steps_left, is_tried = _FINAL_STEPS, np.zeros(matrix.shape[1], dtype=bool)
+    while steps_left and len(events):
+        odds = np.exp(np.clip(np.einsum("ia,a->i", columns, own), -10, 10))
+        # Under proportional odds, events equal survivors times their odds in expectation.
+        rates = (np.exp(counts.baselines(odds)) * has_width).astype(np.float32)
+        expected = odds * np.einsum("ik,ik->i", counts.survived, rates[counts.strata])
+        residuals, found = (events - expected).astype(matrix.dtype), None
+        if len(chosen) < _MAX_COLUMNS:
+            variances = np.maximum(
+                squares @ residuals**2, squares @ np.maximum(expected, events).astype(matrix.dtype)
             )
-            residuals = events - expected
-            variances = np.maximum(squares.T @ residuals**2, squares.T @ np.maximum(expected, events))
-            if clusters is not None:
-                sums = csr_array((residuals, (clusters, rows))) @ matrix
-                variances = np.maximum(variances, np.bincount(sums.indices, sums.data**2, len(variances)))
-            z = np.abs(matrix.T @ residuals) / np.sqrt(variances + _RIDGE)
-            z[chosen] = 0
-            if len(chosen) < _MAX_COLUMNS and z.max(initial=0) > _MIN_Z:
-                chosen.append(int(z.argmax()))
-            elif not chosen:
-                return cls(baselines, coef)
-            else:
-                steps_left -= 1
-            coef[chosen] = _newton(matrix[:, chosen].toarray(), coef[chosen], events, expected, members)
+            z = np.abs(transposed @ residuals) / np.sqrt(variances + _RIDGE)
+            found = _next_column(matrix, np.where(is_tried, 0, z), residuals, clusters, is_tried)
+        if found is not None:
+            chosen.append(found[0])
+            columns, own = np.column_stack([columns, found[1]]), np.append(own, 0.0)
+        elif not chosen:
+            break
+        else:
+            steps_left -= 1
+        own = _newton(columns, own, events, expected, counts.members)
+    coef = np.zeros(matrix.shape[1])
+    coef[chosen] = own
+    return coef
+
+
+def _next_column(
+    matrix: csr_array, z: Floats, residuals: Floats, clusters: Ints | None, is_tried: Bools
+) -> tuple[int, Floats] | None:
+    """The best few are tried in turn against their cluster-robust variance, and marked in `is_tried`."""
+    for place in np.argsort(-z, kind="stable")[:_MAX_TRIED].tolist():
+        if z[place] <= _MIN_Z:
+            break
+        is_tried[place] = True
+        column = matrix @ (np.arange(len(z)) == place).astype(matrix.dtype)
+        terms = column * residuals
+        if clusters is None or abs(terms.sum()) > _MIN_Z * np.linalg.norm(np.bincount(clusters, terms)):
+            return place, column
+    return None
 
 
 def _newton(columns: Floats, coef: Floats, events: Floats, expected: Floats, members: csr_array) -> Floats:
     """A few steps of Poisson regression, with each stratum's level profiled out."""
-    for _ in range(3):
+    for _ in range(2):
         expected = expected * (members.T @ ((members @ events + 0.5) / (members @ expected + 0.5)))
         means = members @ (columns * expected[:, None]) / (members @ expected + 1e-9)[:, None]
         centred = columns - members.T @ means

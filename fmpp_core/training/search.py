@@ -1,4 +1,4 @@
-"""A search for one problem's hyperparameters, by the loss on held-out examples."""
+"""A search for the hyperparameters of one of the paper's families, by the loss on held-out examples."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,15 +8,13 @@ import numpy as np
 
 from fmpp_core.model.fitted import Hyperparameters
 from fmpp_core.solvers import Penalty, Problem, Solution, lambda_max, solve, solve_path
-from fmpp_core.training.links import LabelledMatrix
+from fmpp_core.training.links import MIN_GAIN, LabelledMatrix
 
 _MAX_HALVINGS, _MAX_FLAT_HALVINGS = 16, 4
 # The halving may stop early, so the finer steps can go as far.
 _FINE_FACTOR, _FINE_STEPS = 2**0.5, 2 * _MAX_HALVINGS
 # At this gap the held-out loss is already right to about three decimals.
 _TOLERANCE = 5e-3
-# A move must gain this much log-loss per example. On separable data the gains never quite stop.
-_MIN_GAIN = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +40,19 @@ class Trial:
     solutions: Sequence[Solution]
 
     def beats(self, other: "Trial") -> bool:
-        return self.loss < other.loss - _MIN_GAIN
+        return self.loss < other.loss - MIN_GAIN
 
 
 class Search:
     """Trials of one problem's hyperparameters, each warm-started from a neighbour and none made twice."""
 
-    def __init__(self, splits_of: Callable[[float, bool], list[Split]]) -> None:
-        """`splits_of` takes the kernel's width, and whether weights are shared."""
+    def __init__(self, splits_of: Callable[[float], list[Split]]) -> None:
+        """`splits_of` takes the kernel's width."""
         self._splits_of = cache(splits_of)
         self._trials: dict[Hyperparameters, Trial] = {}
 
     def splits(self, hyperparameters: Hyperparameters) -> list[Split]:
-        return self._splits_of(hyperparameters.width, hyperparameters.shared)
+        return self._splits_of(hyperparameters.width)
 
     def trial(self, hyperparameters: Hyperparameters, near: Trial | None = None) -> Trial:
         if hyperparameters not in self._trials:

@@ -35,7 +35,7 @@ class StepColumns:
             values * self.n_intervals + np.append(edges, edges[paired]) + 1,
         )
         shape = (len(current), (self.n_values + 1) * self.n_intervals)
-        return csr_array((np.ones(len(rows)), (rows, keys)), shape=shape)[:, self.keys]
+        return csr_array((np.ones(len(rows), np.float32), (rows, keys)), shape=shape)[:, self.keys]
 
     def offsets(self, weights: Floats) -> Floats:
         """From (logits, columns) to what they add up to: (values + 1, intervals, logits)."""

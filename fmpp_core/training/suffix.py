@@ -1,34 +1,34 @@
 """Tuning and fitting the links that follow the next event: the time to the end, and the outcomes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.table import FeatureTable
-from fmpp_core.model.fitted import FittedModel, Hyperparameters
+from fmpp_core.model.fitted import FittedModel
 from fmpp_core.model.suffix import HazardLink, Logits, OutcomeLink, SuffixModel
 from fmpp_core.model.time_grid import Never
 from fmpp_core.parsing.labels import UNKNOWN
-from fmpp_core.solvers import Penalty, Problem, solve
+from fmpp_core.solvers import Coefficients
 from fmpp_core.task.examples import Task
 from fmpp_core.task.outcomes import Outcome
 from fmpp_core.task.suffixes import has_ends, time_to_end, time_to_outcome
 from fmpp_core.task.survival import SurvivalData, interval_of
 from fmpp_core.training.age_mixture import fit_age_mixture
+from fmpp_core.training.chain import ALPHA, ALPHA_OF_INTERVALS
 from fmpp_core.training.grids import choose_edges, fine_grid
-from fmpp_core.training.links import LabelledMatrix, as_binary_softmaxes, as_logits, solvable
+from fmpp_core.training.inner_splits import parts_of_sample
+from fmpp_core.training.links import LabelledMatrix, Link, TunedLambda
 from fmpp_core.training.proportional import ProportionalOdds
-from fmpp_core.training.search import Search, Split, finer_lams
 from fmpp_core.training.steps import StepColumns
-from fmpp_core.training.tuning import ALPHAS, inner_parts, sample_of
 
 _MAX_WAIT_EDGES = 13
-_TOLERANCE = 2e-3
+_TOLERANCE = 5e-3
 _NO_EDGES = np.empty(0)
 
 
@@ -41,12 +41,22 @@ def with_suffix(
     seed: int = 0,
     lam: float | None = None,
     threads: int = 1,
+    encoded: tuple[Ints, csr_array] | None = None,
 ) -> FittedModel:
-    """The `model` that was fitted on the examples `rows`, with its suffix. A given `lam` is not tuned."""
-    seen, events, edges = task.observed, task.events[rows], (model.waits or model.stays).edges[:-1]
-    events = events[~seen.is_final[events]] if not seen.is_final[events].all() else events
-    matrix = model.encoder.transform(task, table, table.rows_at(events))
-    data = _TrainingData(model, task, events, matrix, _NO_EDGES, seed, lam, threads)
+    """The `model` that was fitted on the examples `rows`, with its suffix. A given `lam` is not tuned.
+
+    `encoded` has the model's own training events and their matrix, if they are at hand.
+    """
+    seen, edges = task.observed, (model.waits or model.stays).edges[:-1]
+    if encoded is None:
+        encoded = (
+            task.events[rows],
+            model.encoder.transform(task, table, table.rows_at(task.events[rows])).astype(np.float32),
+        )
+    (events, matrix), is_running = encoded, ~seen.is_final[encoded[0]]
+    data = _TrainingData(
+        model, task, events, matrix, is_running | ~is_running.any(), _NO_EDGES, seed, lam, threads
+    )
     wait = None
     if seen.has_separate_waits and not ALL_FAMILIES[table.family].chained:
         # A sequence that has ended is a wait that goes on for as long as it is watched.
@@ -58,13 +68,15 @@ def with_suffix(
         )
         edges = edges if wait is None else wait.grid.edges[:-1]
     edges = edges[:: -(-len(edges) // _MAX_WAIT_EDGES) or 1]
-    counts = np.bincount(data.current, minlength=data.n_values + 1)
-    suffix = SuffixModel(edges, matrix.mean(axis=0), counts / counts.sum(), wait=wait)
-    followed = np.flatnonzero(seen.is_followed[events] & ~np.isnan(seen.waits.length[events]))
-    if not len(followed) or not (outcomes or has_ends(task.log)):
+    counts = np.bincount(data.current[data.counts], minlength=data.n_values + 1)
+    means = (matrix.T @ data.counts.astype(np.float32)).astype(float) / counts.sum()
+    suffix, events = SuffixModel(edges, means, counts / counts.sum(), wait=wait), events[data.counts]
+    data = replace(
+        data.only(seen.is_followed[data.events] & ~np.isnan(seen.waits.length[data.events])), wait_edges=edges
+    )
+    if not data.counts.any() or not (outcomes or has_ends(task.log)):
         return replace(model, suffix=suffix)
-    data = replace(data.take(followed), wait_edges=edges)
-    end = data.fit_hazards(time_to_end(seen).take(data.events + 1)) if has_ends(task.log) else None
+    end = data.fit_hazards(time_to_end(seen).take(data.following)) if has_ends(task.log) else None
     suffix = replace(suffix, end=end, outcomes=tuple(map(data.fit_outcome, outcomes)))
     by_age = (
         None if end is None else fit_age_mixture(replace(model, suffix=suffix), task, table, events, seed)
@@ -74,21 +86,24 @@ def with_suffix(
 
 @dataclass(frozen=True, eq=False)
 class _TrainingData:
-    """The `events` that a link learns from, and their rows of the model's `matrix`."""
+    """`events` and their rows of the model's `matrix`. A link learns from those that it `counts`."""
 
     model: FittedModel
     task: Task
     events: Ints
     matrix: csr_array
+    counts: Bools
     wait_edges: Floats
     seed: int
     lam: float | None
     threads: int
 
-    def take(self, rows: Ints) -> "_TrainingData":
-        if len(rows) == len(self.events):
-            return self
-        return replace(self, events=self.events[rows], matrix=self.matrix[rows])
+    def only(self, chosen: Bools) -> "_TrainingData":
+        return replace(self, counts=self.counts & chosen)
+
+    @property
+    def following(self) -> Ints:
+        return np.minimum(self.events + 1, self.task.log.n_events - 1)
 
     @property
     def n_values(self) -> int:
@@ -109,20 +124,23 @@ class _TrainingData:
 
     @cached_property
     def steps(self) -> StepColumns:
-        return StepColumns.fit(self.current, self.waits, self.n_values, len(self.wait_edges) + 1)
+        return StepColumns.fit(
+            self.current[self.counts], self.waits[self.counts], self.n_values, len(self.wait_edges) + 1
+        )
 
     @cached_property
-    def design(self) -> csr_array:
+    def blocks(self) -> tuple[csr_array, ...]:
         """The model's columns, one for each current value, and the wait's."""
         known = np.flatnonzero(self.current < self.n_values)
         shape = (len(self.events), self.n_values)
-        values = csr_array((np.ones(len(known)), (known, self.current[known])), shape=shape)
-        return hstack([self.matrix, values, self.steps.matrix(self.current, self.waits)], format="csr")
+        values = csr_array((np.ones(len(known), np.float32), (known, self.current[known])), shape=shape)
+        return self.matrix, values, self.steps.matrix(self.current, self.waits)
 
     def fit_hazards(
         self, lengths: SurvivalData, never: Never = "no", of_interest: Bools | None = None
     ) -> HazardLink | None:
         """None if no length was seen to end. With competing risks, the grid describes those `of_interest`."""
+        lengths = lengths.only(self.counts)
         if np.isnan(lengths.length).all():
             return None
         bins, scale = replace(self.task.bins, edges=()), self.task.time_scale
@@ -137,100 +155,58 @@ class _TrainingData:
             grid = replace(grid, points=fine_grid(lengths.only(of_interest), edges, bins, scale).points)
         targets = lengths.hazard_targets(grid.edges[: grid.n_fitted])
         widths, first = (grid.edges - grid.starts)[: grid.n_fitted], self.matrix.shape[1]
+        model = ProportionalOdds.fit(
+            self.blocks, targets, widths, self.current, self.n_values, self.counts, self.sequences
+        )
 
-        def anchor_of(rows: Ints) -> Floats:
-            strata, is_typical = self.current[rows], np.ones(len(rows), dtype=bool)
-            anchor, by_value = ProportionalOdds.fit(
-                self.design[rows],
-                targets[rows],
-                widths,
-                strata,
-                self.n_values,
-                is_typical,
-                self.sequences[rows],
-            ).anchor(widths > 0)
-            is_seen = np.bincount(strata, (targets[rows] != UNKNOWN).any(axis=1), self.n_values + 1)[:-1] > 0
-            anchor[:, first : first + self.n_values] += by_value * is_seen
-            return anchor
+        def anchor_of(rows: Ints | None) -> Coefficients:
+            anchor = model.anchor(rows, slice(first, first + self.n_values), widths > 0)
+            return Coefficients(anchor[:, :-1], anchor[:, -1])
 
-        return HazardLink(grid, self._logits(self._fit(self.design, targets, ALPHAS[0], anchor_of)))
+        return HazardLink(
+            grid,
+            self._logits(
+                self._fit(Link(LabelledMatrix(self.blocks, targets, None), ALPHA_OF_INTERVALS, anchor_of))
+            ),
+        )
 
     def fit_outcome(self, outcome: Outcome) -> OutcomeLink:
         seen = self.task.observed
         lengths, occurred = time_to_outcome(seen, outcome)
-        lengths, occurred, time = lengths.take(self.events + 1), occurred[self.events + 1], None
+        lengths, occurred, time = lengths.take(self.following), occurred[self.following] & self.counts, None
         if seen.is_censored or outcome.within is not None:
             time = self.fit_hazards(
                 lengths, "plateau" if seen.is_censored and not seen.idle_limit else "no", occurred
             )
         # Given the time, the cause needs no weights for censoring.
-        ended = np.flatnonzero(~np.isnan(lengths.length))
-        if not len(ended):
+        ended = self.only(~np.isnan(lengths.length))
+        if not ended.counts.any():
             nothing = np.full((self.n_values + 1, len(self.wait_edges) + 1, 1), -np.inf)
             return OutcomeLink(outcome, None, Logits(np.zeros((1, self.matrix.shape[1])), nothing))
         edges = _NO_EDGES if time is None else time.grid.edges[:-1]
-        cause = self.take(ended).fit_cause(
-            occurred[ended], interval_of(lengths.length[ended], edges), len(edges) + 1
-        )
+        cause = ended.fit_cause(occurred, np.maximum(interval_of(lengths.length, edges), 0), len(edges) + 1)
         return OutcomeLink(outcome, time, cause)
 
     def fit_cause(self, occurred: Bools, intervals: Ints, n_intervals: int) -> Logits:
-        steps = StepColumns.fit(self.current, intervals, self.n_values, n_intervals)
-        design = hstack([steps.matrix(self.current, intervals), self.design], format="csr")
-
-        def anchor_of(rows: Ints) -> Floats:
-            anchor = np.zeros((1, design.shape[1] + 1))
-            anchor[0, -1] = np.log((occurred[rows].sum() + 0.5) / ((~occurred[rows]).sum() + 0.5))
-            return anchor
-
-        weights = self._fit(design, occurred[:, None].astype(np.int8), ALPHAS[1], anchor_of)
+        steps = StepColumns.fit(self.current[self.counts], intervals[self.counts], self.n_values, n_intervals)
+        blocks = (steps.matrix(self.current, intervals), *self.blocks)
+        odds = (occurred[self.counts].sum() + 0.5) / ((~occurred[self.counts]).sum() + 0.5)
+        anchor = Coefficients(np.zeros((1, sum(each.shape[1] for each in blocks))), np.log([odds]))
+        examples = LabelledMatrix(blocks, np.where(self.counts, occurred, UNKNOWN)[:, None], None)
+        weights = self._fit(Link(examples, ALPHA, lambda rows: anchor))
         own, others = np.hsplit(weights, [len(steps.keys)])
         found = self._logits(others)
         return replace(found, offsets=found.offsets + steps.offsets(own).transpose(0, 2, 1))
 
     def _logits(self, weights: Floats) -> Logits:
-        """From weights for the `design`, with the intercept last."""
+        """From weights for the `blocks`, with the intercept last."""
         coef, values, steps, intercept = np.hsplit(
             weights, np.cumsum([self.matrix.shape[1], self.n_values, len(self.steps.keys)])
         )
         by_value = np.pad(values, ((0, 0), (0, 1))) + intercept
         return Logits(coef, self.steps.offsets(steps) + by_value.T[:, None, :])
 
-    def _fit(
-        self, design: csr_array, targets: Ints, alpha: float, anchor_of: Callable[[Ints], Floats]
-    ) -> Floats:
-        """A logit's weights for each binary target, shrunk towards what `anchor_of` fits on the same rows."""
-        every, solved = np.arange(len(targets)), solvable(targets)
-        weights = anchor_of(every)
-        if not len(solved):
-            return weights
-        examples = LabelledMatrix(design, targets[:, solved], (2,) * len(solved))
-
-        def problem_of(rows: Ints, anchor: Floats) -> Problem:
-            problem = (examples if rows is every else examples.take(rows)).without_unknown().problem()
-            return replace(problem, anchor=problem.to_weights(as_binary_softmaxes(anchor[solved])))
-
-        def splits_of(width: float, shared: bool) -> list[Split]:
-            sample = sample_of(self.sequences, self.seed)
-            return [
-                Split(problem_of(inner, anchor_of(inner)), len(inner) / len(every), examples.take(held_out))
-                for inner, held_out in inner_parts(
-                    self.task.log.clusters[self.sequences[sample]], sample, self.seed
-                )
-            ]
-
-        lam, start = self.lam, None
-        if lam is None:
-            search = Search(splits_of)
-            best = search.climb(search.descend(Hyperparameters(1.0, alpha, 1.0)), finer_lams)
-            lam, start = best.hyperparameters.lam, best.solutions[0]
-        weights[solved] = as_logits(
-            solve(
-                problem_of(every, weights),
-                Penalty(lam, alpha),
-                tol=_TOLERANCE,
-                start=start,
-                threads=self.threads,
-            )
-        )
-        return weights
+    def _fit(self, link: Link) -> Floats:
+        clusters = self.task.log.clusters[self.sequences]
+        tuned = link.tune(parts_of_sample(clusters, self.seed)) if self.lam is None else TunedLambda(self.lam)
+        return link.fit(tuned, _TOLERANCE, self.threads)[0]

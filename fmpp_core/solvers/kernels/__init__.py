@@ -5,6 +5,15 @@ from typing import Any
 
 _MODULES = {
     "select_columns": "columns",
+    "describe_columns": "columns",
+    "count_entries": "columns",
+    "copy_rows": "columns",
+    "class_sums": "columns",
+    "sign_sums": "columns",
+    "covariances": "moments",
+    "logistic_loss_and_gradient": "logistic",
+    "logistic_curvature": "logistic",
+    "logistic_dual_entropy": "logistic",
     "loss_and_gradient": "softmax",
     "curvature": "softmax",
     "dual_entropy": "softmax",
@@ -13,6 +22,7 @@ _MODULES = {
     "descend": "descent",
     "bfgs_update": "hessian",
     "recentre": "recentring",
+    "ridge_conjugate": "duality",
     "dual_norm": "duality",
     "balance_classes": "duality",
 }

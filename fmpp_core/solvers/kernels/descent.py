@@ -76,7 +76,7 @@ def descend(task: Subproblem, hessian: Hessian, sweeps: int, weights: NDArray, m
                 store(offset, 0, k, w - load(task.origin, j, k) - d)
                 squares = squares + w * w
             length = math.sqrt(total(squares))
-            lengths[j] = shrink(target, metric, j, l1[j], l2[j], length) + length
+            lengths[j] = shrink(target, metric, j, l1[j], l2[j], task.ridge[j], length) + length
             if lengths[j] == 0:
                 continue
             for k in range(0, width, LANES):

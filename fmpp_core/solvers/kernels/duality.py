@@ -59,3 +59,17 @@ def dual_norm(gradient: NDArray, l1: NDArray, l2: NDArray, least: float) -> floa
                 break
             t += (norm - t * l2[j]) / (l1[j] * total(sizes) / norm + l2[j]) + 2e-16 * t
     return t
+
+
+@kernel
+def ridge_conjugate(gradient: NDArray, l1: NDArray, l2: NDArray, ridge: NDArray) -> float:
+    """Σ_j (‖soft_threshold(gradient[j], l1[j])‖₂ − l2[j])₊² / (2 ridge[j]), over j ≥ 1."""
+    value = 0.0
+    for j in range(1, len(gradient)):
+        squares = full(gradient, 0.0)
+        for k in range(0, gradient.shape[1], LANES):
+            g = load(gradient, j, k)
+            u = maximum(maximum(g, g * -1.0) - l1[j], 0.0)
+            squares = squares + u * u
+        value += max(math.sqrt(total(squares)) - l2[j], 0.0) ** 2 / (2 * ridge[j])
+    return value

@@ -25,8 +25,10 @@ def penalty_value(weights: NDArray, l1: NDArray, l2: NDArray) -> float:
 
 
 @subroutine
-def shrink(pull: NDArray, metric: NDArray, j: int, l1: float, l2: float, length: float) -> float:
-    """Replace pull[0] by the w that minimises ½ Σ metric[j] w² − pull[0]·w + l1 ‖w‖₁ + l2 ‖w‖₂.
+def shrink(
+    pull: NDArray, metric: NDArray, j: int, l1: float, l2: float, ridge: float, length: float
+) -> float:
+    """Replace pull[0] by the w that minimises ½ Σ (metric[j] + ridge) w² − pull[0]·w + l1 ‖w‖₁ + l2 ‖w‖₂.
 
     `length` is a guess at ‖w‖₂, and the result is a better one, or 1 if l2 = 0. It is 0 only if w is.
     """
@@ -45,7 +47,7 @@ def shrink(pull: NDArray, metric: NDArray, j: int, l1: float, l2: float, length:
     for _ in range(50 if l2 > 0 else 0):
         value = slope = full(pull, 0.0)
         for k in range(0, width, LANES):
-            h = load(metric, j, k)
+            h = load(metric, j, k) + ridge
             inverse = full(pull, 1.0) / (h * length + l2)
             ratio = load(pull, 0, k) * inverse
             value = value + ratio * ratio
@@ -56,7 +58,7 @@ def shrink(pull: NDArray, metric: NDArray, j: int, l1: float, l2: float, length:
         if abs(change) <= 1e-4 * length:
             break
     length = length if l2 > 0 else 1.0
-    ridge = l2 / length
+    ridge += l2 / length
     for k in range(0, width, LANES):
         store(pull, 0, k, load(pull, 0, k) / (load(metric, j, k) + ridge))
     return length
@@ -73,7 +75,7 @@ def proximal_step(point: NDArray, gradient: NDArray, metric: NDArray, l1: NDArra
             w = load(point, j, k)
             store(pull, 0, k, w * load(metric, j, k) - load(gradient, j, k))
             squares = squares + w * w
-        shrink(pull, metric, j, l1[j], l2[j], math.sqrt(total(squares)))
+        shrink(pull, metric, j, l1[j], l2[j], 0.0, math.sqrt(total(squares)))
         for k in range(0, point.shape[1], LANES):
             store(out, j, k, load(pull, 0, k))
     return out

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from fmpp_core.solvers.kernels.compilation import kernel, subroutine
 from fmpp_core.solvers.kernels.elementary import exp, log
-from fmpp_core.solvers.kernels.rows import TILE, gather, scatter, scatter_squares, transpose_tile
+from fmpp_core.solvers.kernels.moments import add_moments
+from fmpp_core.solvers.kernels.rows import TILE, gather, scatter, transpose_tile
 from fmpp_core.solvers.kernels.simd import full, load, maximum, store, total
 from fmpp_core.solvers.layout import LANES, Examples
 
@@ -87,36 +88,21 @@ def loss_and_gradient(
 
 @kernel
 def curvature(
-    examples: Examples, start: int, stop: int, weights: NDArray, dense: int, moments: NDArray
+    examples: Examples, start: int, stop: int, weights: NDArray, dense: int, step: int, moments: NDArray
 ) -> float:
-    """Add each class's moments, weighted by p(1 − p), over rows start..stop to `moments`.
-
-    Its rows hold Σ x_a for every column, then Σ x_a² for every column, and then a `dense` × `dense` table of
-    Σ x_a x_b, of which only 0 < b < a is filled.
-    """
-    indptr, indices, data, _, _, _ = examples
+    """`add_moments` for rows start..stop."""
     by_example, by_class, scratch = _workspace(weights)
-    scaled = np.empty((1, weights.shape[1]), weights.dtype)
-    loss = 0.0
+    lines = np.empty((LANES + 1, weights.shape[1]), weights.dtype)
+    columns, values = np.empty(dense, np.int32), np.empty(dense, weights.dtype)
     for first in range(start, stop, LANES):
-        loss += _probabilities(examples, first, weights, by_example, by_class, scratch)
+        _probabilities(examples, first, weights, by_example, by_class, scratch)
         for k in range(len(by_class)):
             p = load(by_class, k, 0)
             store(by_class, k, 0, (p - p * p) * load(scratch, 2, 0))
-        _transpose(by_class, by_example)
+        _transpose(by_class, lines)
         for i in range(LANES):
-            begin, end = indptr[first + i], indptr[first + i + 1]
-            scatter(indices, data, begin, end, by_example, i, moments, 0)
-            scatter_squares(indices, data, begin, end, by_example, i, moments, len(weights))
-            for e in range(begin + 2, end):
-                if indices[e] >= dense:
-                    break
-                for k in range(0, weights.shape[1], LANES):
-                    store(scaled, 0, k, load(by_example, i, k) * data[e])
-                scatter(
-                    indices, data, begin + 1, e, scaled, 0, moments, 2 * len(weights) + indices[e] * dense
-                )
-    return loss
+            add_moments(examples, first + i, lines, i, len(weights), step, columns, values, moments)
+    return 0.0
 
 
 @kernel
