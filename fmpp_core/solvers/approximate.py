@@ -8,6 +8,7 @@ import numpy as np
 
 from fmpp_core.solvers import kernels
 from fmpp_core.solvers.certificate import DualPoint
+from fmpp_core.solvers.coordinate_descent import suits
 from fmpp_core.solvers.lr import lr
 from fmpp_core.solvers.objective import Objective, Point
 from fmpp_core.solvers.penalty import Penalty
@@ -56,6 +57,9 @@ class ApproximatePath:
 
 
 def _until_near(objective: Objective, start: Point) -> Point:
+    if suits(objective):
+        # One step has several sweeps, and comes within a percent of the minimum.
+        return next(lr(objective, start))
     recent = deque([start.objective], maxlen=3)
     for point in islice(lr(objective, start), _MAX_STEPS):
         # A step that was rejected gains nothing, and is tried again shorter.

@@ -61,6 +61,26 @@ class Subproblem(NamedTuple):
     members: NDArray[np.float64]  # (markers, classes): 1 where the marker owns the class
 
 
+class ByColumns(NamedTuple):
+    """The X of `Examples` in compressed columns."""
+
+    indptr: NDArray[np.int64]
+    rows: NDArray[np.int32]
+    data: NDArray[np.floating]
+
+
+class WorkingWeights(NamedTuple):
+    """Some single weights, class by class. Class k has those from starts[k] on, with its intercept first."""
+
+    starts: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    is_free: NDArray[np.bool_]  # The others are listed for their anchor alone.
+    values: NDArray[np.float64]
+    anchor: NDArray[np.float64]
+    l1: NDArray[np.float64]  # for each column
+    ridge: NDArray[np.float64]  # for each column
+
+
 def padded(size: int) -> int:
     return LANES * max(1, math.ceil(size / LANES))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from numpy.typing import NDArray
 
+from fmpp_core.solvers.coordinate_descent import coordinate_descent, suits
 from fmpp_core.solvers.objective import Objective, Point, dot
 from fmpp_core.solvers.quadratic import KEPT_PAIRS, QuadraticModel
 
@@ -17,6 +18,8 @@ _MODEL_DRIFT = 0.3
 
 def lr(objective: Objective, point: Point) -> Iterator[Point]:
     """Yield ever better points, without end."""
+    if suits(objective):
+        yield from coordinate_descent(objective, point)
     pairs: deque[tuple[NDArray, NDArray]] = deque(maxlen=KEPT_PAIRS)
     damping, relaxation = 0.0, 0.6 if objective.examples.is_single else 0.25
     while True:

@@ -57,7 +57,8 @@ class Objective:
     @classmethod
     def of(cls, problem: Problem, penalty: Penalty, threads: int = 1) -> "Objective":
         scale = np.append(0.0, problem.scale)
-        strength = float(penalty.lam) * scale
+        size = scale * np.maximum(problem.entries / penalty.rare_entries, 1) ** 0.25
+        strength = float(penalty.lam) * size
         l1, l2 = strength * float(penalty.alpha), strength * (1 - float(penalty.alpha))
         return cls(
             problem.examples,
@@ -69,7 +70,7 @@ class Objective:
             threads,
             anchor=problem.anchor,
             negatives=problem.negatives,
-            ridge=scale**2 * penalty.ridge if penalty.ridge else None,
+            ridge=size**2 * penalty.ridge if penalty.ridge else None,
         )
 
     def restricted(self, rows: NDArray[np.intp]) -> "Objective":

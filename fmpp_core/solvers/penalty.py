@@ -9,12 +9,14 @@ from numbers import Real
 class Penalty:
     """λα ‖Θ‖₁ + λ(1 − α) Σ_j ‖Θ[:, j]‖₂, where a group is one feature's column across all markers.
 
-    A `ridge` adds ridge · ‖Θ‖₂² / 2. Only `lr` takes one.
+    A `ridge` adds ridge · ‖Θ‖₂² / 2. Only `lr` takes one. A column with m times `rare_entries` entries, and
+    m > 1, has its weights penalised as though they were m^¼ times as large.
     """
 
     lam: float
     alpha: float
     ridge: float = 0.0
+    rare_entries: float = math.inf
 
     def __post_init__(self) -> None:
         if not (isinstance(self.lam, Real) and 0 <= self.lam < math.inf):

@@ -38,6 +38,10 @@ ALPHA, ALPHA_OF_INTERVALS = 0.5, 0.1
 # Over the whole range, such a column made forecasts after a long wait overconfident.
 _TAIL = (0.9, 0.995)
 _SHARED_EXAMPLES = 5000
+# Past so many classes a column concerns few of them, so it is not picked for all together: α is 1.
+_MANY_CLASSES = 64
+# The gap then adds up millions of weights' slack, and overstates the distance from the minimum 20-fold.
+_TOLERANCE_FACTOR = 10
 
 
 class ChainTrainingSet(TrainingSet):
@@ -61,7 +65,7 @@ class ChainTrainingSet(TrainingSet):
         starts = [
             Hyperparameters(
                 1.0,
-                (ALPHA_OF_INTERVALS if part == 1 else ALPHA) if alpha is None else alpha,
+                self._alpha(part) if alpha is None else alpha,
                 self.encoder.width,
                 self._shares(part),
             )
@@ -90,7 +94,12 @@ class ChainTrainingSet(TrainingSet):
         # Tuning on other examples may have seen no separate wait, which then takes the stay's penalty.
         parts = (*parts[:2], *parts[:1] * (len(self._places) - len(parts)), *parts[2:])
         fits = [
-            self._link(part, own).fit(tuned[part] if tuned else TunedLambda(own.lam), tol, threads, max_iter)
+            self._link(part, own).fit(
+                tuned[part] if tuned else TunedLambda(own.lam),
+                tol * (_TOLERANCE_FACTOR if self._has_many_classes(part) else 1),
+                threads,
+                max_iter,
+            )
             for part, own in enumerate(parts)
         ]
         weights = [each for each, _ in fits]
@@ -153,6 +162,13 @@ class ChainTrainingSet(TrainingSet):
             anchor = self._shared_anchors(link)
             return Link(examples, own.alpha, lambda rows: anchor)
         return self._transitions(link).link(examples, own.alpha, self._current_columns(place))
+
+    def _alpha(self, part: int) -> float:
+        return 1.0 if self._has_many_classes(part) else ALPHA_OF_INTERVALS if part == 1 else ALPHA
+
+    def _has_many_classes(self, part: int) -> bool:
+        is_marker = _link_of(part) >= len(self.times)
+        return is_marker and len(self.classes[self._places[part]].values) > _MANY_CLASSES
 
     def _shares(self, part: int) -> bool:
         link = _link_of(part)

@@ -22,9 +22,11 @@ from fmpp_core.solvers import (
 # A hazard with fewer events or survivors than this keeps its value from the proportional model.
 _MIN_OUTCOMES = 5
 # λ falls by four per step while it is above this, since so few columns enter; and then by two.
-_LARGE_LAMBDA = 64.0
+_LARGE_LAMBDA, _LARGE_LAMBDA_OF_LASSO = 64.0, 12.0
 # Among nearly collinear columns, a slight ridge lets the duality gap close several times sooner.
 _RIDGE, _MAX_RIDGE = 0.3, 0.6
+# A full column has more noise in its gradient, and each of its weights costs more time.
+_RARE_ENTRIES = 300
 _MAX_STEPS, _MAX_FLAT_STEPS = 20, 4
 # A step must gain this much log-loss per example. On separable data the gains never quite stop.
 MIN_GAIN, _SMALL_GAIN = 2e-4, 0.005
@@ -105,6 +107,7 @@ class Link:
         count = sum(len(each.truth) for each in held_out)
         lams = [max(path.lambda_max / factor for path, factor in zip(paths, factors, strict=True)) or 1.0]
         losses: list[float] = []
+        large = _LARGE_LAMBDA_OF_LASSO if self._is_lasso else _LARGE_LAMBDA
         while True:
             fits = [path.coefficients for path in paths]
             losses.append(
@@ -116,7 +119,7 @@ class Link:
                 start = fits[0]
             if _is_past_minimum(lams, losses):
                 return TunedLambda(_interpolated(lams, losses), start)
-            lams.append(lams[-1] / (4 if lams[-1] * factors[0] > _LARGE_LAMBDA else 2))
+            lams.append(lams[-1] / (4 if lams[-1] * factors[0] > large else 2))
             for path, factor in zip(paths, factors, strict=True):
                 path.advance(self._penalty(lams[-1] * factor))
 
@@ -142,6 +145,10 @@ class Link:
         weights[self._solved] = np.column_stack([solution.coef, solution.intercept])
         return weights, solution
 
+    @property
+    def _is_lasso(self) -> bool:
+        return self.alpha == 1 and self.examples.sizes is not None
+
     @cached_property
     def _solved(self) -> Bools:
         """For each row of Θ. A binary target needs enough of both outcomes."""
@@ -156,7 +163,8 @@ class Link:
         return own if own.sizes is not None else replace(own, truth=own.truth[:, self._solved])
 
     def _penalty(self, lam: float) -> Penalty:
-        return Penalty(lam, self.alpha, min(_RIDGE * lam, _MAX_RIDGE))
+        rare = _RARE_ENTRIES if self._is_lasso else np.inf
+        return Penalty(lam, self.alpha, min(_RIDGE * lam, _MAX_RIDGE), rare)
 
     def _problem(self, rows: Ints, anchor: Coefficients | None) -> Problem:
         anchor = anchor and Coefficients(anchor.coef[self._solved], anchor.intercept[self._solved])

@@ -19,6 +19,8 @@ _MODULES = {
     "dual_entropy": "softmax",
     "penalty_value": "proximal",
     "proximal_step": "proximal",
+    "sweep_classes": "coordinates",
+    "working_weights": "coordinates",
     "descend": "descent",
     "bfgs_update": "hessian",
     "recentre": "recentring",
