@@ -1,7 +1,7 @@
 """What the counts of a marker's transitions say about how to fit it.
 
-In a process, most values have a few successors and the others never follow. The penalty then shrinks towards
-the Markov chain of those counts, and a value with only one successor needs few of its examples.
+In a process, most values have a few successors and the others never follow. On a large log the penalty then
+shrinks towards the Markov chain of those counts, and a value with only one successor needs few of its examples.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +15,8 @@ from fmpp_core.training.links import LabelledMatrix, Link
 
 # Transitions are sparse if more than this share of the examples have one that no other example has.
 _MAX_SINGLETONS = 0.02
+# The Markov chain saves a third of the steps. On fewer examples than this, it costs about 1% of log-loss.
+_LARGE_LOG = 25_000
 # A value's successors count as known after this many examples.
 _MIN_EXAMPLES = 30
 # Of a value that always has the same successor, about this many examples stand in for the others.
@@ -39,6 +41,8 @@ class Transitions:
         """`columns` are those of the current values, if there are any."""
         if columns.stop == columns.start:
             return Link(examples, alpha)
+        if len(self.truth) < _LARGE_LOG:
+            return Link(self._thinned(examples), alpha)
 
         def anchor_of(rows: Ints | None) -> Coefficients:
             counts = self._counts(rows)
