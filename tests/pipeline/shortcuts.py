@@ -6,7 +6,7 @@ from unittest.mock import patch
 from dagster._core.storage.event_log.sqlite import sqlite_event_log
 from matplotlib.figure import Figure
 
-from fmpp_core.training import tuning
+from fmpp_core.training import inner_splits
 
 _create_engine, _engines = sqlite_event_log.create_engine, {}
 
@@ -25,5 +25,9 @@ def kept_engines():
 @contextmanager
 def fast_settings():
     """Runs draw no plots, and tune on one split of a small sample."""
-    with patch.object(Figure, "savefig"), patch.multiple(tuning, _ENOUGH_HELD_OUT=1, MAX_EXAMPLES=3000):
+    with (
+        patch.object(Figure, "savefig"),
+        patch.object(inner_splits, "_ENOUGH_HELD_OUT", 1),
+        patch.object(inner_splits.sample_of, "__defaults__", (3000,)),
+    ):
         yield
