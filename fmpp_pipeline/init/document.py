@@ -15,6 +15,10 @@ from fmpp_pipeline.config.toml_values import toml_value
 from fmpp_pipeline.init.propose import Proposal
 
 _WIDTH = 100
+_FULL_GRID = (
+    "A quick choice. For the paper's full grid of every family, both solvers and ten folds, remove "
+    "`families`, `solvers` and `folds`. That takes several times as long."
+)
 _MEANINGS = {
     "id": "names the sequence that a row belongs to",
     "markers": "what to forecast about the next event",
@@ -56,10 +60,9 @@ def write_document(proposal: Proposal, path: str) -> str:
     lines += _settings({kind: names for kind, names in tables["profile"].items() if names})
     for reason, names in roles.left_out.items():
         lines += _comment(f"Left out ({reason}): {_names(names)}.")
-    if tables["evaluation"]:
-        lines += ["", "[evaluation]", *_settings(tables["evaluation"])]
+    lines += ["", "[model]", *_comment(_FULL_GRID), *_settings(tables["model"])]
+    lines += ["", "[evaluation]", *_settings(tables["evaluation"])]
     lines += _forecast_examples(log)
-    lines += ["", "[model]", '# solvers = ["lr"]  # for a quicker run: "admm" reaches the same minimum']
     lines += ["", "[retrain]", '# cron = "0 3 * * *"  # while `fmpp ui` runs; a changed file retrains too']
     lines += ["# keep = 30  # versions and runs; without it, the home only grows"]
     return "\n".join(lines) + "\n"

@@ -17,7 +17,7 @@ from fmpp_core.parsing.labels import Labels, read_labels
 from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import natural_unit
 from fmpp_pipeline.config.documents import validated
-from fmpp_pipeline.config.project import EvaluationSection, Project, Source
+from fmpp_pipeline.config.project import Project, Source
 from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, summarise_column
 from fmpp_pipeline.init.ends import guess_ends
 from fmpp_pipeline.init.id_column import guess_id
@@ -31,6 +31,8 @@ from fmpp_pipeline.readers.summary import caveats, enough_for, share_set_aside
 _CLOCK = ("time", "end", "duration")
 _READING = ("timezone", "day_first", "time_format", "decimal")
 _ORIGIN = "fmpp init"
+# Less than a project file's defaults ask for, so that the first run is quick.
+_FAMILY, _SOLVER, _FOLDS = "rich", "lr", 5
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ def propose(
         "events": events,
         "profile": roles.profile if profile is None else profile,
         "duration": {"bins": bins},
-        "evaluation": {} if group is None else {"group": group},
+        "model": {"families": [_FAMILY], "solvers": [_SOLVER]},
+        "evaluation": {"folds": _FOLDS} | ({} if group is None else {"group": group}),
     }
     project = validated(Project, tables, Path(), _ORIGIN)
     raw = read_raw(project)
@@ -86,9 +89,7 @@ def propose(
         warnings.append(
             f"{share:.0%} of the rows are set aside. `max_set_aside` allows it; check that it should."
         )
-    if (
-        usable := len(np.unique(log.clusters[np.diff(log.offsets) > 1 - log.closed]))
-    ) < EvaluationSection().folds:
+    if (usable := len(np.unique(log.clusters[np.diff(log.offsets) > 1 - log.closed]))) < _FOLDS:
         tables["evaluation"]["folds"] = max(2, usable)
         what, key = ("Sequences", "id") if group is None else ("Groups", "group")
         warnings.append(f"{what} to learn from: {usable}. That is too few to train well; check the {key}.")

@@ -67,7 +67,7 @@ def test_flags_overrule_the_guesses(tmp_path, export):
     _, project = init(tmp_path, export.assign(firm=export["id"] % 15), *flags.split())
     wanted = {"ends": ["Closed"], "ends_after": 90, "unit": "days", "observed_until": "2024-03-01"}
     assert project["events"].items() >= (wanted | {"observed_from": "2023-01-01"}).items()
-    assert (project["evaluation"], project["profile"]) == ({"group": "firm"}, {})
+    assert (project["evaluation"], project["profile"]) == ({"folds": 5, "group": "firm"}, {})
     assert "Groups 15, by firm" in " ".join(fmpp("check", tmp_path / "log.toml").out.split())
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fmpp_pipeline.config.candidates import candidates
+from fmpp_pipeline.config.project import load_project
 from tests.pipeline.projects import fmpp
 
 
@@ -60,6 +62,17 @@ def test_roles_are_proposed_and_the_future_is_left_out(tmp_path, tickets, above)
     assert project["duration"]["bins"] == pytest.approx([2.25, 4.5, 6.75], abs=0.8)
     assert all(edge % 1 == 0 for edge in project["duration"]["bins"])
     assert all(repr(name) in text for name in ("variant", "end date", "grade", "kind", "row"))
+
+
+def test_the_proposal_is_quick_and_without_its_keys_the_grid_is_full(tmp_path, tickets):
+    text, _ = init(tmp_path, tickets)
+    quick = load_project(tmp_path / "log.toml")
+    assert (list(candidates(quick)), quick.evaluation.folds) == (["rich_lr"], 5)
+    assert "paper's full grid" in text
+    kept = (line for line in text.splitlines() if not line.startswith(("families", "solvers", "folds")))
+    (tmp_path / "log.toml").write_text("\n".join(kept), encoding="utf-8")
+    full = load_project(tmp_path / "log.toml")
+    assert (len(candidates(full)), full.evaluation.folds) == (9, 10)
 
 
 def test_flags_override_each_guess(tmp_path, tickets):
