@@ -14,7 +14,7 @@ from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from fmpp_core import storage
+from fmpp_core import progress, storage
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError, require_known
 from fmpp_core.evaluation import holdout
@@ -32,6 +32,7 @@ from fmpp_core.task.outcomes import Outcome, check_outcomes, parse_outcomes
 from fmpp_core.training.chain import ChainTrainingSet
 from fmpp_core.training.fitting import fit_model, tune_and_fit_chain
 from fmpp_core.training.inner_splits import sample_of
+from fmpp_core.training.memory import require_memory
 from fmpp_core.training.suffix import with_suffix
 from fmpp_core.training.tuning import tune
 
@@ -91,23 +92,30 @@ class FactorialPointProcess(BaseEstimator):
         self.n_jobs = n_jobs
         self.outcomes = outcomes
 
+    @progress.logged("Fitting")
     def fit(self, log: EventLog, y: None = None) -> "FactorialPointProcess":
-        """Tune what was not given, inside `log`, and fit on all of it."""
+        """Tune what was not given, inside `log`, and fit on all of it.
+
+        A long fit logs its progress to "fmpp_core". One that cannot fit in memory raises an `InputError`.
+        """
         self._check_parameters()
         task = Task.define(_require_log(log), self.bins)
         check_outcomes(outcomes := parse_outcomes(self.outcomes), log)
+        require_memory(log, self.family)
         threads = effective_n_jobs(self.n_jobs)
         rows, seed, matrix = np.arange(log.n_examples), self.random_state, None
         if FAMILIES[self.family].chained:
             table = FeatureTable.build(task, self.family, None if self.width is None else [float(self.width)])
             training_set = ChainTrainingSet.of(task, table, rows)
-            model = tune_and_fit_chain(training_set, seed, self.lam, self.alpha, self.tol, threads)
+            with progress.stage(0.75):
+                model = tune_and_fit_chain(training_set, seed, self.lam, self.alpha, self.tol, threads)
             matrix = training_set.events, training_set.matrix
             del training_set
         else:
             hyperparameters = self._tune(task, threads)
             table = FeatureTable.build(task, self.family, [hyperparameters.width])
-            model = fit_model(task, table, rows, hyperparameters, self.solver, self.tol, threads)
+            with progress.stage(0.3):
+                model = fit_model(task, table, rows, hyperparameters, self.solver, self.tol, threads)
         return self._set_model(
             with_suffix(model, task, table, rows, outcomes, seed, self.lam, threads, matrix)
         )
@@ -281,6 +289,7 @@ class FactorialPointProcess(BaseEstimator):
             if value is not None and not 0 < value < np.inf:
                 raise InputError(f"`{name}` must be positive; got {value}.")
 
+    @progress.stage(0.4)
     def _tune(self, task: Task, threads: int) -> Hyperparameters:
         # Tuning looks at a sample, so a large log's features are built in full at one width only.
         sampled = np.unique(task.sequences[sample_of(task.sequences, self.random_state)])

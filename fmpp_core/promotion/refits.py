@@ -13,6 +13,7 @@ from fmpp_core.evaluation.intervals import MIN_CLUSTERS, effective_number
 from fmpp_core.evaluation.suffix_targets import SuffixTarget
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
+from fmpp_core.progress import stage
 from fmpp_core.promotion.suffix_comparison import target_losses
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds, assign_folds
@@ -82,7 +83,10 @@ def _held_out_losses(
     losses: LossFunction,
     targets: Sequence[SuffixTarget],
 ) -> list[Floats]:
-    model = fit_model(task, table, folds.train(fold), tune_fold(fold, task, folds, table, seed=seed), solver)
+    with stage(0.4):
+        hyperparameters = tune_fold(fold, task, folds, table, seed=seed)
+    with stage(0.3):
+        model = fit_model(task, table, folds.train(fold), hyperparameters, solver)
     joint = losses(model, task, folds.test(fold))
     if not targets:
         return [joint]

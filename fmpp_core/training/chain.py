@@ -20,6 +20,7 @@ from fmpp_core.model.chain import EMPTY, Chain
 from fmpp_core.model.fitted import Hyperparameters
 from fmpp_core.model.time_grid import TimeGrid
 from fmpp_core.parsing.labels import UNKNOWN, Labels
+from fmpp_core.progress import counted
 from fmpp_core.solvers import Coefficients, Solution
 from fmpp_core.solvers.shared import anchor_at_shared_weights
 from fmpp_core.task.examples import Task
@@ -71,9 +72,8 @@ class ChainTrainingSet(TrainingSet):
         if lam is None:
             parts = parts_of_sample(self.task.log.clusters[self.task.log.sequence[self.events]], seed)
             with ThreadPoolExecutor(threads) as pool:
-                tuned = list(
-                    pool.map(lambda link: link.tune(parts), [self._link(*each) for each in enumerate(starts)])
-                )
+                untuned = [self._link(*each) for each in enumerate(starts)]
+                tuned = list(counted(pool.map(lambda link: link.tune(parts), untuned), self._work))
         links = tuple(replace(own, lam=each.lam) for own, each in zip(starts, tuned, strict=True))
         return replace(links[self._places.index(0)], links=links), tuned
 
@@ -91,7 +91,7 @@ class ChainTrainingSet(TrainingSet):
         parts = (*parts[:2], *parts[:1] * (len(self._places) - len(parts)), *parts[2:])
         fits = [
             self._link(part, own).fit(tuned[part] if tuned else TunedLambda(own.lam), tol, threads, max_iter)
-            for part, own in enumerate(parts)
+            for part, own in counted(enumerate(parts), self._work)
         ]
         weights = [each for each, _ in fits]
         return self._theta([np.vstack(weights[:2]), *weights[2:]]), [solution for _, solution in fits]
@@ -135,6 +135,12 @@ class ChainTrainingSet(TrainingSet):
         """For each problem, the place of its link, as in `Chain.order`. The stay has two."""
         markers = len(self.task.log.markers)
         return [markers, markers, *[markers + 1] * self.task.observed.has_separate_waits, *range(markers)]
+
+    @property
+    def _work(self) -> list[int]:
+        """Each problem's rough share of the time: more with more classes, of which a time has about ten."""
+        markers = self.classes[:-1]
+        return [10 + (len(markers[at].values) if at < len(markers) else 10) for at in self._places]
 
     def _link(self, part: int, own: Hyperparameters) -> Link:
         link = _link_of(part)

@@ -11,6 +11,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.covariates import CovariateSampler
 from fmpp_core.model.fitted import Convergence, FittedModel, Hyperparameters
 from fmpp_core.model.opening_hours import fit_opening_hours, hour_of_week
+from fmpp_core.progress import stage
 from fmpp_core.solvers import Coefficients, Penalty, Problem, Solution, solve
 from fmpp_core.task.examples import Task
 from fmpp_core.task.vocabulary import MIN_EXAMPLES
@@ -63,7 +64,8 @@ def tune_and_fit_chain(
     threads: int,
 ) -> FittedModel:
     """Like `tune` and then `fit_model`, but each link's fit starts from where its tuning ended."""
-    hyperparameters, tuned = training_set.tune(seed, lam, alpha, threads)
+    with stage(0.6 if lam is None else 0.0):
+        hyperparameters, tuned = training_set.tune(seed, lam, alpha, threads)
     started, tol = time.perf_counter(), ALL_FAMILIES[training_set.table.family].tol if tol is None else tol
     return _model(
         training_set,
