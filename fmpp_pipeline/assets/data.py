@@ -17,6 +17,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
+from fmpp_core.training.memory import require_memory
 from fmpp_pipeline.assets.checks import check_results, check_specs
 from fmpp_pipeline.assets.preview import notes_metadata, preview
 from fmpp_pipeline.assets.project_asset import ProjectAsset, never
@@ -29,6 +30,8 @@ from fmpp_pipeline.report.censoring import idle_limit_note, idle_limits
 from fmpp_pipeline.tracking.backup import load_backup
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.tracker import Tracker
+from fmpp_pipeline.workers import Workers
+from fmpp_pipeline.workers.local import LocalWorkers
 
 
 def data_assets(project: Project) -> list[dg.AssetsDefinition]:
@@ -129,7 +132,10 @@ def _features(project: Project, family: str) -> dg.AssetsDefinition:
     description = f"{FAMILIES[family].description}. One row per example, at each candidate kernel width."
 
     @ProjectAsset(project, f"features_{family}", "features", description, {"task": "duration_marker"})
-    def features(task: Task) -> dg.Output[FeatureTable]:
+    def features(task: Task, workers: dg.ResourceParam[Workers]) -> dg.Output[FeatureTable]:
+        # A cluster's machines may have more memory than this one.
+        if isinstance(workers, LocalWorkers):
+            require_memory(task.log, family)
         table = FeatureTable.build(task, family)
         sizes = pd.DataFrame({"width": table.widths, "non-zeros": [sums.nnz for sums in table.sums]})
         metadata: dict[str, Any] = {

@@ -86,6 +86,9 @@ class ProgressBars:
             self._progress.reset(self._folds, description=label, total=total)
         self._progress.update(self._folds, completed=done)
 
+    def still_working(self, message: str) -> None:
+        say(message)
+
 
 @contextmanager
 def progress_bars() -> Iterator[ProgressBars]:

@@ -12,7 +12,7 @@ from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.config.settings import load_settings
 from fmpp_pipeline.orchestration.locks import fail_dead_runs, hold_run_lock, project_lock
-from fmpp_pipeline.orchestration.progress import ProgressListener
+from fmpp_pipeline.orchestration.progress import ProgressListener, forwarded_progress
 from fmpp_pipeline.orchestration.retention import prune
 from fmpp_pipeline.tracking.tracker import Tracker
 from fmpp_pipeline.workers import Workers, open_workers
@@ -56,9 +56,15 @@ def project_resources(project: Project, home: Home, listener: ProgressListener |
         return AssetStore(AssetRecords(home, project.slug), context.resources.tracker.are_finished, stored)
 
     @dg.resource(description="Runs the folds: on the home's Dask cluster, or else on the local cores.")
-    def workers() -> Iterator[Workers]:
+    def workers(context: dg.InitResourceContext) -> Iterator[Workers]:
+        def show(message: str) -> None:
+            if listener:
+                listener.still_working(message)
+            if context.log:
+                context.log.info(message)
+
         progress = listener.folds if listener else lambda label, done, total: None
-        with open_workers(load_settings(home).dask_scheduler, progress) as opened:
+        with open_workers(load_settings(home).dask_scheduler, progress) as opened, forwarded_progress(show):
             yield opened
 
     return {"lock": lock, "tracker": tracker, "retention": retention, "io_manager": store, "workers": workers}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import uuid4
 
 from fmpp_core.errors import ServiceError
+from fmpp_core.progress import counted, logged
 from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.workers.connection import Connection
 from fmpp_pipeline.workers.local import ProgressCallback
@@ -45,9 +46,10 @@ class ClusterWorkers:
         results: list[T] = []
         try:
             self._progress(label, 0, count)
-            for fold in range(count):
-                results.append(unpack(job.outcome(fold)).replay(self._shown_warnings))
-                self._progress(label, len(results), count)
+            with logged(label):
+                for fold in counted(range(count), [1] * count):
+                    results.append(unpack(job.outcome(fold)).replay(self._shown_warnings))
+                    self._progress(label, len(results), count)
         finally:
             job.release()
         return results
