@@ -51,7 +51,7 @@ def memory_uses(log: EventLog, family: str) -> list[MemoryUse]:
     is_example[log.last_events] = log.learns_from_last
     events = np.flatnonzero(is_example)
     following = np.delete(np.arange(log.n_events), log.offsets[:-1])
-    classes = [min(np.count_nonzero(each.counts(following)), MAX_VALUES) for each in log.markers]
+    classes = [min(int((each.counts(following) > 0).sum()), MAX_VALUES) for each in log.markers]
     per_marker = _RICH_ENTRIES if kind.extras else 1
     entries = len(events) + per_marker * sum(int(each.counts(events).sum()) for each in log.markers)
     uses = [
