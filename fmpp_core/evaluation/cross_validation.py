@@ -1,5 +1,7 @@
 """The work of one fold. Each function depends on its arguments alone, so any machine can run it."""
 
+import time
+
 from fmpp_core.evaluation.baselines import Baseline
 from fmpp_core.evaluation.scores import Scores, score_fold
 from fmpp_core.evaluation.suffix_scores import SuffixScores, score_suffix
@@ -9,13 +11,23 @@ from fmpp_core.prediction.distribution import PredictiveDistribution
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
 from fmpp_core.task.outcomes import Outcome
-from fmpp_core.training.fitting import fit_model
+from fmpp_core.training.chain import ChainTrainingSet
+from fmpp_core.training.fitting import fit_model, tune_and_fit_chain
 from fmpp_core.training.suffix import with_suffix
 from fmpp_core.training.tuning import tune
 
 
 def tune_fold(fold: int, task: Task, folds: Folds, table: FeatureTable, *, seed: int) -> Hyperparameters:
     return tune(folds.known(task, fold), table, folds.train(fold), seed)
+
+
+def tune_and_fit_fold(
+    fold: int, task: Task, folds: Folds, table: FeatureTable, *, seed: int
+) -> tuple[FittedModel, float]:
+    """A chained family's model, and the seconds that tuning and fitting took together."""
+    started = time.perf_counter()
+    training_set = ChainTrainingSet.of(folds.known(task, fold), table, folds.train(fold))
+    return tune_and_fit_chain(training_set, seed, None, None, None, 1), time.perf_counter() - started
 
 
 def fit_fold(

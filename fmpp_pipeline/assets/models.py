@@ -14,10 +14,17 @@ import dagster as dg
 import pandas as pd
 
 from fmpp_core.evaluation.baselines import BASELINES
-from fmpp_core.evaluation.cross_validation import fit_fold, score_baseline_fold, score_model_fold, tune_fold
+from fmpp_core.evaluation.cross_validation import (
+    fit_fold,
+    score_baseline_fold,
+    score_model_fold,
+    tune_and_fit_fold,
+    tune_fold,
+)
 from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.events.log import JOINT
+from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.promotion.drift import CheckResult
@@ -97,18 +104,27 @@ def _tuning(project: Project, family: str) -> dg.AssetsDefinition:
     def tuning(
         task: Task, table: FeatureTable, folds: Folds, workers: dg.ResourceParam[Workers]
     ) -> dg.Output[Tuning]:
-        started, seed = time.perf_counter(), project.evaluation.seed
-        chosen = workers.map(name, partial(tune_fold, seed=seed), folds.count + 1, task, folds, table)
+        found = _tune(name, workers, task, folds, table, project.evaluation.seed)
         shown = pd.DataFrame(
-            [each.flat for each in chosen],
+            [each.flat for each in found.hyperparameters],
             index=pd.Index([*range(folds.count), "none"], name="fold held out"),
         )
-        found = Tuning(tuple(chosen), time.perf_counter() - started)
         return dg.Output(
             found, metadata={"seconds": found.seconds, "settings": preview(shown.reset_index(), 100)}
         )
 
     return tuning
+
+
+def _tune(label: str, workers: Workers, task: Task, folds: Folds, table: FeatureTable, seed: int) -> Tuning:
+    started, count = time.perf_counter(), folds.count + 1
+    if not FAMILIES[table.family].chained:
+        chosen = workers.map(label, partial(tune_fold, seed=seed), count, task, folds, table)
+        return Tuning(tuple(chosen), time.perf_counter() - started)
+    found = workers.map(label, partial(tune_and_fit_fold, seed=seed), count, task, folds, table)
+    seconds, fits = time.perf_counter() - started, tuple(model for model, _ in found)
+    fitting = seconds * sum(each.convergence.seconds for each in fits) / sum(both for _, both in found)
+    return Tuning(tuple(each.hyperparameters for each in fits), seconds - fitting, fits, fitting)
 
 
 def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
@@ -141,8 +157,10 @@ def _model(project: Project, family: str, solver: str) -> dg.AssetsDefinition:
         fit = partial(fit_fold, hyperparameters=tuning.hyperparameters, solver=solver)
         with tracker.start(context, name, task) as run:
             started = time.perf_counter()
-            *fits, whole = workers.map(f"model_{name}", fit, folds.count + 1, task, folds, table)
-            seconds = time.perf_counter() - started
+            *fits, whole = tuning.fits or workers.map(
+                f"model_{name}", fit, folds.count + 1, task, folds, table
+            )
+            seconds = tuning.fit_seconds + time.perf_counter() - started
             heat_map = theta_heat_map(whole, "png")
             run.log_model(whole, heat_map)
             run.log_fold_fits(fits)

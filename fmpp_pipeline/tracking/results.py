@@ -25,10 +25,15 @@ PROMOTED, REJECTED = "promoted", "rejected"
 
 @dataclass(frozen=True)
 class Tuning:
-    """The hyperparameters tuned on each training fold, followed by those tuned on all the data."""
+    """The hyperparameters tuned on each training fold, followed by those tuned on all the data.
+
+    A chain's fit starts where its tuning ends, so its `fits` are made here too, in `fit_seconds` more.
+    """
 
     hyperparameters: tuple[Hyperparameters, ...] = field(metadata={STORED_AS: "settings"})
     seconds: float
+    fits: tuple[FittedModel, ...] = ()
+    fit_seconds: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
