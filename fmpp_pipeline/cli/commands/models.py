@@ -8,6 +8,7 @@ import typer
 
 from fmpp_pipeline.cli import terminal
 from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
+from fmpp_pipeline.cli.imports import import_pipeline
 from fmpp_pipeline.config.demo import demo_project
 from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import DAGSTER_PORT, DEFAULT_HOME, MLFLOW_PORT, Home
@@ -42,6 +43,7 @@ def study(
 
 
 def _materialise(project: "Project", home: Path, job: str, as_json: bool, force: bool) -> None:
+    import_pipeline()
     from fmpp_pipeline.orchestration.run import run_job
 
     opened = Home.open(home)
