@@ -40,7 +40,8 @@ bench: install
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.cliffs "$(FMPP_DATA)/../benchmark"
 	$(BIN)/python -m benchmarks.footprint
-	$(BIN)/python -m benchmarks.pipeline $(foreach log,careers helpdesk sepsis,"$(FMPP_DATA)/../projects/$(log).toml")
+	$(BIN)/python -m benchmarks.pipeline --first-run "$(FMPP_DATA)/helpdesk/helpdesk.csv" \
+		$(foreach log,careers helpdesk sepsis,"$(FMPP_DATA)/../projects/$(log).toml")
 
 # It is slow, and resumes from what WORK holds. ARGS passes options, like --folds 0.
 WORK := .venv/forecasting

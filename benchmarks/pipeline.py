@@ -4,6 +4,7 @@ Each run starts in an empty home, so creating Dagster's and MLflow's stores is c
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -35,13 +36,34 @@ def seconds_to_run(project: Path, families: list[str], solvers: list[str]) -> fl
         return time.perf_counter() - started
 
 
+def first_run(events: Path) -> tuple[float, float]:
+    """Wall and CPU seconds from `fmpp init` to the report, with the project file as proposed."""
+    with tempfile.TemporaryDirectory() as folder:
+        project, started, before = Path(folder, "project.toml"), time.perf_counter(), os.times()
+        for arguments in (["init", events, "-o", project], ["run", project, "--home", Path(folder, "home")]):
+            subprocess.run(
+                [sys.executable, "-m", "fmpp_pipeline", *arguments], check=True, capture_output=True
+            )
+        after = os.times()
+        cpu = after.children_user + after.children_system - before.children_user - before.children_system
+        return time.perf_counter() - started, cpu
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "projects", nargs="+", type=Path, help="Runs are timed on the first, and fits on all."
+        "projects", nargs="*", type=Path, help="Runs are timed on the first, and fits on all."
     )
-    projects = parser.parse_args().projects
-    for solvers in (["lr"], ["lr", "admm"]):
+    parser.add_argument(
+        "--first-run", type=Path, metavar="EVENTS", help="Time `init` and `run` on this file."
+    )
+    arguments = parser.parse_args()
+    if not ((projects := arguments.projects) or arguments.first_run):
+        parser.error("Give a project or --first-run.")
+    if arguments.first_run:
+        wall, cpu = first_run(arguments.first_run)
+        print(f"init and run on {arguments.first_run.name}: {wall:.1f} s, {cpu:.1f} CPU s", flush=True)
+    for solvers in (["lr"], ["lr", "admm"]) if projects else ():
         print(
             f"fmpp run, four families, {solvers}: {seconds_to_run(projects[0], PAPER, solvers):.1f} s",
             flush=True,
