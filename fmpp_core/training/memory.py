@@ -20,24 +20,30 @@ from fmpp_core.training.memory_limits import available_memory
 _ENTRY_BYTES = 16
 # A weight is a float64 in Θ, and in the model's column-major copy of Θ.
 _WEIGHT_BYTES = 16
+# An example's score for one class is 32-bit.
+_SCORE_BYTES = 4
 # `rich` has at least this many entries per event and marker. Real logs have several times more.
 _RICH_ENTRIES = 12
 
 
 @dataclass(frozen=True)
 class MemoryUse:
-    """A part of the bound: its `size` in bytes, its `cause`, and the `remedy` for it."""
+    """A part of the bound: its `size` in bytes, its `cause`, and the `remedy` for it.
+
+    A fit is likely, but not certain, to take `likely_more` bytes for the same cause.
+    """
 
     size: float
     cause: str
     remedy: str
+    likely_more: float = 0.0
 
 
 def require_memory(log: EventLog, family: str) -> None:
     """Refuse a fit whose lower bound is more than the process can get, and name the largest part."""
     uses, available = memory_uses(log, family), available_memory()
     if (needed := sum(each.size for each in uses)) > available:
-        largest = max(uses, key=lambda each: each.size)
+        largest = max(uses, key=lambda each: each.size + each.likely_more)
         raise InputError(
             f"Fitting {family!r} needs at least {_shown(needed)} of memory, and {_shown(available)} is "
             f"available. The main cause is {largest.cause}. {largest.remedy}, or use a machine with "
@@ -69,6 +75,7 @@ def memory_uses(log: EventLog, family: str) -> list[MemoryUse]:
                 _ENTRY_BYTES * history + _WEIGHT_BYTES * n_classes * sum(classes),
                 f"the marker {marker.name!r}, which has {len(marker.values):,} values",
                 "Merge its values into fewer, leave it out",
+                _SCORE_BYTES * len(events) * n_classes,
             )
         )
     for role, field, rows in _token_fields(log, kind, events):

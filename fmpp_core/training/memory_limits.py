@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+import psutil
+
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def available_memory() -> int:
     """In bytes, with what it holds and free swap. It errs high, since fits are refused by it."""
-    # Imported here, so that a served model, which never fits, does not need it.
-    import psutil
-
     memory = psutil.virtual_memory()
     # Other systems compress memory and grow their swap on demand.
     free = memory.available + psutil.Process().memory_info().rss if sys.platform == "linux" else memory.total

@@ -26,6 +26,7 @@ _REQUIREMENTS = (
     "numba",
     "numpy",
     "pandas",
+    "psutil",
     "pyarrow",
     "rapidfuzz",
     "scikit-learn",

@@ -32,6 +32,7 @@ def with_long_notes():
     ("make", "cause"),
     [
         (with_many_staff, r"the marker 'team', which has 2\d\d values"),
+        (lambda: noise_log(noise(2000).assign(team=np.arange(8000) % 150)), "the marker 'team'"),
         (with_long_notes, r"the profile column 'notes', which has 2\d\d words per event"),
         (lambda: noise_log(noise(100)), "the number of events, 400"),
     ],
