@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -199,7 +200,7 @@ class EventLog:
         """Each event's time on the shared clock, or since its sequence's first event if there is none."""
         return self.time if self.clock is None else self.time + self.clock.starts[self.sequence]
 
-    @property
+    @cached_property
     def sequence(self) -> Ints:
         """The sequence of each event."""
         return np.repeat(np.arange(self.n_sequences), np.diff(self.offsets))

@@ -1,12 +1,15 @@
 """Named feature columns, so that any log's columns can be matched to a model's."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
+from fmpp_core.features.stacking import Entries, SingleEntries, stack_columns
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 
 
@@ -21,25 +24,26 @@ class Feature:
 
 @dataclass(frozen=True, eq=False)
 class ColumnBlock:
-    """Sparse columns in coordinate form. Column j may refer to the value `values[j]` of the marker `subject`.
+    """Sparse columns. Column j may refer to the value `values[j]` of the marker `subjects[j]`.
 
-    Such columns with equal `groups` can share one weight for that value coming next. `source` says in words
-    where the columns come from.
+    Such columns with equal `groups` can share one weight for that value coming next. `sources` say in words
+    where the columns come from. All but `entries` have one item per column.
     """
 
     names: Sequence[str]
-    source: str
-    rows: Ints
-    columns: Ints
-    data: Floats
-    subject: int = UNKNOWN
-    values: Ints | int = UNKNOWN
-    groups: Ints | int = 0
+    sources: Sequence[str]
+    entries: Entries
+    subjects: Sequence[int]
+    values: Sequence[int]
+    groups: Sequence[int]
 
 
 @dataclass(frozen=True, eq=False)
 class NamedColumns:
-    """Blocks side by side. All but `matrix` have one entry per column, and groups differ by block."""
+    """Blocks side by side. All but `matrix` have one entry per column, and groups differ by block.
+
+    The matrix is the largest thing that training holds, so it is in single precision.
+    """
 
     names: tuple[str, ...]
     matrix: csr_array
@@ -54,26 +58,21 @@ class NamedColumns:
         """`parts` has the columns under the name of their block."""
         blocks = [block for own in parts.values() for block in own]
         sizes = [len(block.names) for block in blocks]
-        firsts = np.cumsum([0, *sizes])
-        rows = np.concatenate([block.rows for block in blocks], dtype=np.int32)
-        columns = np.concatenate(
-            [block.columns + first for block, first in zip(blocks, firsts, strict=False)], dtype=np.int32
+        subjects, values, groups = (
+            np.fromiter(chain.from_iterable(own), np.int64)
+            for own in zip(*((each.subjects, each.values, each.groups) for each in blocks), strict=True)
         )
-        matrix = csr_array(
-            (np.concatenate([block.data for block in blocks]), (rows, columns)), shape=(n_rows, firsts[-1])
+        return cls(
+            tuple(chain.from_iterable(block.names for block in blocks)),
+            stack_columns([block.entries for block in blocks], n_rows, np.float32),
+            subjects,
+            values,
+            groups * len(blocks) + np.arange(len(blocks)).repeat(sizes),
+            tuple(chain.from_iterable(block.sources for block in blocks)),
+            tuple(
+                chain.from_iterable([name] * len(each.names) for name, own in parts.items() for each in own)
+            ),
         )
-        subjects, values, groups = np.empty((3, firsts[-1]), dtype=np.int64)
-        for place, block in enumerate(blocks):
-            own = slice(firsts[place], firsts[place + 1])
-            subjects[own], values[own] = block.subject, block.values
-            groups[own] = block.groups * len(blocks) + place
-        names = tuple(name for block in blocks for name in block.names)
-        sources = tuple(block.source for block in blocks for _ in block.names)
-        labels = tuple(name for name, own in parts.items() for block in own for _ in block.names)
-        return cls(names, matrix, subjects, values, groups, sources, labels)
-
-    def take(self, rows: Ints) -> "NamedColumns":
-        return replace(self, matrix=self.matrix[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,27 +96,41 @@ def history_of(marker: str) -> str:
 
 def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> ColumnBlock:
     """One column per combination of the factors' values that occurs. A `subject` is that of the first."""
-    key = np.zeros(len(factors[0].codes), dtype=np.int64)
-    for factor in reversed(factors):
-        key = np.where((key < 0) | (factor.codes < 0), UNKNOWN, key * len(factor.values) + factor.codes)
-    rows = np.flatnonzero(key >= 0)
-    keys, first, columns = np.unique(key[rows], return_index=True, return_inverse=True)
+    # Numba is slow to import, and the project file needs the features only for the families' names.
+    import fmpp_core.features.kernels as kernels
+
+    codes = np.array([each.codes for each in factors], dtype=np.int32)
+    columns, firsts = kernels.number_combinations(codes, True)
+    size = len(firsts)
+    if size > 1:
+        order = np.lexsort(codes[:, firsts])
+        columns, firsts = np.append(order.argsort(), UNKNOWN).astype(np.int32)[columns], firsts[order]
+    found, groups = codes.take(firsts, axis=1).tolist(), [0] * size
+    for factor, own in zip(factors[:0:-1], found[:0:-1], strict=True):
+        groups = [group * len(factor.values) + code for group, code in zip(groups, own, strict=True)]
     words = [
-        [f"{each.name} = {each.values[code]}" for code in each.codes[rows[first]].tolist()]
-        for each in factors
+        [f"{each.name} = {each.values[code]}" for code in own]
+        for each, own in zip(factors, found, strict=True)
     ]
-    groups, values = np.divmod(keys, max(len(factors[0].values), 1))
-    names = [" & ".join(parts) for parts in zip(*words, strict=True)]
-    return ColumnBlock(names, source, rows, columns, np.ones(len(rows)), subject, values, groups)
+    names = list(map(" & ".join, zip(*words, strict=True)))
+    return ColumnBlock(
+        names, [source] * size, SingleEntries(size, columns), [subject] * size, found[0], groups
+    )
+
+
+def numeric(name: str, numbers: Floats, source: str) -> ColumnBlock:
+    """One column, with an entry in every row."""
+    entries = SingleEntries(1, np.zeros(len(numbers), dtype=np.int32), numbers)
+    return ColumnBlock([name], [source], entries, [UNKNOWN], [UNKNOWN], [0])
 
 
 def discretised(name: str, levels: Floats, words: Callable[[float], str]) -> Labels:
     """A factor with one value per distinct level, and unknown for NaN."""
-    known = ~np.isnan(levels)
-    distinct, places = np.unique(levels[known], return_inverse=True)
-    codes = np.full(len(levels), UNKNOWN)
-    codes[known] = places
-    return Labels(name, tuple(map(words, distinct.tolist())), codes)
+    # NaN is sorted last.
+    distinct = [level for level in np.unique(levels).tolist() if not math.isnan(level)]
+    codes = np.array(distinct).searchsorted(levels).astype(np.int32)
+    codes[codes == len(distinct)] = UNKNOWN
+    return Labels(name, tuple(map(words, distinct)), codes)
 
 
 def move_columns(matrix: csr_array, places: Ints, n_columns: int, weights: Floats | None = None) -> csr_array:

@@ -5,14 +5,15 @@ from functools import cached_property
 from itertools import repeat
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.profile import Profile
-from fmpp_core.features.columns import Feature, NamedColumns, SharedWeights, history_of, move_columns
+from fmpp_core.features.columns import Feature, NamedColumns, SharedWeights, history_of
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.profiles import ProfileEncoder
+from fmpp_core.features.stacking import Entries, RowEntries, stack_columns
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions
 from fmpp_core.task.examples import Task
@@ -48,28 +49,30 @@ class Encoder:
         precision: type[np.floating] = np.float64,
     ) -> tuple["Encoder", csr_array]:
         """The encoder of the table's training `rows`, and their matrix."""
-        table = table.take(rows, width)
-        profile = _fit_profile(task.log, table)
+        # Numba is slow to import, and reading a model's file does not need it.
+        import fmpp_core.features.kernels as kernels
+
+        events = table.events[rows]
+        profile = _fit_profile(task.log, events)
         history = tuple(
-            Vocabulary.fit(_as_known(task, marker), table.events, task.max_values) for marker in task.markers
+            Vocabulary.fit(_as_known(task, marker), events, task.max_values) for marker in task.markers
         )
         unfitted = cls(table.family, width, profile, history, np.empty(0), np.empty(0))
         if table.extras is not None:
-            covariates = ProfileEncoder.fit(task.log.covariates, table.events)
-            unfitted = replace(_with_common_extras(unfitted, table.extras), covariates=covariates)
-        matrix = unfitted._unscaled(task, table)
+            covariates = ProfileEncoder.fit(task.log.covariates, events)
+            unfitted = replace(_with_common_extras(unfitted, table.extras, rows), covariates=covariates)
+        matrix = unfitted._unscaled(task, table, rows, precision)
 
-        sizes = np.abs(matrix.data)
-        limits = np.zeros(matrix.shape[1])
-        np.maximum.at(limits, matrix.indices, sizes)
-        scales = _typical_sizes(sizes, matrix.indices, matrix.shape[1])
+        limits, total, squares = kernels.measure_columns(matrix.indices, matrix.data, matrix.shape[1])
+        # Σx² / Σ|x| is 1 for an indicator however rare, and insensitive to entries near zero.
+        scales = np.divide(squares, total, out=np.ones(len(total)), where=total > 0)
         # The profile's own columns are on one scale already, so they share that of h.
         n_profile = len(profile.names)
         scales[:n_profile] = scales[0]
         # History sums that have decayed to almost zero are not scaled back up.
         scales[n_profile:] = np.maximum(scales[n_profile:], 1.0)
-        matrix.data /= scales[matrix.indices]
-        return replace(unfitted, limits=limits, scales=scales), matrix.astype(precision, copy=False)
+        kernels.clip_and_scale(matrix.indices, matrix.data, limits, scales)
+        return replace(unfitted, limits=limits, scales=scales), matrix
 
     @property
     def features(self) -> list[Feature]:
@@ -119,30 +122,33 @@ class Encoder:
         return SharedWeights(rows, groups)
 
     def transform(self, task: Task, table: FeatureTable, rows: Ints) -> csr_array:
-        matrix = self._unscaled(task, table.take(rows, self.width))
-        limits = self.limits[matrix.indices]
-        matrix.data = np.clip(matrix.data, -limits, limits) / self.scales[matrix.indices]
+        import fmpp_core.features.kernels as kernels
+
+        matrix = self._unscaled(task, table, rows, np.float64)
+        kernels.clip_and_scale(matrix.indices, matrix.data, self.limits, self.scales)
         return matrix
 
-    def _unscaled(self, task: Task, table: FeatureTable) -> csr_array:
-        profile = self.profile.transform(task.log.profile_at(table.events), len(table.events))
-        profile.data *= np.repeat(table.modulation, np.diff(profile.indptr))
-        profile.eliminate_zeros()
+    def _unscaled(
+        self, task: Task, table: FeatureTable, rows: Ints, precision: type[np.floating]
+    ) -> csr_array:
+        events = table.events[rows]
+        profile = self.profile.transform(task.log.profile_at(events), len(events))
+        if ALL_FAMILIES[self.family].clock is not None:
+            profile.data *= np.repeat(table.modulation[rows], np.diff(profile.indptr))
         places, first = [], 0
         for vocabulary, marker in zip(self.history, task.markers, strict=True):
             own = vocabulary.places(marker)[:-1]
             places.append(np.where(own < 0, own, own + first))
             first += len(vocabulary.values)
-        blocks = [profile, move_columns(table.sums[0], np.concatenate(places), first)]
-        if table.extras is not None:
-            blocks.append(
-                move_columns(table.extras.matrix, self._extra_places(table.extras), len(self.extras))
-            )
+        parts: list[Entries] = [
+            RowEntries.of(profile, np.arange(profile.shape[1]), profile.shape[1]),
+            RowEntries.of(table.sums[table.widths.index(self.width)], np.concatenate(places), first, rows),
+        ]
+        if (extras := table.extras) is not None:
+            parts.append(RowEntries.of(extras.matrix, self._extra_places(extras), len(self.extras), rows))
         if self._covariate_names and self.covariates is not None:
-            blocks.append(
-                self.covariates.transform(task.log.covariates.take(table.events), len(table.events))[:, 1:]
-            )
-        return hstack(blocks, format="csr")
+            parts += self.covariates.entries(task.log.covariates.take(events))
+        return stack_columns(parts, len(events), precision)
 
     @cached_property
     def _covariate_names(self) -> list[str]:
@@ -156,13 +162,13 @@ class Encoder:
         return np.array([self._extra_place.get(name, UNKNOWN) for name in extras.names], dtype=np.int32)
 
 
-def _fit_profile(log: EventLog, table: FeatureTable) -> ProfileEncoder:
+def _fit_profile(log: EventLog, events: Ints) -> ProfileEncoder:
     """Fixed values count once per sequence, if known by its last training event; timed ones per event."""
-    latest = table.events[np.diff(table.sequences, append=UNKNOWN) != 0]
+    latest = events[np.diff(log.sequence[events], append=UNKNOWN) != 0]
     fixed = ProfileEncoder.fit(
         replace(log, timed_profile=Profile()).profile_at(latest), np.arange(len(latest))
     )
-    timed = ProfileEncoder.fit(log.timed_profile, table.events)
+    timed = ProfileEncoder.fit(log.timed_profile, events)
     return ProfileEncoder((*fixed.tokens, *timed.tokens), (*fixed.numbers, *timed.numbers))
 
 
@@ -173,19 +179,14 @@ def _as_known(task: Task, marker: Labels) -> Labels:
     return replace(marker, codes=np.where(task.log.duration > task.observed.follow_up, UNKNOWN, marker.codes))
 
 
-def _with_common_extras(encoder: Encoder, extras: NamedColumns) -> Encoder:
+def _with_common_extras(encoder: Encoder, extras: NamedColumns, rows: Ints) -> Encoder:
     """With the extra columns that are worth keeping. Columns that share a name become one."""
-    uses = np.bincount(extras.matrix.indices, minlength=len(extras.names))
+    import fmpp_core.features.kernels as kernels
+
+    indptr = extras.matrix.indptr
+    uses = kernels.count_columns(indptr[rows], indptr[rows + 1], extras.matrix.indices, len(extras.names))
     kept = {extras.names[place]: place for place in most_frequent(uses, MIN_EXAMPLES, MAX_COLUMNS)}
     sources, blocks = (
         tuple(own[place] for place in kept.values()) if own else () for own in (extras.sources, extras.blocks)
     )
     return replace(encoder, extras=tuple(kept), extra_sources=sources, extra_blocks=blocks)
-
-
-def _typical_sizes(sizes: Floats, columns: Ints, n_columns: int) -> Floats:
-    """Σx² / Σ|x| per column: 1 for an indicator however rare, and insensitive to entries near zero."""
-    total = np.bincount(columns, sizes, n_columns)
-    return np.divide(
-        np.bincount(columns, sizes**2, n_columns), total, out=np.ones(n_columns), where=total > 0
-    )

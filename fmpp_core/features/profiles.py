@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.events.profile import Numbers, Profile, Tokens
 from fmpp_core.features.columns import move_columns
+from fmpp_core.features.stacking import Entries, RowEntries, SingleEntries, stack_columns
 from fmpp_core.parsing.labels import UNKNOWN, positions
 from fmpp_core.task.vocabulary import most_frequent
 
@@ -39,16 +40,17 @@ class TokenEncoder:
     def _place(self) -> dict[str, int]:
         return {token: place for place, token in enumerate(self.tokens)}
 
-    def transform(self, field: Tokens) -> csr_array:
+    def entries(self, field: Tokens) -> Entries:
         if self.kind == "categorical":
             places = positions(field.tokens, self.tokens)[:-1]
         else:
             places = np.array([self._place.get(token, UNKNOWN) for token in field.tokens], dtype=np.int32)
+        if self.kind != "text":
+            return RowEntries.of(field.present, places, len(self.tokens))
         matrix = move_columns(field.present, places, len(self.tokens), self.weights)
-        if self.kind == "text":
-            rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-            matrix.data /= np.sqrt(np.bincount(rows, matrix.data**2))[rows]
-        return matrix
+        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        matrix.data /= np.sqrt(np.bincount(rows, matrix.data**2))[rows]
+        return RowEntries.of(matrix, np.arange(len(self.tokens)), len(self.tokens))
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,9 @@ class NumberEncoder:
             return cls(field.name, float(known[0]) if len(known) else 0.0, 1.0)
         return cls(field.name, float(known.mean()), float(known.std()))
 
-    def transform(self, field: Numbers) -> csr_array:
-        return csr_array(np.nan_to_num((field.values - self.mean) / self.spread)[:, None])
+    def entries(self, field: Numbers) -> Entries:
+        values = np.nan_to_num((field.values - self.mean) / self.spread)
+        return SingleEntries(1, np.where(values == 0, UNKNOWN, 0).astype(np.int32), values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,15 +97,18 @@ class ProfileEncoder:
         return ["constant", *tokens, *(each.name for each in self.numbers)]
 
     def transform(self, profile: Profile, n_sequences: int) -> csr_array:
+        constant = SingleEntries(1, np.zeros(n_sequences, dtype=np.int32))
+        return stack_columns([constant, *self.entries(profile)], n_sequences, np.float64)
+
+    def entries(self, profile: Profile) -> list[Entries]:
+        """All the columns but the constant."""
         tokens = {field.name: field for field in profile.tokens}
         numbers = {field.name: field for field in profile.numbers}
         missing = [each.name for each in self.tokens if each.name not in tokens]
         missing += [each.name for each in self.numbers if each.name not in numbers]
         if missing:
             raise InputError(f"The model was fitted with the columns {missing}, which this log lacks.")
-        blocks = [
-            csr_array(np.ones((n_sequences, 1))),
-            *(each.transform(tokens[each.name]) for each in self.tokens),
-            *(each.transform(numbers[each.name]) for each in self.numbers),
+        return [
+            *(each.entries(tokens[each.name]) for each in self.tokens),
+            *(each.entries(numbers[each.name]) for each in self.numbers),
         ]
-        return hstack(blocks, format="csr")

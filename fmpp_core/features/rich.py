@@ -6,11 +6,11 @@ from functools import cached_property
 from itertools import combinations, permutations
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.features.columns import ColumnBlock, NamedColumns, discretised, history_of, indicators
-from fmpp_core.features.history import counts, exponential_sums
+from fmpp_core.features.columns import ColumnBlock, NamedColumns, discretised, history_of, indicators, numeric
+from fmpp_core.features.history import History
+from fmpp_core.features.stacking import RowEntries
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.parsing.units import roughly
 from fmpp_core.task.examples import Task
@@ -57,11 +57,22 @@ class Prefixes:
 
     def value(self, place: int, lag: int = 0) -> Labels:
         """The marker at `place`, `lag` events back. Before the first event it has the value "(start)"."""
-        marker = self.task.log.markers[place]
-        codes = np.where(
-            self.position >= lag, marker.codes[np.maximum(self.events - lag, 0)], len(marker.values)
-        )
-        return Labels(f"{_LAGS[lag]} {marker.name}", (*marker.values, "(start)"), codes)
+        return self._lagged[place][lag]
+
+    @cached_property
+    def _lagged(self) -> list[list[Labels]]:
+        earlier = [(self.position >= lag, np.maximum(self.events - lag, 0)) for lag in range(len(_LAGS))]
+        return [
+            [
+                Labels(
+                    f"{word} {marker.name}",
+                    (*marker.values, "(start)"),
+                    np.where(exists, marker.codes[events], len(marker.values)),
+                )
+                for word, (exists, events) in zip(_LAGS, earlier, strict=True)
+            ]
+            for marker in self.task.log.markers
+        ]
 
     @cached_property
     def elapsed(self) -> Labels:
@@ -103,19 +114,40 @@ class Prefixes:
             ),
         )
 
-    def by_marker(
-        self, word: str, sums: csr_array, weigh: Callable[[Floats], Floats]
-    ) -> Iterator[ColumnBlock]:
-        """History sums, transformed by `weigh`, as one block per marker."""
-        rows, data, first = np.repeat(np.arange(sums.shape[0]), np.diff(sums.indptr)), weigh(sums.data), 0
-        for place, marker in enumerate(self.task.markers):
-            own = (data >= _MIN_SUM) & (sums.indices >= first) & (sums.indices < first + len(marker.values))
-            names = [f"{word} {marker.name} = {value}" for value in marker.values]
-            entries = (rows[own], sums.indices[own] - first, data[own])
-            yield ColumnBlock(
-                names, self.source(place), *entries, subject=place, values=np.arange(len(names))
-            )
-            first += len(names)
+    @cached_property
+    def _history(self) -> History:
+        return History.of(self.task, self.events)
+
+    @cached_property
+    def _counts(self) -> tuple[Ints, Ints, Floats]:
+        return self._history.sums(np.inf)
+
+    @cached_property
+    def _history_columns(self) -> tuple[list[str], list[str], list[int], list[int]]:
+        """The name, source, marker and value of each column of a history sum."""
+        markers = self.task.markers
+        places = [place for place, each in enumerate(markers) for _ in each.values]
+        sources = [history_of(each.name) for each in markers]
+        return (
+            [f"{each.name} = {value}" for each in markers for value in each.values],
+            [sources[place] for place in places],
+            places,
+            [code for each in markers for code in range(len(each.values))],
+        )
+
+    def sums(self, word: str, width: float, weigh: Callable[[Floats], Floats]) -> ColumnBlock:
+        """Every marker's history under an exponential kernel, transformed by `weigh`."""
+        indptr, indices, data = (
+            self._counts if width == np.inf else self._history.sums(width, room=len(self._counts[1]))
+        )
+        data = weigh(data)
+        data[data < _MIN_SUM] = 0.0
+        names, sources, places, values = self._history_columns
+        every = np.arange(len(names), dtype=np.int32)
+        entries = RowEntries(len(names), indptr[:-1], indptr[1:], indices, data.astype(np.float32), every)
+        return ColumnBlock(
+            [f"{word} {name}" for name in names], sources, entries, places, values, [0] * len(names)
+        )
 
 
 def _count(name: str, numbers: Ints) -> Labels:
@@ -126,9 +158,7 @@ def _count(name: str, numbers: Ints) -> Labels:
 
 def _kernels(at: Prefixes) -> Iterator[ColumnBlock]:
     for word, width in _WIDTHS.items():
-        yield from at.by_marker(
-            word, exponential_sums(at.task, at.events, width), lambda sums: np.log2(1 + sums)
-        )
+        yield at.sums(word, width, lambda sums: np.log2(1 + sums))
 
 
 def _last_events(at: Prefixes) -> Iterator[ColumnBlock]:
@@ -139,21 +169,17 @@ def _last_events(at: Prefixes) -> Iterator[ColumnBlock]:
 
 
 def _seen(at: Prefixes) -> Iterator[ColumnBlock]:
-    totals = counts(at.task, at.events, np.inf)
-    yield from at.by_marker("ever", totals, np.sign)
-    yield from at.by_marker("log count of", totals, np.log)
-    yield from at.by_marker(
-        "at this instant", exponential_sums(at.task, at.events, _INSTANT), lambda sums: 1.0 * (sums > 0.5)
-    )
+    yield at.sums("ever", np.inf, np.sign)
+    yield at.sums("log count of", np.inf, np.log)
+    yield at.sums("at this instant", _INSTANT, lambda sums: 1.0 * (sums > 0.5))
 
 
 def _clock(at: Prefixes) -> Iterator[ColumnBlock]:
     elapsed = at.task.log.time[at.events]
     for factor in (at.elapsed, at.span("last gap", at.gaps), _count("events so far", at.position + 1)):
         yield indicators(factor, source=_CLOCK)
-    rows, only_column = np.arange(len(at.events)), np.zeros(len(at.events), dtype=int)
-    yield ColumnBlock(["log time elapsed"], _CLOCK, rows, only_column, np.log1p(elapsed / at.task.time_scale))
-    yield ColumnBlock(["log events so far"], _CLOCK, rows, only_column, np.log1p(at.position))
+    yield numeric("log time elapsed", np.log1p(elapsed / at.task.time_scale), _CLOCK)
+    yield numeric("log events so far", np.log1p(at.position), _CLOCK)
 
 
 def _pairs(at: Prefixes) -> Iterator[ColumnBlock]:
@@ -213,6 +239,7 @@ PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
 
 def rich_columns(task: Task, events: Ints, without: Collection[str] = ()) -> NamedColumns:
     at = Prefixes(task, events)
-    return NamedColumns.join(
-        {name: list(part(at)) for name, part in PARTS.items() if name not in without}, len(events)
-    )
+    parts = {name: list(part(at)) for name, part in PARTS.items() if name not in without}
+    # What the parts shared is freed before the matrix is made.
+    del at
+    return NamedColumns.join(parts, len(events))

@@ -47,18 +47,3 @@ class FeatureTable:
 
     def rows_at(self, events: Ints) -> Ints:
         return np.searchsorted(self.events, events)
-
-    def take(self, rows: Ints, width: float) -> "FeatureTable":
-        """These ascending rows, at one width."""
-        sums, extras = self.sums[self.widths.index(width)], self.extras
-        if len(rows) < len(self.events):
-            sums, extras = sums[rows], extras and extras.take(rows)
-        return FeatureTable(
-            self.family,
-            self.events[rows],
-            self.sequences[rows],
-            self.modulation[rows],
-            (width,),
-            (sums,),
-            extras,
-        )

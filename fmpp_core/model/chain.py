@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.features.columns import Feature, SharedWeights
+from fmpp_core.features.products import entries_times
 from fmpp_core.parsing.labels import UNKNOWN, positions
 from fmpp_core.task.vocabulary import MAX_COLUMNS, MIN_EXAMPLES, Vocabulary, most_frequent
 
@@ -63,7 +64,10 @@ class Chain:
     def with_next_link(self, given: Ints, current: Ints) -> "Chain":
         """With the columns of one more link, from its training examples."""
         link = len(self.keys)
-        distinct, counts = np.unique(self._entries(link, given, current)[1], return_counts=True)
+        inverse, first = self._distinct(link, given, current)
+        rows, keys = self._entries(link, given[first], current[first])
+        distinct, columns = np.unique(keys, return_inverse=True)
+        counts = np.bincount(columns, np.bincount(inverse)[rows])
         return replace(self, keys=(*self.keys, distinct[most_frequent(counts, MIN_EXAMPLES, MAX_COLUMNS)]))
 
     @property
@@ -79,33 +83,20 @@ class Chain:
         first = sum(map(len, self.keys[:link]))
         return slice(first, first + len(self.keys[link]))
 
-    def matrix(self, link: int, given: Ints, current: Ints) -> csr_array:
+    def matrix(
+        self, link: int, given: Ints, current: Ints, precision: type[np.floating] = np.float64
+    ) -> csr_array:
         """(examples, the link's columns)."""
-        rows, keys = self._entries(link, given, current)
-        columns = self._columns(link, keys)
-        known, key, data = columns != UNKNOWN, _Key.unpack(keys), np.ones(len(rows))
-        if self.lengths is not None:
-            is_length = (key.earlier == self.wait_place) & (key.kind == _LENGTH)
-            data[is_length] = self.lengths[given[rows[is_length], self.wait_place]]
-        return csr_array(
-            (data[known], (rows[known], columns[known])), shape=(len(given), len(self.keys[link]))
-        )
+        inverse, first = self._distinct(link, given, current)
+        rows, columns, data = self._known_entries(link, given[first], current[first])
+        entries = data.astype(precision), (rows.astype(np.int32), columns.astype(np.int32))
+        return csr_array(entries, shape=(len(first), len(self.keys[link])))[inverse]
 
     def scores(self, link: int, weights: Floats, given: Ints, current: Ints) -> Floats:
         """`matrix(link, given, current) @ weights`, worked out once for each distinct row."""
-        paired, key = current[:, self._partner(link)], np.zeros(len(given), dtype=np.int64)
-        earlier = [place for place in self.order[:link] if place < self.stay_place]
-        for codes in (
-            paired,
-            *given.T[[*earlier, self.stay_place, self.wait_place]],
-            *(self._repeats(place, given, current) for place in earlier),
-        ):
-            if key.max(initial=0) > 1 << 40:
-                key = np.unique(key, return_inverse=True)[1]
-            key = key * (int(codes.max(initial=0)) + 2) + codes + 1
-        _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
-        scores: Floats = self.matrix(link, given[first], current[first]) @ weights
-        return scores[inverse]
+        inverse, first = self._distinct(link, given, current)
+        entries = self._known_entries(link, given[first], current[first])
+        return entries_times(*entries, len(first), weights).take(inverse, axis=0)
 
     def ties(self, link: int) -> SharedWeights:
         """A marker's columns that differ only in the current value share a weight for repeating it."""
@@ -137,10 +128,30 @@ class Chain:
         """The marker whose current value is paired. A time has none of its own, and takes the first."""
         return 0 if self.order[link] >= self.stay_place else self.order[link]
 
-    def _columns(self, link: int, wanted: Ints) -> Ints:
-        keys = np.append(self.keys[link], np.iinfo(np.int64).max)
-        places = np.searchsorted(keys, wanted)
-        return np.where(keys[places] == wanted, places, UNKNOWN)
+    def _distinct(self, link: int, given: Ints, current: Ints) -> tuple[Ints, Ints]:
+        """A number that examples with the same columns share, and each number's first example."""
+        # Numba is slow to import, and reading a model's file does not need it.
+        import fmpp_core.features.kernels as kernels
+
+        earlier = [place for place in self.order[:link] if place < self.stay_place]
+        codes = [
+            current[:, self._partner(link)],
+            *(given[:, place] for place in (*earlier, self.stay_place, self.wait_place)),
+            *(self._repeats(place, given, current) for place in earlier),
+        ]
+        return kernels.number_combinations(np.array(codes, dtype=np.int32), False)
+
+    def _known_entries(self, link: int, given: Ints, current: Ints) -> tuple[Ints, Ints, Floats]:
+        """The row, column and value of each of the `_entries` that the link has a column for."""
+        rows, keys = self._entries(link, given, current)
+        columns = self.keys[link].searchsorted(keys)
+        known = np.concatenate([self.keys[link], [UNKNOWN]])[columns] == keys
+        rows, keys, columns = rows[known], keys[known], columns[known]
+        data = np.ones(len(rows))
+        if self.lengths is not None:
+            is_length = keys // _BASE == _Key(self.wait_place, _LENGTH, 0).pack() // _BASE
+            data[is_length] = self.lengths[given[rows[is_length], self.wait_place]]
+        return rows, columns, data
 
     def _repeats(self, place: int, given: Ints, current: Ints) -> Ints:
         same = self._same[place][current[:, place]]
@@ -168,7 +179,8 @@ class Chain:
             found.append((unknown, _Key(self.wait_place, _VALUE, 0 * unknown).pack()))
         rows, keys = (np.concatenate(each) for each in zip(*found, strict=True))
         paired = current[rows, self._partner(link)] + 1
-        return np.append(rows, rows[paired > 0]), np.append(keys, (keys + paired)[paired > 0])
+        is_paired = paired > 0
+        return np.concatenate([rows, rows[is_paired]]), np.concatenate([keys, (keys + paired)[is_paired]])
 
     def _feature(self, link: int, key: int) -> Feature:
         earlier, kind, state, paired = _Key.unpack(key)

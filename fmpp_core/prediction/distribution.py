@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Bools, Floats, Ints
+from fmpp_core.features.products import matrix_times
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.model.chain import EMPTY
 from fmpp_core.model.fitted import FittedModel
@@ -55,7 +56,7 @@ class PredictiveDistribution:
             model.encoder.transform(task, table, table.rows_at(events)),
             model.encoder.current(task, events),
         )
-        scores = matrix @ model.coef[:, : matrix.shape[1]].T + model.intercept
+        scores = matrix_times(matrix, model.coef[:, : matrix.shape[1]].T) + model.intercept
         unconditional = np.zeros(current.shape, dtype=bool)
         return cls(
             model,

@@ -94,12 +94,18 @@ class SurvivalData:
 
         An interval counts only if all of it was watched, even for a length that ended early in it.
         """
-        ended_in = np.where(self.is_censored, len(edges), interval_of(self.length, edges))[:, None]
-        places = np.arange(len(edges))
-        watched = (self.follow_up[:, None] * SLACK >= edges) & (
-            self.entry[:, None] <= np.append(0.0, edges)[:-1] * SLACK
-        )
-        return np.where(watched & (places <= ended_in), places == ended_in, UNKNOWN).astype(np.int8)
+        ended_in = np.where(self.is_censored, len(edges), interval_of(self.length, edges))
+        # The intervals that count are a run, from the first that starts after entry.
+        first = np.searchsorted(np.append(0.0, edges)[:-1] * SLACK, self.entry)
+        watched = np.where(np.isnan(self.follow_up), 0, edges.searchsorted(self.follow_up * SLACK, "right"))
+        stop = np.minimum(watched, ended_in + 1)
+        places, bounds = np.arange(len(edges)), np.arange(len(edges) + 1)[:, None]
+        targets: Ints = np.where(places < bounds, 0, UNKNOWN).astype(np.int8).take(stop, axis=0)
+        late = np.flatnonzero(first)
+        targets[late] = np.where(places < first[late, None], UNKNOWN, targets[late])
+        seen = np.flatnonzero((first <= ended_in) & (ended_in < watched))
+        targets[seen, ended_in[seen]] = 1
+        return targets
 
 
 def interval_of(lengths: Floats, edges: Floats) -> Ints:
