@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fmpp_core.arrays import Floats
+from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.cells import ParseOptions
 from fmpp_core.parsing.times import Times, read_times
@@ -31,9 +31,15 @@ class Clock:
 
     def local(self, instants: Floats, unit: str) -> pd.DatetimeIndex:
         """Dated `instants` as the clocks in the time zone showed them."""
-        milliseconds = (instants * (SECONDS[unit] * 1e3)).round().astype("datetime64[ms]")
-        stamps = pd.DatetimeIndex(milliseconds, tz="UTC")
+        stamps = pd.DatetimeIndex(_as_dates(instants, unit), tz="UTC")
         return stamps if self.wall_clock else stamps.tz_convert(self.timezone)
+
+    def local_hours(self, instants: Floats, unit: str) -> Ints:
+        """The whole hours from 1970 to the `local` times."""
+        is_plain = self.wall_clock or self.timezone == "UTC"
+        dates = _as_dates(instants, unit) if is_plain else self.local(instants, unit).tz_localize(None).values
+        hours: Ints = dates.astype("datetime64[h]").astype(np.int64)
+        return hours
 
     def shown(self, instant: float, unit: str) -> str:
         """An instant as text that `read_instant` reads back."""
@@ -53,6 +59,10 @@ class Clock:
         """Other times on this clock, with NaN for the unknown."""
         times = on_wall_clock(times, self.timezone) if self.wall_clock else times
         return np.where(times.known, times.ticks / times.ticks_per_unit, np.nan)
+
+
+def _as_dates(instants: Floats, unit: str) -> np.ndarray:
+    return (instants * (SECONDS[unit] * 1e3)).round().astype("datetime64[ms]")
 
 
 def on_wall_clock(times: Times, timezone: str) -> Times:

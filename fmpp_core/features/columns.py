@@ -126,8 +126,11 @@ def numeric(name: str, numbers: Floats, source: str) -> ColumnBlock:
 
 def discretised(name: str, levels: Floats, words: Callable[[float], str]) -> Labels:
     """A factor with one value per distinct level, and unknown for NaN."""
+    if len(levels) == 1:
+        distinct = [] if math.isnan(level := float(levels[0])) else [level]
+    else:
+        distinct = np.unique(levels[~np.isnan(levels)]).tolist()
     # NaN is sorted last.
-    distinct = [level for level in np.unique(levels).tolist() if not math.isnan(level)]
     codes = np.array(distinct).searchsorted(levels).astype(np.int32)
     codes[codes == len(distinct)] = UNKNOWN
     return Labels(name, tuple(map(words, distinct)), codes)

@@ -13,7 +13,7 @@ from fmpp_core.events.profile import Profile
 from fmpp_core.features.columns import Feature, NamedColumns, SharedWeights, history_of
 from fmpp_core.features.families import ALL_FAMILIES
 from fmpp_core.features.profiles import ProfileEncoder
-from fmpp_core.features.stacking import Entries, RowEntries, stack_columns
+from fmpp_core.features.stacking import Entries, RowEntries, SingleEntries, stack_columns
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions
 from fmpp_core.task.examples import Task
@@ -132,22 +132,25 @@ class Encoder:
         self, task: Task, table: FeatureTable, rows: Ints, precision: type[np.floating]
     ) -> csr_array:
         events = table.events[rows]
-        profile = self.profile.transform(task.log.profile_at(events), len(events))
-        if ALL_FAMILIES[self.family].clock is not None:
+        known = task.log.profile_at(events)
+        parts: list[Entries]
+        if ALL_FAMILIES[self.family].clock is None:
+            parts = [SingleEntries(1, np.zeros(len(events), dtype=np.int32)), *self.profile.entries(known)]
+        else:
+            profile = self.profile.transform(known, len(events))
             profile.data *= np.repeat(table.modulation[rows], np.diff(profile.indptr))
+            parts = [RowEntries.of(profile, np.arange(profile.shape[1]), profile.shape[1])]
         places, first = [], 0
         for vocabulary, marker in zip(self.history, task.markers, strict=True):
             own = vocabulary.places(marker)[:-1]
             places.append(np.where(own < 0, own, own + first))
             first += len(vocabulary.values)
-        parts: list[Entries] = [
-            RowEntries.of(profile, np.arange(profile.shape[1]), profile.shape[1]),
-            RowEntries.of(table.sums[table.widths.index(self.width)], np.concatenate(places), first, rows),
-        ]
+        sums = table.sums[table.widths.index(self.width)]
+        parts.append(RowEntries.of(sums, np.concatenate(places), first, rows))
         if (extras := table.extras) is not None:
             parts.append(RowEntries.of(extras.matrix, self._extra_places(extras), len(self.extras), rows))
         if self._covariate_names and self.covariates is not None:
-            parts += self.covariates.entries(task.log.covariates.take(events))
+            parts += self.covariates.entries(task.log.covariates, events)
         return stack_columns(parts, len(events), precision)
 
     @cached_property

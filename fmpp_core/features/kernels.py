@@ -112,6 +112,20 @@ def number_combinations(codes: Ints, skips_unknown: bool) -> tuple[Ints, Ints]:
 
 
 @njit(cache=True, nogil=True)
+def count_earlier(offsets: Ints, codes: Ints, counts: Ints, found: Ints) -> None:
+    """Fill in how many earlier events of its sequence had each event's code.
+
+    `counts` is scratch space: a zero for each code, and a last one for -1.
+    """
+    for sequence in range(len(offsets) - 1):
+        for event in range(offsets[sequence], offsets[sequence + 1]):
+            found[event] = counts[codes[event]]
+            counts[codes[event]] += 1
+        for event in range(offsets[sequence], offsets[sequence + 1]):
+            counts[codes[event]] = 0
+
+
+@njit(cache=True, nogil=True)
 def append_singles(
     columns: Ints, values: Floats, first: int, ends: Ints, indices: Ints, data: Floats
 ) -> None:

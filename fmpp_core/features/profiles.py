@@ -40,14 +40,14 @@ class TokenEncoder:
     def _place(self) -> dict[str, int]:
         return {token: place for place, token in enumerate(self.tokens)}
 
-    def entries(self, field: Tokens) -> Entries:
+    def entries(self, field: Tokens, rows: Ints | slice = slice(None)) -> Entries:
         if self.kind == "categorical":
             places = positions(field.tokens, self.tokens)[:-1]
         else:
             places = np.array([self._place.get(token, UNKNOWN) for token in field.tokens], dtype=np.int32)
         if self.kind != "text":
-            return RowEntries.of(field.present, places, len(self.tokens))
-        matrix = move_columns(field.present, places, len(self.tokens), self.weights)
+            return RowEntries.of(field.present, places, len(self.tokens), rows)
+        matrix = move_columns(field.present[rows], places, len(self.tokens), self.weights)
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         matrix.data /= np.sqrt(np.bincount(rows, matrix.data**2))[rows]
         return RowEntries.of(matrix, np.arange(len(self.tokens)), len(self.tokens))
@@ -68,8 +68,8 @@ class NumberEncoder:
             return cls(field.name, float(known[0]) if len(known) else 0.0, 1.0)
         return cls(field.name, float(known.mean()), float(known.std()))
 
-    def entries(self, field: Numbers) -> Entries:
-        values = np.nan_to_num((field.values - self.mean) / self.spread)
+    def entries(self, field: Numbers, rows: Ints | slice = slice(None)) -> Entries:
+        values = np.nan_to_num((field.values[rows] - self.mean) / self.spread)
         return SingleEntries(1, np.where(values == 0, UNKNOWN, 0).astype(np.int32), values)
 
 
@@ -100,8 +100,8 @@ class ProfileEncoder:
         constant = SingleEntries(1, np.zeros(n_sequences, dtype=np.int32))
         return stack_columns([constant, *self.entries(profile)], n_sequences, np.float64)
 
-    def entries(self, profile: Profile) -> list[Entries]:
-        """All the columns but the constant."""
+    def entries(self, profile: Profile, rows: Ints | slice = slice(None)) -> list[Entries]:
+        """All the columns but the constant, for these rows of the profile."""
         tokens = {field.name: field for field in profile.tokens}
         numbers = {field.name: field for field in profile.numbers}
         missing = [each.name for each in self.tokens if each.name not in tokens]
@@ -109,6 +109,6 @@ class ProfileEncoder:
         if missing:
             raise InputError(f"The model was fitted with the columns {missing}, which this log lacks.")
         return [
-            *(each.entries(tokens[each.name]) for each in self.tokens),
-            *(each.entries(numbers[each.name]) for each in self.numbers),
+            *(each.entries(tokens[each.name], rows) for each in self.tokens),
+            *(each.entries(numbers[each.name], rows) for each in self.numbers),
         ]

@@ -25,6 +25,7 @@ _EPSILON = 1e-9
 _CLOCK = "the clock"
 _LAGS = ("current", "previous", "second previous")
 _CHANGES = ("(as before)", "(new to the sequence)", "(back again)")
+_HOURS = tuple(map(str, range(24)))
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -89,22 +90,23 @@ class Prefixes:
         log = self.task.log
         if log.clock is None or not log.clock.dated:
             return ()
-        local = log.clock.local(log.instants[self.events], log.unit)
-        hours = Labels("hour", tuple(map(str, range(24))), local.hour.to_numpy())
-        return hours, Labels("weekday", _WEEKDAYS, local.day_of_week.to_numpy())
+        days, hours = np.divmod(log.clock.local_hours(log.instants[self.events], log.unit), 24)
+        # 1970 began on a Thursday.
+        return Labels("hour", _HOURS, hours), Labels("weekday", _WEEKDAYS, (days + 3) % 7)
 
     def occurrence(self, codes: Ints) -> Ints:
         """For each wanted event, how many earlier ones of its sequence had the same of the log's `codes`."""
-        keys = self.task.log.sequence * (int(codes.max(initial=0)) + 2) + codes
-        order = np.argsort(keys, kind="stable")
-        found, places = np.empty_like(order), np.arange(len(order))
-        found[order] = places - np.maximum.accumulate(places * (np.diff(keys[order], prepend=-2) != 0))
+        import fmpp_core.features.kernels as kernels
+
+        found = np.empty(len(codes), dtype=np.int64)
+        counts = np.zeros(int(codes.max(initial=0)) + 2, dtype=np.int64)
+        kernels.count_earlier(self._history.offsets, codes.astype(np.int32), counts, found)
         return found[self.events]
 
     def span(self, name: str, spans: Floats, doublings: int = 1) -> Labels:
         """Time spans in bins of so many doublings, from 2⁻¹² to 2⁸ time scales, named by their middles."""
         scale, unit = self.task.time_scale, self.task.log.unit
-        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) / doublings + _EPSILON) * doublings
+        steps = np.floor(np.log2((spans / scale).clip(2.0**-12, 2.0**8)) / doublings + _EPSILON) * doublings
         levels = np.where(spans <= _INSTANT * scale, -np.inf, steps)
         return discretised(
             name,
@@ -216,10 +218,11 @@ def _covariate_pairs(at: Prefixes) -> Iterator[ColumnBlock]:
     log, now = at.task.log, at.value(0)
     for field in (each for each in log.covariates.tokens if each.kind == "categorical"):
         codes = np.full(log.n_events, UNKNOWN)
-        rows, columns = field.present.nonzero()
-        codes[rows] = columns
+        indptr, is_set = field.present.indptr, field.present.data != 0
+        rows = np.arange(log.n_events).repeat(indptr[1:] - indptr[:-1])
+        codes[rows[is_set]] = field.present.indices[is_set]
         own, is_later = codes[at.events], (at.position > 0) & (codes[at.events] != UNKNOWN)
-        change = np.select([own == codes[at.events - 1], at.occurrence(codes) == 0], [0, 1], 2)
+        change = np.where(own == codes[at.events - 1], 0, np.where(at.occurrence(codes) == 0, 1, 2))
         changed = Labels(field.name, _CHANGES, np.where(is_later, change, UNKNOWN))
         yield indicators(now, Labels(field.name, field.tokens, own), source="covariates", subject=0)
         yield indicators(now, changed, source="covariates", subject=0)

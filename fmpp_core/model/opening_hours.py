@@ -12,9 +12,16 @@ _CLOSED_SHARE, _MIN_AVERAGE = 0.05, 6
 
 def hour_of_week(clock: Clock, instants: Floats, unit: str) -> Ints:
     """From 0, which is Monday's first."""
-    local = clock.local(instants, unit)
-    hours: Ints = 24 * local.day_of_week.to_numpy() + local.hour.to_numpy()
-    return hours
+    # 1970 began on a Thursday.
+    return (clock.local_hours(instants, unit) + 3 * 24) % HOURS
+
+
+def hours_to_open(is_open: Bools) -> tuple[Ints, Ints]:
+    """For each hour of the week, how many hours later and earlier the nearest open one is."""
+    hours, opened = np.arange(HOURS), np.flatnonzero(np.tile(is_open, 3)) - HOURS
+    if not len(opened):
+        return 0 * hours, 0 * hours
+    return opened[opened.searchsorted(hours)] - hours, hours - opened[opened.searchsorted(hours, "right") - 1]
 
 
 def fit_opening_hours(hours: Ints) -> Bools | None:

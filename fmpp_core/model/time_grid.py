@@ -5,6 +5,7 @@ Both are discrete hazards. The first step has far fewer weights, so it can use w
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
@@ -54,14 +55,25 @@ class TimeGrid:
         """The last interval of each block but the open one."""
         return self.splits if self.is_fine else tuple(range(len(self.edges) - 1))
 
-    @property
+    @cached_property
     def inner(self) -> Ints:
         """The fitted intervals that are not the last of a block."""
         return np.setdiff1d(np.arange(self.n_fitted), self.splits)
 
-    @property
+    @cached_property
     def starts(self) -> Floats:
         return np.append(0.0, self.edges[:-1])
+
+    @cached_property
+    def widths(self) -> Floats:
+        return self.edges - self.starts
+
+    @cached_property
+    def spans_of_reach(self) -> Floats:
+        """(2, fitted intervals): the share of each in the reach's second quarter, and in its later half."""
+        marks, fitted = self.reach * np.array([[0.25], [0.5], [1]]), slice(self.n_fitted)
+        passed = np.clip((marks - self.starts[fitted]) / np.maximum(self.widths[fitted], 1e-150), 0, 1)
+        return np.diff(passed, axis=0)
 
     @property
     def reach(self) -> float:
@@ -77,14 +89,15 @@ class TimeGrid:
 
     def cumulative_hazards(self, logits: Floats) -> Floats:
         """(rows, fitted intervals), from the logits of the blocks and then of the inner intervals."""
-        n_blocks, inner = len(self.blocks), self.inner
-        within = np.full((len(logits), n_blocks + len(inner)), np.inf)
-        within[:, inner] = np.logaddexp(0, logits[:, n_blocks : within.shape[1]])
-        for block, (first, stop) in enumerate(self._spans()):
-            ends, goes_on = (-np.logaddexp(0, sign * logits[:, [block]]) for sign in (-1, 1))
-            log_survival = np.logaddexp(goes_on, ends - np.cumsum(within[:, first:stop], axis=1))
-            within[:, first:stop] = np.maximum(-np.diff(log_survival, axis=1, prepend=0.0), 0)
-        return within
+        # Numba is slow to import, and reading a model's file does not need it.
+        import fmpp_core.model.kernels as kernels
+
+        hazards = np.empty((len(logits), len(self.blocks) + len(self.inner)))
+        if logits.shape[1] < hazards.shape[1]:
+            raise ValueError(f"The grid needs {hazards.shape[1]} logits; got {logits.shape[1]}.")
+        lasts = np.array(self.blocks, dtype=np.int64)
+        kernels.nest_hazards(np.ascontiguousarray(logits, dtype=np.float64), lasts, hazards)
+        return hazards
 
     def logits(self, hazards: Floats) -> Floats:
         """The inverse of `cumulative_hazards`."""

@@ -63,12 +63,12 @@ class Lengths:
 
         # Past the fitted intervals, each forecast's own late rate goes on.
         rate, reach = _late_rate(grid, hazards), grid.reach or grid.tail_mean or 1.0
-        floor = np.maximum(_PLATEAU_SHARE * np.minimum(hazards.sum(axis=1), 1), _PLATEAU_FLOOR)
-        plateau = (grid.never == "plateau") & (
-            is_absorbing | (rate * reach < floor) | _is_dying_out(grid, hazards)
-        )
-        widths = (grid.edges - grid.starts)[grid.n_fitted : -1]
-        hazards = np.hstack([hazards, np.outer(np.where(plateau, _LEFT_TO_TAIL / reach, rate), widths)])
+        plateau = np.zeros(len(logits), dtype=bool)
+        if grid.never == "plateau":
+            floor = np.maximum(_PLATEAU_SHARE * np.minimum(hazards.sum(axis=1), 1), _PLATEAU_FLOOR)
+            plateau = is_absorbing | (rate * reach < floor) | _is_dying_out(grid, hazards)
+        later = np.where(plateau, _LEFT_TO_TAIL / reach, rate)[:, None] * grid.widths[grid.n_fitted : -1]
+        hazards = np.concatenate([hazards, later], axis=1)
         if earliest is not None:
             hazards *= np.arange(hazards.shape[1]) >= earliest[:, None]
         never, left = never + left * grid.min_never, left * (1 - grid.min_never)
@@ -76,7 +76,8 @@ class Lengths:
         kept = 0.0 if grid.never == "always" else np.where(plateau, _LEFT_TO_TAIL, 1.0)
         never = never + probabilities[:, -1] * (1 - kept)
         probabilities[:, -1] *= kept
-        tilt = np.clip(np.pad(hazards, ((0, 0), (0, 1))) - grid.pooled_hazards, -_MAX_TILT, _MAX_TILT)
+        tilt = np.concatenate([hazards, np.zeros((len(hazards), 1))], axis=1) - grid.pooled_hazards
+        tilt.clip(-_MAX_TILT, _MAX_TILT, out=tilt)
         return cls(
             grid,
             probabilities,
@@ -163,17 +164,18 @@ class Lengths:
 
         `elapsed` has one entry per forecast. The other arguments broadcast against each other.
         """
-        size, tilt = self.grid.points.shape[1], self.tilt[rows, intervals]
+        (n_intervals, size), points = self.grid.points.shape, self.grid.points.ravel()
+        tilt = self.tilt.ravel().take(rows * n_intervals + intervals)
+        tilt[np.abs(tilt) < 1e-9] = 1e-9
         # The points ascend through all the intervals.
-        passed = np.searchsorted(self.grid.points.ravel(), _passed(elapsed), side="right")[rows]
-        first, elapsed = np.clip(passed - intervals * size, 0, size), elapsed[rows]
+        passed, elapsed = points.searchsorted(_passed(elapsed), side="right"), elapsed[rows]
+        first = (passed[rows] - intervals * size).clip(0, size) if passed.any() else np.zeros(1, dtype=int)
         # The inverse of a truncated exponential's distribution function.
-        tilt = np.where(np.abs(tilt) < 1e-9, 1e-9, tilt)
-        chosen = first + (-np.log1p(levels * np.expm1(tilt * (first / size - 1))) / tilt * size).astype(int)
-        lengths = self.grid.points[intervals, np.minimum(chosen, size - 1)]
+        chosen = first + (np.log1p(levels * np.expm1(tilt * (first / size - 1))) / tilt * -size).astype(int)
+        lengths = points.take(intervals * size + np.minimum(chosen, size - 1))
         if (first == size).any():
             lengths = np.where(first < size, lengths, self._beyond_points(intervals, elapsed))
-        if self.tail_means is not None and (in_tail := intervals == len(self.grid.edges) - 1).any():
+        if self.tail_means is not None and (in_tail := intervals == n_intervals - 1).any():
             tail = np.fmax(elapsed, self.grid.starts[-1]) - self.tail_means[rows] * np.log1p(-levels)
             lengths = np.where(in_tail, tail, lengths)
         return lengths if self.limit is None else np.minimum(lengths, np.fmax(self.limit[rows], elapsed))
@@ -196,28 +198,26 @@ class Lengths:
 
 def _by_interval(hazards: Floats) -> Floats:
     """From cumulative hazards: the survival to an interval's start times its hazard. The last hazard is 1."""
-    reached = np.exp(-np.cumsum(np.pad(hazards, ((0, 0), (1, 0))), axis=1))
+    reached = np.ones((len(hazards), hazards.shape[1] + 1))
+    reached[:, 1:] = np.exp(-hazards.cumsum(axis=1))
     reached[:, :-1] *= -np.expm1(-hazards)
     return reached
 
 
 def _late_rate(grid: TimeGrid, hazards: Floats) -> Floats:
     """Expected events per time at risk, over the later half of the fitted intervals' span."""
-    edges, starts = grid.edges[: grid.n_fitted], grid.starts[: grid.n_fitted]
+    edges, widths = grid.edges[: grid.n_fitted], grid.widths[: grid.n_fitted]
     if not edges[-1]:
         return np.full(len(hazards), 1 / (grid.tail_mean or 1.0))
     late = edges > edges[-1] / 2
     hazards = np.maximum(hazards[:, late], _MIN_HAZARD)
     events = _by_interval(hazards)[:, :-1]
-    exposure = (events / hazards * (edges - starts)[late]).sum(axis=1)
+    exposure = (events / hazards * widths[late]).sum(axis=1)
     return events.sum(axis=1) / exposure
 
 
 def _is_dying_out(grid: TimeGrid, hazards: Floats) -> Bools:
-    starts, widths = grid.starts[: grid.n_fitted], (grid.edges - grid.starts)[: grid.n_fitted]
-    # The share of each interval that has passed by a quarter, a half and all of the reach.
-    passed = np.clip((grid.reach * np.array([[0.25], [0.5], [1]]) - starts) / np.maximum(widths, _TINY), 0, 1)
-    before, late = np.einsum("ik,jk->ji", hazards, np.diff(passed, axis=0))
+    before, late = np.einsum("ik,jk->ji", hazards, grid.spans_of_reach)
     is_dying: Bools = late < 2 * _PLATEAU_DECAY * before
     return is_dying & (np.exp(-hazards.sum(axis=1)) > _MIN_SURVIVING)
 

@@ -146,13 +146,15 @@ class NextTimes:
 
 def locate(probabilities: Floats, rows: Ints, levels: Floats) -> tuple[Ints, Floats]:
     """The interval in which each of `levels` lies, in its row of `probabilities`; and its level in there."""
+    # Numba is slow to import, and reading a model's file does not need it.
+    import fmpp_core.model.kernels as kernels
+
     ends = np.cumsum(probabilities, axis=1)
     ends /= ends[:, -1:]
-    # With each row's number added, one search serves them all.
-    places = np.searchsorted((ends + np.arange(len(ends))[:, None]).ravel(), rows + levels)
-    widths = np.diff(ends, axis=1, prepend=0.0).ravel()[places]
-    inside = 1 - (ends.ravel()[places] - levels) / np.maximum(widths, _TINY)
-    return places % ends.shape[1], np.clip(inside, 0, 1 - 1e-12)
+    rows, levels = np.broadcast_arrays(rows, levels)
+    inside, intervals = levels.astype(np.float64, order="C"), np.empty(rows.shape, dtype=np.int64)
+    kernels.locate_levels(ends, rows.flatten(), inside.ravel(), intervals.ravel())
+    return intervals, inside
 
 
 def _normalised(weights: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Simulated futures: events drawn one after another, each becoming history for the next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,11 +10,12 @@ from fmpp_core.events.log import EventLog
 from fmpp_core.events.status import has_value, is_ending
 from fmpp_core.model.chain import EMPTY
 from fmpp_core.model.fitted import FittedModel
-from fmpp_core.model.opening_hours import HOURS, hour_of_week
+from fmpp_core.model.opening_hours import hour_of_week, hours_to_open
 from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions
 from fmpp_core.parsing.units import convert
 from fmpp_core.prediction.context import ForecastContext, known_values
 from fmpp_core.prediction.distribution import PredictiveDistribution
+from fmpp_core.prediction.timing import Timing
 
 # Draws are made together, up to this many events of history at a time.
 _BATCH_EVENTS = 200_000
@@ -100,34 +101,43 @@ def _sample_times(
 ) -> tuple[Floats, Floats]:
     """Each stay and wait. The next event keeps to the hours of the week in which training had events."""
     stays, waits = np.empty((2, len(states)))
-    again = np.arange(len(states))
+    to_open = _moves_to_open(context)
+    parts: Iterable[tuple[Ints, Timing]] = (
+        (rows, distribution.timing(rows)) for rows in distribution.blocks()
+    )
     for _ in range(1 + _REDRAWS):
-        for block in distribution.blocks():
-            if len(rows := np.intersect1d(block, again, assume_unique=True)):
-                stays[rows], waits[rows] = distribution.timing(rows).sample(states[rows], random)
-        if not len(again := np.flatnonzero(_hours_to_open(context, waits))):
+        closed = []
+        for rows, timing in parts:
+            stays[rows], waits[rows] = timing.sample(states[rows], random)
+            if len(again := np.flatnonzero(to_open(rows, waits[rows]))):
+                closed.append((rows[again], timing.take(again)))
+        if not (parts := closed):
             return stays, waits
+    rows = np.concatenate([rows for rows, _ in closed])
     is_tied = stays == waits
     # A move across a change of the clocks may miss by an hour.
     for _ in range(2):
-        waits = waits + convert(1.0, "hours", context.log.unit) * _hours_to_open(context, waits)
+        waits[rows] += convert(1.0, "hours", context.log.unit) * to_open(rows, waits[rows])
     return np.where(is_tied, waits, stays), waits
 
 
-def _hours_to_open(context: ForecastContext, waits: Floats) -> Ints:
-    """The move from each next event to the nearest open hour that is not yet past; 0 if it is in one."""
-    log, is_open = context.log, context.model.opening_hours
-    if is_open is None or log.clock is None or not log.clock.dated:
-        return np.zeros(len(waits), dtype=int)
-    # An extrapolated wait may end past the calendar.
-    usual = convert(1.0, log.unit, "years") * waits < 100
-    hour = hour_of_week(log.clock, log.instants[log.last_events] + np.where(usual, waits, 0), log.unit)
-    steps = np.arange(HOURS)
-    later, earlier = (
-        is_open[(steps[:, None] + sign * steps) % HOURS].argmax(axis=1)[hour] for sign in (1, -1)
-    )
-    room = convert(1.0, log.unit, "hours") * (waits - np.nan_to_num(context.elapsed))
-    return np.where((earlier < later) & (earlier < room), -earlier, later) * usual
+def _moves_to_open(context: ForecastContext) -> Callable[[Ints, Floats], Ints]:
+    """For some sequences and their waits: the hours from the next event to the nearest open one not yet past."""
+    log, clock, is_open = context.log, context.log.clock, context.model.opening_hours
+    if is_open is None or clock is None or not clock.dated:
+        return lambda rows, waits: np.zeros(len(rows), dtype=int)
+    starts, elapsed = clock.starts + log.time[log.last_events], np.nan_to_num(context.elapsed)
+    to_later, to_earlier = hours_to_open(is_open)
+
+    def moves(rows: Ints, waits: Floats) -> Ints:
+        # An extrapolated wait may end past the calendar.
+        usual = convert(1.0, log.unit, "years") * waits < 100
+        hour = hour_of_week(clock, starts[rows] + np.where(usual, waits, 0), log.unit)
+        later, earlier = to_later[hour], to_earlier[hour]
+        room = convert(1.0, log.unit, "hours") * (waits - elapsed[rows])
+        return np.where((earlier < later) & (earlier < room), -earlier, later) * usual
+
+    return moves
 
 
 def _extended(

@@ -117,8 +117,8 @@ def outcome_probabilities(context: ForecastContext) -> pd.DataFrame:
 def _long_table(
     context: ForecastContext, key: str, keys: np.ndarray, name: str, values: Floats
 ) -> pd.DataFrame:
-    ids = np.array(context.log.ids, dtype=object)
-    return pd.DataFrame({"id": np.repeat(ids, len(keys)), key: np.tile(keys, len(ids)), name: values.ravel()})
+    ids = pd.Index(context.log.ids).array.repeat(len(keys))
+    return pd.DataFrame({"id": ids, key: np.tile(keys, len(values)), name: values.ravel()})
 
 
 def _warn_if_coarse(model: FittedModel, grid: TimeGrid) -> None:

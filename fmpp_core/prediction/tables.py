@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -28,22 +29,26 @@ def top_values(context: ForecastContext, top: int, coverage: float | None = None
     probabilities = [
         np.exp(np.take_along_axis(marker.log_probabilities, chosen, axis=1)) for marker, chosen in pairs
     ]
-    columns = {
-        "id": np.repeat(np.array(ids, dtype=object), sum(widths)),
-        "marker": np.tile(
-            np.repeat(np.array([each.classes.name for each in forecast], dtype=object), widths), len(ids)
-        ),
-        "rank": np.tile(np.concatenate([np.arange(1, width + 1) for width in widths]), len(ids)),
-        "value": np.hstack([labels_of(marker.classes, chosen) for marker, chosen in pairs]).ravel(),
-        "probability": np.hstack(probabilities).ravel().round(15),
-    }
+    # Each distinct text is converted once, and its rows taken from there.
+    values = [value for each in forecast for value in each.classes.values]
+    firsts = accumulate((len(each.classes.values) for each in forecast), initial=len(ids) + len(forecast))
+    texts = pd.Index([*ids, *(each.classes.name for each in forecast), *values]).array
+    codes = np.concatenate([each + first for each, first in zip(best, firsts, strict=False)], axis=1)
+    found = np.concatenate(probabilities, axis=1).round(15)
     # In a live log, an end is listed only for the sequences that may have one.
-    needed = (columns["value"] != END) | (columns["probability"] > 0) | context.model.closed
+    is_end = np.array([value == END for value in values])[codes - len(ids) - len(forecast)]
+    needed = ~is_end | (found > 0) | context.model.closed
     if coverage is not None:
-        needed &= np.hstack([np.cumsum(each, axis=1) - each < coverage for each in probabilities]).ravel()
-    return pd.DataFrame(
-        columns if needed.all() else {name: column[needed] for name, column in columns.items()}
-    )
+        needed &= np.hstack([np.cumsum(each, axis=1) - each < coverage for each in probabilities])
+    rows, places = needed.nonzero()
+    columns = {
+        "id": texts.take(rows),
+        "marker": texts.take(len(ids) + np.arange(len(forecast)).repeat(widths)[places]),
+        "rank": np.concatenate([np.arange(1, width + 1) for width in widths])[places],
+        "value": texts.take(codes[needed]),
+        "probability": found[needed],
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def top_combinations(context: ForecastContext, top: int) -> pd.DataFrame:

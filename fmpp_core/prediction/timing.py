@@ -31,7 +31,7 @@ class Evidence:
     def none(cls, size: int) -> "Evidence":
         return cls(*np.full((3, size), np.nan))
 
-    @property
+    @cached_property
     def is_empty(self) -> bool:
         return bool(np.isnan([self.elapsed, self.stay, self.wait]).all())
 
@@ -77,17 +77,28 @@ def interval_bins(model: FittedModel) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """`scores` is (forecasts, rows of Θ). `current` has the markers' values."""
+    """`scores` is (forecasts, rows of Θ). `current` has the markers' values.
+
+    `given_stays` are the `prior_stays`, if those are at hand.
+    """
 
     model: FittedModel
     states: TimeStates
     scores: Floats
     current: Ints
     evidence: Evidence
+    given_stays: Lengths | None = None
+
+    def take(self, rows: Ints) -> "Timing":
+        """These forecasts, whose stays need not be worked out again."""
+        scores, current, evidence = self.scores[rows], self.current[rows], self.evidence.take(rows)
+        return Timing(self.model, self.states, scores, current, evidence, self.prior_stays.take(rows))
 
     @cached_property
     def prior_stays(self) -> Lengths:
         """The stay, just after its event."""
+        if self.given_stays is not None:
+            return self.given_stays
         model = self.model
         scores = self.scores[:, model.stay_rows]
         if model.hazards:
