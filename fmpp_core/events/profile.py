@@ -67,6 +67,9 @@ class Profile:
     numbers: tuple[Numbers, ...] = ()
 
     def take(self, sequences: Ints) -> "Profile":
+        fields: list[Tokens | Numbers] = [*self.tokens, *self.numbers]
+        if not fields or _is_every_row(sequences, len(fields[0].source)):
+            return self
         return Profile(
             tuple(
                 replace(each, present=each.present[sequences], source=each.source[sequences])
@@ -95,6 +98,10 @@ class Profile:
                 for each in self.numbers
             ),
         )
+
+
+def _is_every_row(rows: Ints, size: int) -> bool:
+    return len(rows) == size and bool((rows == np.arange(size)).all())
 
 
 def read_covariates(table: SideTable, options: ParseOptions, merge: bool) -> Profile:

@@ -12,6 +12,8 @@ from fmpp_core.arrays import Floats, Ints
 from fmpp_core.features.stacking import Entries, SingleEntries, stack_columns
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 
+_NO_COLUMN, _FIRST_COLUMN = np.array([[UNKNOWN], [0]], dtype=np.int32)
+
 
 @dataclass(frozen=True)
 class Feature:
@@ -96,16 +98,9 @@ def history_of(marker: str) -> str:
 
 def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> ColumnBlock:
     """One column per combination of the factors' values that occurs. A `subject` is that of the first."""
-    # Numba is slow to import, and the project file needs the features only for the families' names.
-    import fmpp_core.features.kernels as kernels
-
-    codes = np.array([each.codes for each in factors], dtype=np.int32)
-    columns, firsts = kernels.number_combinations(codes, True)
-    size = len(firsts)
-    if size > 1:
-        order = np.lexsort(codes[:, firsts])
-        columns, firsts = np.append(order.argsort(), UNKNOWN).astype(np.int32)[columns], firsts[order]
-    found, groups = codes.take(firsts, axis=1).tolist(), [0] * size
+    columns, found = _combinations([each.codes for each in factors])
+    size = len(found[0])
+    groups = [0] * size
     for factor, own in zip(factors[:0:-1], found[:0:-1], strict=True):
         groups = [group * len(factor.values) + code for group, code in zip(groups, own, strict=True)]
     words = [
@@ -116,6 +111,20 @@ def indicators(*factors: Labels, source: str, subject: int = UNKNOWN) -> ColumnB
     return ColumnBlock(
         names, [source] * size, SingleEntries(size, columns), [subject] * size, found[0], groups
     )
+
+
+def _combinations(factors: list[Ints]) -> tuple[Ints, list[list[int]]]:
+    """Each row's column, and each factor's code for each column. The last factor varies the slowest."""
+    if len(factors[0]) == 1:
+        found = [each.tolist() for each in factors]
+        return (_NO_COLUMN, [[] for _ in factors]) if min(found)[0] < 0 else (_FIRST_COLUMN, found)
+    # Numba is slow to import, and the project file needs the features only for the families' names.
+    import fmpp_core.features.kernels as kernels
+
+    codes = np.array(factors, dtype=np.int32)
+    columns, firsts = kernels.number_combinations(codes, True)
+    order = np.lexsort(codes[:, firsts])
+    return np.append(order.argsort(), UNKNOWN).astype(np.int32)[columns], codes[:, firsts[order]].tolist()
 
 
 def numeric(name: str, numbers: Floats, source: str) -> ColumnBlock:

@@ -1,7 +1,7 @@
 """A family's raw features. Each row depends on its own sequence's past alone, so folds can share them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -44,6 +44,14 @@ class FeatureTable:
             sums,
             kind.extras(task, events) if kind.extras else None,
         )
+
+    def without_entries(self) -> "FeatureTable":
+        """With the columns' descriptions alone, to free memory once the rows are encoded.
+
+        That is enough for `Encoder.ties`. Encoding any row of it raises an `IndexError`.
+        """
+        extras = self.extras and replace(self.extras, matrix=self.extras.matrix[:0])
+        return replace(self, sums=tuple(each[:0] for each in self.sums), extras=extras)
 
     def rows_at(self, events: Ints) -> Ints:
         return np.searchsorted(self.events, events)

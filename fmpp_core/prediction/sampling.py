@@ -122,7 +122,7 @@ def _sample_times(
 
 
 def _moves_to_open(context: ForecastContext) -> Callable[[Ints, Floats], Ints]:
-    """For some sequences and their waits: the hours from the next event to the nearest open one not yet past."""
+    """Gives the hours from some sequences' next events to the nearest open hour that is not yet past."""
     log, clock, is_open = context.log, context.log.clock, context.model.opening_hours
     if is_open is None or clock is None or not clock.dated:
         return lambda rows, waits: np.zeros(len(rows), dtype=int)

@@ -116,7 +116,8 @@ class SuffixDistribution:
         """The probability that the outcome turns up: before the end, and `within` so long from now."""
         distribution = self.next.distribution
         logits = link.cause.at(distribution.matrix, distribution.current[:, 0])
-        intervals, times, never = np.zeros_like(self._wait_rows), self.waits, np.zeros(self.waits.shape)
+        intervals, times = np.zeros_like(self._wait_rows), self.waits
+        never: Floats = np.zeros(self.waits.shape)
         if link.time is not None:
             intervals, later, never = self._after_next(link.time)
             times = times + later
@@ -137,7 +138,8 @@ class SuffixDistribution:
         logits = link.logits.at(distribution.matrix, distribution.current[:, 0]).reshape(
             -1, link.grid.n_fitted
         )
-        used, rows = np.unique(self._wait_rows, return_inverse=True)
+        is_used = np.bincount(self._wait_rows.ravel()) > 0
+        used, rows = np.flatnonzero(is_used), (is_used.cumsum() - 1)[self._wait_rows]
         lengths = Lengths.from_logits(link.grid, logits[used], np.zeros(len(used), dtype=bool))
         intervals, inside = locate(lengths.probabilities, rows, self.levels[np.arange(size) * step % size])
         return (

@@ -15,6 +15,7 @@ from fmpp_core.model.time_grid import TimeGrid
 from fmpp_core.parsing.units import SLACK, convert, in_words
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.suffix import SuffixDistribution
+from fmpp_core.prediction.tables import text_columns
 
 TIMES = ("stay", "next", "end")
 # An extrapolated time may lie past the calendar.
@@ -117,7 +118,7 @@ def outcome_probabilities(context: ForecastContext) -> pd.DataFrame:
 def _long_table(
     context: ForecastContext, key: str, keys: np.ndarray, name: str, values: Floats
 ) -> pd.DataFrame:
-    ids = pd.Index(context.log.ids).array.repeat(len(keys))
+    (ids,) = text_columns((context.log.ids, np.arange(len(values)).repeat(len(keys))))
     return pd.DataFrame({"id": ids, key: np.tile(keys, len(values)), name: values.ravel()})
 
 

@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from fmpp_core.arrays import Ints
 from fmpp_core.events.log import END
@@ -16,6 +17,8 @@ from fmpp_core.task.vocabulary import Vocabulary
 # With this much of its probability past the fitted intervals, a figure counts as extrapolated.
 _MOSTLY = 0.25
 _IMPOSSIBLE = 1e-100
+# Building this for each table would be a large part of the time of one forecast.
+_TOP_COLUMNS = pd.Index(["id", "marker", "rank", "value", "probability"])
 
 
 def top_values(context: ForecastContext, top: int, coverage: float | None = None) -> pd.DataFrame:
@@ -26,29 +29,27 @@ def top_values(context: ForecastContext, top: int, coverage: float | None = None
     ids, forecast = context.log.ids, context.distribution().marginals()
     best = [marker.best(top) for marker in forecast]
     pairs, widths = list(zip(forecast, best, strict=True)), [each.shape[1] for each in best]
-    probabilities = [
-        np.exp(np.take_along_axis(marker.log_probabilities, chosen, axis=1)) for marker, chosen in pairs
-    ]
-    # Each distinct text is converted once, and its rows taken from there.
+    every = np.arange(len(ids))[:, None]
+    probabilities = [np.exp(marker.log_probabilities[every, chosen]) for marker, chosen in pairs]
     values = [value for each in forecast for value in each.classes.values]
-    firsts = accumulate((len(each.classes.values) for each in forecast), initial=len(ids) + len(forecast))
-    texts = pd.Index([*ids, *(each.classes.name for each in forecast), *values]).array
+    firsts = accumulate((len(each.classes.values) for each in forecast), initial=0)
     codes = np.concatenate([each + first for each, first in zip(best, firsts, strict=False)], axis=1)
     found = np.concatenate(probabilities, axis=1).round(15)
     # In a live log, an end is listed only for the sequences that may have one.
-    is_end = np.array([value == END for value in values])[codes - len(ids) - len(forecast)]
-    needed = ~is_end | (found > 0) | context.model.closed
+    needed = np.array([value != END for value in values])[codes] | (found > 0) | context.model.closed
     if coverage is not None:
         needed &= np.hstack([np.cumsum(each, axis=1) - each < coverage for each in probabilities])
     rows, places = needed.nonzero()
-    columns = {
-        "id": texts.take(rows),
-        "marker": texts.take(len(ids) + np.arange(len(forecast)).repeat(widths)[places]),
-        "rank": np.concatenate([np.arange(1, width + 1) for width in widths])[places],
-        "value": texts.take(codes[needed]),
-        "probability": found[needed],
-    }
-    return pd.DataFrame(columns, copy=False)
+    id_column, marker_column, value_column = text_columns(
+        (ids, rows),
+        ([each.classes.name for each in forecast], np.arange(len(forecast)).repeat(widths)[places]),
+        (values, codes[needed]),
+    )
+    ranks = np.concatenate([np.arange(1, width + 1) for width in widths])[places]
+    columns = (id_column, marker_column, ranks, value_column, found[needed])
+    table = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    table.columns = _TOP_COLUMNS.view()
+    return table
 
 
 def top_combinations(context: ForecastContext, top: int) -> pd.DataFrame:
@@ -88,6 +89,17 @@ def expected_durations(context: ForecastContext) -> pd.DataFrame:
     return pd.DataFrame(
         {"id": context.log.ids, "elapsed": elapsed, "expected": expected, "remaining": expected - elapsed}
     )
+
+
+def text_columns(*columns: tuple[Sequence[str], Ints]) -> list[ExtensionArray]:
+    """`texts[codes]` for each pair, in pandas' own type for text. Each distinct text is converted once."""
+    texts = pd.array([text for own, _ in columns for text in own], dtype=_TOP_COLUMNS.dtype)
+    firsts = accumulate((len(own) for own, _ in columns), initial=0)
+    taken = texts.take(
+        np.concatenate([codes + first for (_, codes), first in zip(columns, firsts, strict=False)])
+    )
+    bounds = accumulate((len(codes) for _, codes in columns), initial=0)
+    return [taken[start:stop] for start, stop in pairwise(bounds)]
 
 
 def labels_of(classes: Vocabulary, codes: Ints) -> np.ndarray:

@@ -2,6 +2,7 @@ from math import log, sqrt
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from fmpp_core import EventLog, SideTable
 from fmpp_core.features.encoder import Encoder
@@ -67,3 +68,14 @@ def test_rare_values_are_pooled_once_there_are_too_many():
     vocabulary = Vocabulary.fit(labels, np.arange(len(labels.codes)))
     assert (vocabulary.pooled, vocabulary.values[-1]) == (("v0", "v1"), "(other)")
     assert vocabulary.places(labels)[[0, 1, 2, MAX_VALUES + 2]].tolist() == [MAX_VALUES, MAX_VALUES, 0, -1]
+
+
+def test_a_table_without_its_entries_gives_the_same_ties_and_refuses_to_be_encoded():
+    task = Task.define(noise_log(noise(40)))
+    table, rows = FeatureTable.build(task, "rich"), np.arange(len(task.events))
+    encoder, emptied = Encoder.fit(task, table, rows, table.widths[0])[0], table.without_entries()
+    ties = [fingerprint(encoder.ties(task, each, 0, encoder.history[0])) for each in (table, emptied)]
+    assert ties[0] == ties[1]
+    assert emptied.extras.matrix.nnz == 0
+    with pytest.raises(IndexError):
+        encoder.transform(task, emptied, rows)
