@@ -119,7 +119,7 @@ def _combinations(factors: list[Ints]) -> tuple[Ints, list[list[int]]]:
         found = [each.tolist() for each in factors]
         return (_NO_COLUMN, [[] for _ in factors]) if min(found)[0] < 0 else (_FIRST_COLUMN, found)
     # Numba is slow to import, and the project file needs the features only for the families' names.
-    import fmpp_core.features.kernels as kernels
+    from fmpp_core.features import kernels
 
     codes = np.array(factors, dtype=np.int32)
     columns, firsts = kernels.number_combinations(codes, True)

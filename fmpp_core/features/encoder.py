@@ -50,7 +50,7 @@ class Encoder:
     ) -> tuple["Encoder", csr_array]:
         """The encoder of the table's training `rows`, and their matrix."""
         # Numba is slow to import, and reading a model's file does not need it.
-        import fmpp_core.features.kernels as kernels
+        from fmpp_core.features import kernels
 
         events = table.events[rows]
         profile = _fit_profile(task.log, events)
@@ -122,7 +122,7 @@ class Encoder:
         return SharedWeights(rows, groups)
 
     def transform(self, task: Task, table: FeatureTable, rows: Ints) -> csr_array:
-        import fmpp_core.features.kernels as kernels
+        from fmpp_core.features import kernels
 
         matrix = self._unscaled(task, table, rows, np.float64)
         kernels.clip_and_scale(matrix.indices, matrix.data, self.limits, self.scales)
@@ -184,7 +184,7 @@ def _as_known(task: Task, marker: Labels) -> Labels:
 
 def _with_common_extras(encoder: Encoder, extras: NamedColumns, rows: Ints) -> Encoder:
     """With the extra columns that are worth keeping. Columns that share a name become one."""
-    import fmpp_core.features.kernels as kernels
+    from fmpp_core.features import kernels
 
     indptr = extras.matrix.indptr
     uses = kernels.count_columns(indptr[rows], indptr[rows + 1], extras.matrix.indices, len(extras.names))

@@ -80,7 +80,7 @@ class History:
         width are enough for any other.
         """
         # Numba is slow to import, and the project file needs this module only for the families' names.
-        import fmpp_core.features.kernels as kernels
+        from fmpp_core.features import kernels
 
         history = (*vars(self).values(), float(width), gaussian)
         indptr = np.zeros(np.count_nonzero(self.wanted) + 1, dtype=np.int64)

@@ -9,7 +9,7 @@ from fmpp_core.arrays import Floats, Ints
 def entries_times(rows: Ints, columns: Ints, data: Floats, n_rows: int, weights: Floats) -> Floats:
     """The matrix with these entries @ `weights`, which is (columns, classes) in any layout."""
     # Numba is slow to import, and reading a model's file does not need it.
-    import fmpp_core.features.kernels as kernels
+    from fmpp_core.features import kernels
 
     # A copy pays for itself once its rows are read several times each.
     weights = np.ascontiguousarray(weights) if len(data) > 2 * len(weights) else np.asarray(weights)

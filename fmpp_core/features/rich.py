@@ -96,7 +96,7 @@ class Prefixes:
 
     def occurrence(self, codes: Ints) -> Ints:
         """For each wanted event, how many earlier ones of its sequence had the same of the log's `codes`."""
-        import fmpp_core.features.kernels as kernels
+        from fmpp_core.features import kernels
 
         found = np.empty(len(codes), dtype=np.int64)
         counts = np.zeros(int(codes.max(initial=0)) + 2, dtype=np.int64)

@@ -21,7 +21,7 @@ class SingleEntries:
 
     def append_to(self, first: int, ends: Ints, indices: Ints, data: Floats) -> None:
         # Numba is slow to import, and the project file needs the features only for the families' names.
-        import fmpp_core.features.kernels as kernels
+        from fmpp_core.features import kernels
 
         values = _NO_VALUES if self.values is None else self.values
         kernels.append_singles(self.columns, values, first, ends, indices, data)
@@ -52,7 +52,7 @@ class RowEntries:
         return cls(n_columns, indptr[:-1][rows], indptr[1:][rows], columns, matrix.data, places)
 
     def append_to(self, first: int, ends: Ints, indices: Ints, data: Floats) -> None:
-        import fmpp_core.features.kernels as kernels
+        from fmpp_core.features import kernels
 
         kernels.append_rows(
             self.starts, self.stops, self.columns, self.values, self.places, first, ends, indices, data

@@ -131,7 +131,7 @@ class Chain:
     def _distinct(self, link: int, given: Ints, current: Ints) -> tuple[Ints, Ints]:
         """A number that examples with the same columns share, and each number's first example."""
         # Numba is slow to import, and reading a model's file does not need it.
-        import fmpp_core.features.kernels as kernels
+        from fmpp_core.features import kernels
 
         earlier = [place for place in self.order[:link] if place < self.stay_place]
         codes = [

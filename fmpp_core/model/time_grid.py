@@ -90,7 +90,7 @@ class TimeGrid:
     def cumulative_hazards(self, logits: Floats) -> Floats:
         """(rows, fitted intervals), from the logits of the blocks and then of the inner intervals."""
         # Numba is slow to import, and reading a model's file does not need it.
-        import fmpp_core.model.kernels as kernels
+        from fmpp_core.model import kernels
 
         hazards = np.empty((len(logits), len(self.blocks) + len(self.inner)))
         if logits.shape[1] < hazards.shape[1]:

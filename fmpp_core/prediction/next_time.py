@@ -147,7 +147,7 @@ class NextTimes:
 def locate(probabilities: Floats, rows: Ints, levels: Floats) -> tuple[Ints, Floats]:
     """The interval in which each of `levels` lies, in its row of `probabilities`; and its level in there."""
     # Numba is slow to import, and reading a model's file does not need it.
-    import fmpp_core.model.kernels as kernels
+    from fmpp_core.model import kernels
 
     ends = np.cumsum(probabilities, axis=1)
     ends /= ends[:, -1:]
