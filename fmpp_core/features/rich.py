@@ -6,11 +6,11 @@ from functools import cached_property
 from itertools import combinations, permutations
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from fmpp_core.arrays import Floats, Ints
-from fmpp_core.features.columns import ColumnBlock, NamedColumns, discretised, history_of, indicators
-from fmpp_core.features.history import counts, exponential_sums
+from fmpp_core.features.columns import ColumnBlock, NamedColumns, discretised, history_of, indicators, numeric
+from fmpp_core.features.history import History
+from fmpp_core.features.stacking import RowEntries
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.parsing.units import roughly
 from fmpp_core.task.examples import Task
@@ -25,6 +25,7 @@ _EPSILON = 1e-9
 _CLOCK = "the clock"
 _LAGS = ("current", "previous", "second previous")
 _CHANGES = ("(as before)", "(new to the sequence)", "(back again)")
+_HOURS = tuple(map(str, range(24)))
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -57,11 +58,22 @@ class Prefixes:
 
     def value(self, place: int, lag: int = 0) -> Labels:
         """The marker at `place`, `lag` events back. Before the first event it has the value "(start)"."""
-        marker = self.task.log.markers[place]
-        codes = np.where(
-            self.position >= lag, marker.codes[np.maximum(self.events - lag, 0)], len(marker.values)
-        )
-        return Labels(f"{_LAGS[lag]} {marker.name}", (*marker.values, "(start)"), codes)
+        return self._lagged[place][lag]
+
+    @cached_property
+    def _lagged(self) -> list[list[Labels]]:
+        earlier = [(self.position >= lag, np.maximum(self.events - lag, 0)) for lag in range(len(_LAGS))]
+        return [
+            [
+                Labels(
+                    f"{word} {marker.name}",
+                    (*marker.values, "(start)"),
+                    np.where(exists, marker.codes[events], len(marker.values)),
+                )
+                for word, (exists, events) in zip(_LAGS, earlier, strict=True)
+            ]
+            for marker in self.task.log.markers
+        ]
 
     @cached_property
     def elapsed(self) -> Labels:
@@ -78,22 +90,23 @@ class Prefixes:
         log = self.task.log
         if log.clock is None or not log.clock.dated:
             return ()
-        local = log.clock.local(log.instants[self.events], log.unit)
-        hours = Labels("hour", tuple(map(str, range(24))), local.hour.to_numpy())
-        return hours, Labels("weekday", _WEEKDAYS, local.day_of_week.to_numpy())
+        days, hours = np.divmod(log.clock.local_hours(log.instants[self.events], log.unit), 24)
+        # 1970 began on a Thursday.
+        return Labels("hour", _HOURS, hours), Labels("weekday", _WEEKDAYS, (days + 3) % 7)
 
     def occurrence(self, codes: Ints) -> Ints:
         """For each wanted event, how many earlier ones of its sequence had the same of the log's `codes`."""
-        keys = self.task.log.sequence * (int(codes.max(initial=0)) + 2) + codes
-        order = np.argsort(keys, kind="stable")
-        found, places = np.empty_like(order), np.arange(len(order))
-        found[order] = places - np.maximum.accumulate(places * (np.diff(keys[order], prepend=-2) != 0))
+        from fmpp_core.features import kernels
+
+        found = np.empty(len(codes), dtype=np.int64)
+        counts = np.zeros(int(codes.max(initial=0)) + 2, dtype=np.int64)
+        kernels.count_earlier(self._history.offsets, codes.astype(np.int32), counts, found)
         return found[self.events]
 
     def span(self, name: str, spans: Floats, doublings: int = 1) -> Labels:
         """Time spans in bins of so many doublings, from 2⁻¹² to 2⁸ time scales, named by their middles."""
         scale, unit = self.task.time_scale, self.task.log.unit
-        steps = np.floor(np.log2(np.clip(spans / scale, 2.0**-12, 2.0**8)) / doublings + _EPSILON) * doublings
+        steps = np.floor(np.log2((spans / scale).clip(2.0**-12, 2.0**8)) / doublings + _EPSILON) * doublings
         levels = np.where(spans <= _INSTANT * scale, -np.inf, steps)
         return discretised(
             name,
@@ -103,19 +116,40 @@ class Prefixes:
             ),
         )
 
-    def by_marker(
-        self, word: str, sums: csr_array, weigh: Callable[[Floats], Floats]
-    ) -> Iterator[ColumnBlock]:
-        """History sums, transformed by `weigh`, as one block per marker."""
-        rows, data, first = np.repeat(np.arange(sums.shape[0]), np.diff(sums.indptr)), weigh(sums.data), 0
-        for place, marker in enumerate(self.task.markers):
-            own = (data >= _MIN_SUM) & (sums.indices >= first) & (sums.indices < first + len(marker.values))
-            names = [f"{word} {marker.name} = {value}" for value in marker.values]
-            entries = (rows[own], sums.indices[own] - first, data[own])
-            yield ColumnBlock(
-                names, self.source(place), *entries, subject=place, values=np.arange(len(names))
-            )
-            first += len(names)
+    @cached_property
+    def _history(self) -> History:
+        return History.of(self.task, self.events)
+
+    @cached_property
+    def _counts(self) -> tuple[Ints, Ints, Floats]:
+        return self._history.sums(np.inf)
+
+    @cached_property
+    def _history_columns(self) -> tuple[list[str], list[str], list[int], list[int]]:
+        """The name, source, marker and value of each column of a history sum."""
+        markers = self.task.markers
+        places = [place for place, each in enumerate(markers) for _ in each.values]
+        sources = [history_of(each.name) for each in markers]
+        return (
+            [f"{each.name} = {value}" for each in markers for value in each.values],
+            [sources[place] for place in places],
+            places,
+            [code for each in markers for code in range(len(each.values))],
+        )
+
+    def sums(self, word: str, width: float, weigh: Callable[[Floats], Floats]) -> ColumnBlock:
+        """Every marker's history under an exponential kernel, transformed by `weigh`."""
+        indptr, indices, data = (
+            self._counts if width == np.inf else self._history.sums(width, room=len(self._counts[1]))
+        )
+        data = weigh(data)
+        data[data < _MIN_SUM] = 0.0
+        names, sources, places, values = self._history_columns
+        every = np.arange(len(names), dtype=np.int32)
+        entries = RowEntries(len(names), indptr[:-1], indptr[1:], indices, data.astype(np.float32), every)
+        return ColumnBlock(
+            [f"{word} {name}" for name in names], sources, entries, places, values, [0] * len(names)
+        )
 
 
 def _count(name: str, numbers: Ints) -> Labels:
@@ -126,9 +160,7 @@ def _count(name: str, numbers: Ints) -> Labels:
 
 def _kernels(at: Prefixes) -> Iterator[ColumnBlock]:
     for word, width in _WIDTHS.items():
-        yield from at.by_marker(
-            word, exponential_sums(at.task, at.events, width), lambda sums: np.log2(1 + sums)
-        )
+        yield at.sums(word, width, lambda sums: np.log2(1 + sums))
 
 
 def _last_events(at: Prefixes) -> Iterator[ColumnBlock]:
@@ -139,21 +171,17 @@ def _last_events(at: Prefixes) -> Iterator[ColumnBlock]:
 
 
 def _seen(at: Prefixes) -> Iterator[ColumnBlock]:
-    totals = counts(at.task, at.events, np.inf)
-    yield from at.by_marker("ever", totals, np.sign)
-    yield from at.by_marker("log count of", totals, np.log)
-    yield from at.by_marker(
-        "at this instant", exponential_sums(at.task, at.events, _INSTANT), lambda sums: 1.0 * (sums > 0.5)
-    )
+    yield at.sums("ever", np.inf, np.sign)
+    yield at.sums("log count of", np.inf, np.log)
+    yield at.sums("at this instant", _INSTANT, lambda sums: 1.0 * (sums > 0.5))
 
 
 def _clock(at: Prefixes) -> Iterator[ColumnBlock]:
     elapsed = at.task.log.time[at.events]
     for factor in (at.elapsed, at.span("last gap", at.gaps), _count("events so far", at.position + 1)):
         yield indicators(factor, source=_CLOCK)
-    rows, only_column = np.arange(len(at.events)), np.zeros(len(at.events), dtype=int)
-    yield ColumnBlock(["log time elapsed"], _CLOCK, rows, only_column, np.log1p(elapsed / at.task.time_scale))
-    yield ColumnBlock(["log events so far"], _CLOCK, rows, only_column, np.log1p(at.position))
+    yield numeric("log time elapsed", np.log1p(elapsed / at.task.time_scale), _CLOCK)
+    yield numeric("log events so far", np.log1p(at.position), _CLOCK)
 
 
 def _pairs(at: Prefixes) -> Iterator[ColumnBlock]:
@@ -190,10 +218,11 @@ def _covariate_pairs(at: Prefixes) -> Iterator[ColumnBlock]:
     log, now = at.task.log, at.value(0)
     for field in (each for each in log.covariates.tokens if each.kind == "categorical"):
         codes = np.full(log.n_events, UNKNOWN)
-        rows, columns = field.present.nonzero()
-        codes[rows] = columns
+        indptr, is_set = field.present.indptr, field.present.data != 0
+        rows = np.arange(log.n_events).repeat(indptr[1:] - indptr[:-1])
+        codes[rows[is_set]] = field.present.indices[is_set]
         own, is_later = codes[at.events], (at.position > 0) & (codes[at.events] != UNKNOWN)
-        change = np.select([own == codes[at.events - 1], at.occurrence(codes) == 0], [0, 1], 2)
+        change = np.where(own == codes[at.events - 1], 0, np.where(at.occurrence(codes) == 0, 1, 2))
         changed = Labels(field.name, _CHANGES, np.where(is_later, change, UNKNOWN))
         yield indicators(now, Labels(field.name, field.tokens, own), source="covariates", subject=0)
         yield indicators(now, changed, source="covariates", subject=0)
@@ -213,6 +242,7 @@ PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
 
 def rich_columns(task: Task, events: Ints, without: Collection[str] = ()) -> NamedColumns:
     at = Prefixes(task, events)
-    return NamedColumns.join(
-        {name: list(part(at)) for name, part in PARTS.items() if name not in without}, len(events)
-    )
+    parts = {name: list(part(at)) for name, part in PARTS.items() if name not in without}
+    # What the parts shared is freed before the matrix is made.
+    del at
+    return NamedColumns.join(parts, len(events))
