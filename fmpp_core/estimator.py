@@ -107,6 +107,7 @@ class FactorialPointProcess(BaseEstimator):
         if FAMILIES[self.family].chained:
             table = FeatureTable.build(task, self.family, None if self.width is None else [float(self.width)])
             training_set = ChainTrainingSet.of(task, table, rows)
+            training_set = replace(training_set, table=(table := table.without_entries()))
             with progress.stage(0.75):
                 model = tune_and_fit_chain(training_set, seed, self.lam, self.alpha, self.tol, threads)
             matrix = training_set.events, training_set.matrix

@@ -117,7 +117,7 @@ class SuffixDistribution:
         distribution = self.next.distribution
         logits = link.cause.at(distribution.matrix, distribution.current[:, 0])
         intervals, times = np.zeros_like(self._wait_rows), self.waits
-        never: Floats = np.zeros(self.waits.shape)
+        never: Floats = np.zeros_like(self.waits)
         if link.time is not None:
             intervals, later, never = self._after_next(link.time)
             times = times + later

@@ -31,8 +31,8 @@ class Solution:
 
 
 class Coefficients(NamedTuple):
-    coef: NDArray[np.float64]
-    intercept: NDArray[np.float64]
+    coef: NDArray
+    intercept: NDArray
 
 
 class Start(Protocol):

@@ -47,6 +47,7 @@ def fit_age_mixture(
     waits = np.nan_to_num(seen.waits.exit[events])
     idle = random.permutation(waits) * random.random(len(events))
     idle = np.where((idle < waits) & (idle > 0), idle, np.nan)
+    table = FeatureTable.build(task, table.family, [model.encoder.width], events)
     distribution = PredictiveDistribution.after(model, task, table, events)
     distribution = replace(distribution, evidence=replace(Evidence.none(len(events)), elapsed=idle))
     ages, lengths, sums = log.time[events], lengths.take(events), []

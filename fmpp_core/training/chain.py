@@ -243,7 +243,7 @@ class ChainTrainingSet(TrainingSet):
     def _blocks(self) -> list[tuple[csr_array, ...]]:
         """For each link, the encoder's columns and its own."""
         return [
-            (self.matrix, self.chain.matrix(link, *self._context(link, self.events)).astype(np.float32))
+            (self.matrix, self.chain.matrix(link, *self._context(link, self.events), np.float32))
             if len(keys)
             else (self.matrix,)
             for link, keys in enumerate(self.chain.keys)

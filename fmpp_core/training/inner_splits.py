@@ -20,7 +20,7 @@ def sample_of(sequences: Ints, seed: int, size: int = MAX_EXAMPLES) -> Ints:
     return np.sort(np.argsort(turn, kind="stable")[:size])
 
 
-def inner_parts(sequences: Ints, rows: Ints, seed: int) -> list[tuple[Ints, Ints]]:
+def inner_parts(sequences: Ints, rows: Ints, seed: int, at_least: int = 1) -> list[tuple[Ints, Ints]]:
     """Pairs of inner training rows and held-out rows."""
     distinct, group = np.unique(sequences, return_inverse=True)
     # Too few sequences to hold some out: hold out contiguous blocks, the latest first.
@@ -32,12 +32,12 @@ def inner_parts(sequences: Ints, rows: Ints, seed: int) -> list[tuple[Ints, Ints
     )
     pairs: list[tuple[Ints, Ints]] = []
     for each in np.unique(part):
-        if sum(len(held_out) for _, held_out in pairs) < _ENOUGH_HELD_OUT:
+        if len(pairs) < at_least or sum(len(held_out) for _, held_out in pairs) < _ENOUGH_HELD_OUT:
             pairs.append((rows[part != each], rows[part == each]))
     return pairs
 
 
-def parts_of_sample(clusters: Ints, seed: int) -> list[tuple[Ints, Ints]]:
+def parts_of_sample(clusters: Ints, seed: int, at_least: int = 1) -> list[tuple[Ints, Ints]]:
     """`inner_parts` of a sample of the rows, each of which is in one of the `clusters`."""
     sample = sample_of(clusters, seed)
-    return inner_parts(clusters[sample], sample, seed) if len(sample) > 1 else []
+    return inner_parts(clusters[sample], sample, seed, at_least) if len(sample) > 1 else []

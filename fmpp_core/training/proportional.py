@@ -72,7 +72,7 @@ class _Counts:
 
     @property
     def is_seen(self) -> Bools:
-        return sum(self._totals).any(axis=1)  # type: ignore[union-attr]
+        return np.asarray(np.sum(self._totals, axis=0).any(axis=1))
 
     @cached_property
     def _totals(self) -> tuple[Floats, Floats]:

@@ -29,6 +29,8 @@ from fmpp_core.training.steps import StepColumns
 
 _MAX_WAIT_EDGES = 13
 _TOLERANCE = 5e-3
+# A sequence's examples share one end, so a held-out part says less about λ than it does for the next event.
+_MIN_PARTS = 2
 _NO_EDGES = np.empty(0)
 
 
@@ -208,5 +210,9 @@ class _TrainingData:
 
     def _fit(self, link: Link) -> Floats:
         clusters = self.task.log.clusters[self.sequences]
-        tuned = link.tune(parts_of_sample(clusters, self.seed)) if self.lam is None else TunedLambda(self.lam)
+        tuned = (
+            link.tune(parts_of_sample(clusters, self.seed, _MIN_PARTS))
+            if self.lam is None
+            else TunedLambda(self.lam)
+        )
         return link.fit(tuned, _TOLERANCE, self.threads)[0]

@@ -148,7 +148,9 @@ def sweep_classes(X: ByColumns, truth: NDArray, weight: NDArray, own: WorkingWei
 
 
 @kernel
-def working_weights(weights: NDArray, gradient: NDArray, anchor: NDArray, limits: NDArray, width: int) -> NDArray:
+def working_weights(
+    weights: NDArray, gradient: NDArray, anchor: NDArray, limits: NDArray, width: int
+) -> NDArray:
     """For each class and column: 2 if its weight may move, or else 1 if it has an anchor, or else 0."""
     found = np.zeros((width, len(weights)), np.uint8)
     for j in range(len(weights)):
