@@ -6,3 +6,6 @@ from tests.logs import noise, noise_log
 if __name__ == "__main__":
     for solver in ("lr", "admm"):
         FactorialPointProcess("hp", solver, n_jobs=1).fit(noise_log(noise(60)))
+    frame = noise(300)
+    for many in (frame, frame.assign(team=frame.index % 80)):
+        FactorialPointProcess(n_jobs=1).fit(log := noise_log(many, closed=True)).predict_time(log.take([0]))

@@ -22,6 +22,8 @@ _TINY = 1e-300
 
 def admm(objective: Objective, point: Point) -> Iterator[Point]:
     """Yield Θ after each iteration, without end."""
+    if objective.ridge is not None:
+        raise ValueError("admm takes no ridge; use solver='lr'")
     fista, l2 = Fista(objective, point), objective.l2[:, None]
     gamma, beta = point.weights, _multiplier(objective, point)
     # Start u at the group penalty's own curvature.

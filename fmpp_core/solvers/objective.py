@@ -57,7 +57,7 @@ class Objective:
     @classmethod
     def of(cls, problem: Problem, penalty: Penalty, threads: int = 1) -> "Objective":
         scale = np.append(0.0, problem.scale)
-        size = scale * np.maximum(problem.entries / penalty.rare_entries, 1) ** 0.25
+        size = scale * penalty.factors(problem.entries)
         strength = float(penalty.lam) * size
         l1, l2 = strength * float(penalty.alpha), strength * (1 - float(penalty.alpha))
         return cls(
@@ -70,7 +70,7 @@ class Objective:
             threads,
             anchor=problem.anchor,
             negatives=problem.negatives,
-            ridge=size**2 * penalty.ridge if penalty.ridge else None,
+            ridge=penalty.ridges(problem.entries) * size**2 if penalty.ridge else None,
         )
 
     def restricted(self, rows: NDArray[np.intp]) -> "Objective":

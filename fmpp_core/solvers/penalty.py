@@ -4,13 +4,19 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+from numpy.typing import NDArray
+
+# Past so many entries a column's ridge grows with them, or the gap would take ever longer to close.
+_FULL_ENTRIES = 2500
+
 
 @dataclass(frozen=True)
 class Penalty:
     """λα ‖Θ‖₁ + λ(1 − α) Σ_j ‖Θ[:, j]‖₂, where a group is one feature's column across all markers.
 
-    A `ridge` adds ridge · ‖Θ‖₂² / 2. Only `lr` takes one. A column with m times `rare_entries` entries, and
-    m > 1, has its weights penalised as though they were m^¼ times as large.
+    A `ridge` adds Σ_j ridges[j] · ‖Θ[:, j]‖₂² / 2. Only `lr` takes one. Each column of Θ is multiplied by
+    its `factors` first, which are 1 unless `rare_entries` is given.
     """
 
     lam: float
@@ -23,3 +29,10 @@ class Penalty:
             raise ValueError(f"lam must be a finite number, 0 or more; got {self.lam!r}")
         if not (isinstance(self.alpha, Real) and 0 <= self.alpha <= 1):
             raise ValueError(f"alpha must be a number from 0 to 1; got {self.alpha!r}")
+
+    def factors(self, entries: NDArray) -> NDArray:
+        """For columns of X with so many entries."""
+        return np.maximum(entries / self.rare_entries, 1) ** 0.25
+
+    def ridges(self, entries: NDArray) -> NDArray:
+        return self.ridge * np.maximum(entries / _FULL_ENTRIES, 1)

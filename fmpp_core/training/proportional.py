@@ -140,7 +140,8 @@ def _forward_selection(matrix: csr_array, counts: _Counts, clusters: Ints | None
     """Add the column with the greatest score statistic, for as long as that is large."""
     has_width, transposed = (counts.widths > 0).astype(np.float32), matrix.T
     squares = csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape).T
-    events, columns, own = counts.ended @ has_width, np.empty((matrix.shape[0], 0)), np.empty(0)
+    events, columns = counts.ended @ has_width, np.empty((matrix.shape[0], 0))
+    own: Floats = np.empty(0)
     chosen: list[int] = []
     steps_left, is_tried = _FINAL_STEPS, np.zeros(matrix.shape[1], dtype=bool)
     while steps_left and len(events):

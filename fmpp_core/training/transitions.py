@@ -1,7 +1,7 @@
 """What the counts of a marker's transitions say about how to fit it.
 
 In a process, most values have a few successors and the others never follow. On a large log the penalty then
-shrinks towards the Markov chain of those counts, and a value with only one successor needs few of its examples.
+shrinks towards the Markov chain of those counts. A value with only one successor needs few of its examples.
 """
 
 from dataclasses import dataclass, replace
