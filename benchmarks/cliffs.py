@@ -40,11 +40,11 @@ def seconds_to_fit(events: pd.DataFrame, markers: list[str], **roles: Any) -> fl
 
 
 def public(name: str, folder: Path, *, markers: tuple[str, ...] = (), cases: int | None = None) -> float:
-    """All cases, or the last few. `markers` follow the activity, and the other columns are covariates."""
+    """All cases, or a sample of them. `markers` follow the activity, and the other columns are covariates."""
     events = pd.read_csv(folder / f"{name}.csv.gz", dtype=str, keep_default_na=False)
     events["time"] = pd.to_datetime(events["time"], utc=True, format="ISO8601").dt.tz_localize(None)
     if cases is not None:
-        events = events[events["id"].isin(events["id"].unique()[-cases:])]
+        events = events[events["id"].isin(events["id"].drop_duplicates().sample(cases, random_state=0))]
     covariates = {"categorical": [each for each in events.columns if each not in (*ROLES, *markers)]}
     return seconds_to_fit(events, ["activity", *markers], unit="days", closed=True, covariates=covariates)
 

@@ -12,9 +12,9 @@ _PARTS = 5
 _ENOUGH_HELD_OUT = 800
 
 
-def sample_of(sequences: Ints, seed: int, size: int = MAX_EXAMPLES) -> Ints:
+def sample_of(sequences: Ints, seed: int, size: int | None = None) -> Ints:
     """The places of at most `size` examples, taken sequence by sequence in a random order."""
-    if len(sequences) <= size:
+    if len(sequences) <= (size := size or MAX_EXAMPLES):
         return np.arange(len(sequences))
     turn = np.random.default_rng(seed).permutation(sequences.max() + 1)[sequences]
     return np.sort(np.argsort(turn, kind="stable")[:size])

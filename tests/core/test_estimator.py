@@ -8,7 +8,7 @@ from sklearn.exceptions import NotFittedError
 
 from fmpp_core import EventLog, FactorialPointProcess, InputError, simulate_careers
 from fmpp_core.features.families import FAMILIES
-from fmpp_core.training import tuning
+from fmpp_core.training import inner_splits, tuning
 from tests.logs import CAREER_BINS, CAREERS, log_of, noise, noise_log
 
 EVENTS = simulate_careers(150).events
@@ -78,7 +78,7 @@ def test_given_hyperparameters_are_kept_and_the_rest_are_tuned():
 def test_tuning_on_a_sample_lands_near_tuning_on_everything(monkeypatch):
     log = EventLog.from_frame(simulate_careers(1500).events, **CAREERS)
     whole = FactorialPointProcess("hp", alpha=0.5).fit(log)
-    monkeypatch.setattr(tuning, "MAX_EXAMPLES", 1500)
+    monkeypatch.setattr(inner_splits, "MAX_EXAMPLES", 1500)
     sampled = FactorialPointProcess("hp", alpha=0.5).fit(log)
     assert 1 / 3 < sampled.lam_ / whole.lam_ < 3
 

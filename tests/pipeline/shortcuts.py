@@ -28,6 +28,6 @@ def fast_settings():
     with (
         patch.object(Figure, "savefig"),
         patch.object(inner_splits, "_ENOUGH_HELD_OUT", 1),
-        patch.object(inner_splits.sample_of, "__defaults__", (3000,)),
+        patch.object(inner_splits, "MAX_EXAMPLES", 3000),
     ):
         yield

@@ -93,7 +93,7 @@ def test_dual_norm_matches_a_root_search(rng, l1, l2):
 def test_recentring_finds_the_best_shift_of_a_marker(rng, l1, l2):
     before, amounts = rng.normal(size=SHAPE) + rng.normal(size=(ROWS, 1)), strengths(l1, l2)
     after, inside = before.copy(), np.arange(LANES) < 7
-    kernels.recentre(after, np.array([0, 7]), *amounts)
+    kernels.recentre(after, np.array([0, 7]), *amounts, np.zeros(ROWS))
     shifts = after - before
     np.testing.assert_allclose(shifts, shifts[:, :1] * inside, atol=1e-14)
     for j in range(1, ROWS):
@@ -116,7 +116,11 @@ def test_descent_nearly_minimises_the_quadratic_model(rng, l1, l2):
     no_markers = (np.zeros(1, np.int64), np.zeros((0, LANES)))
     weights, move = origin.copy(), np.zeros(SHAPE, np.float32)
     kernels.descend(
-        Subproblem(origin, gradient, hessian.diagonal, l1, l2, *no_markers), hessian, 100, weights, move
+        Subproblem(origin, gradient, hessian.diagonal, l1, l2, np.zeros(ROWS), *no_markers),
+        hessian,
+        100,
+        weights,
+        move,
     )
     np.testing.assert_allclose(move, weights - origin, atol=1e-5)
 

@@ -62,10 +62,12 @@ def test_moments_match_numpy(simulate, precision, error):
     objective, weights, X, P, _, _ = prepare(simulate(sizes=(17, 3)))
     sums, squares, pairs = replace(objective, precision=precision).moments(weights, 5)
     expected = np.einsum("ia,ib,ik->abk", X, X, P * (1 - P))
-    a, b = np.indices((5, 5))
+    # Each pair is in one of its two places.
+    pairs = pairs.reshape(5, 5, -1)
+    pairs = (pairs + pairs.transpose(1, 0, 2)) / (1 + np.eye(5))[..., None]
     np.testing.assert_allclose(sums, expected[0], atol=error)
     np.testing.assert_allclose(squares, np.einsum("aak->ak", expected), atol=error)
-    np.testing.assert_allclose(pairs, expected[:5, :5] * ((b > 0) & (b < a))[..., None], atol=error)
+    np.testing.assert_allclose(pairs, expected[:5, :5], atol=error)
 
 
 def test_entropy_matches_scipy(data):
