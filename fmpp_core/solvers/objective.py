@@ -137,7 +137,7 @@ class Objective:
 
     def _accumulate(self, kernel: Any, weights: NDArray, rows: int, *settings: int) -> tuple[float, NDArray]:
         cast = aligned_zeros(weights.shape, self.precision)
-        cast[:] = self.anchored(weights)
+        np.add(weights, 0.0 if self.anchor is None else self.anchor, out=cast, casting="same_kind")
 
         def span(start: int, stop: int) -> tuple[float, NDArray]:
             sums = aligned_zeros((rows, weights.shape[1]), self.precision)

@@ -119,7 +119,7 @@ class Problem:
             raise ValueError(f"start must have coef {shape} and intercept {shape[:1]}; got {found}")
         if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
             raise ValueError("start holds NaN or infinity")
-        theta = coef[np.ix_(self.classes, self.features)].T
+        theta = coef.T[self.features][:, self.classes]
         weights = np.zeros_like(self.observed)
         weights[0, : len(self.classes)] = intercept[self.classes] + np.einsum("j,jk->k", self.shift, theta)
         weights[1:, : len(self.classes)] = theta / self.scale[:, None]
@@ -129,8 +129,9 @@ class Problem:
         """Θ and the intercept, in the caller's coordinates."""
         weights = weights if self.anchor is None else weights + self.anchor
         theta = weights[1:, : len(self.classes)] * self.scale[:, None]
-        coef = np.zeros((sum(self.sizes), self.n_features))
-        coef[np.ix_(self.classes, self.features)] = theta.T
+        # Column-major, so that each feature's weights are copied in one run.
+        coef = np.zeros((sum(self.sizes), self.n_features), order="F")
+        coef.T[np.ix_(self.features, self.classes)] = theta
         intercept = np.zeros(len(coef))
         intercept[self.classes] = weights[0, : len(self.classes)] - np.einsum("j,jk->k", self.shift, theta)
         for rows in np.split(np.arange(len(coef)), np.cumsum(self.sizes)[:-1]):
@@ -143,7 +144,7 @@ class Problem:
         """A number that, in every example, the best of the chosen classes' scores reaches."""
         if not chosen.any():
             return 0.0
-        mean = weights[:, np.flatnonzero(chosen)].mean(axis=1)
+        mean = np.einsum("jk,k->j", weights[:, : len(chosen)], chosen / chosen.sum())
         return float(min((_as_matrix(self.examples, len(weights)) @ mean).min(), 0.0))
 
 
