@@ -22,8 +22,11 @@ _ENTRY_BYTES = 16
 _WEIGHT_BYTES = 16
 # An example's score for one class is 32-bit.
 _SCORE_BYTES = 4
-# `rich` has at least this many entries per event and marker. Real logs have several times more.
-_RICH_ENTRIES = 12
+# An event's bytes in any fit, and what `rich` adds for the event and for each marker. With these the bound is
+# about two thirds of the peak on the plainest logs, which have two values and no dates or attributes.
+_EVENT_BYTES, _RICH_EVENT_BYTES, _RICH_MARKER_BYTES = 250, 100, 350
+# `rich` has at least so many columns for each value that is not rare, and a solver holds Θ so many times.
+_RICH_COLUMNS, _COPIES = 6, 3
 
 
 @dataclass(frozen=True)
@@ -58,11 +61,11 @@ def memory_uses(log: EventLog, family: str) -> list[MemoryUse]:
     events = np.flatnonzero(is_example)
     following = np.delete(np.arange(log.n_events), log.offsets[:-1])
     classes = [min(int((each.counts(following) > 0).sum()), MAX_VALUES) for each in log.markers]
-    per_marker = _RICH_ENTRIES if kind.extras else 1
-    entries = len(events) + per_marker * sum(int(each.counts(events).sum()) for each in log.markers)
+    per_event, per_marker = (_RICH_EVENT_BYTES, _RICH_MARKER_BYTES) if kind.extras else (0, _ENTRY_BYTES)
+    cells = sum(int(each.counts(events).sum()) for each in log.markers)
     uses = [
         MemoryUse(
-            _ENTRY_BYTES * entries,
+            (_EVENT_BYTES + per_event) * len(events) + per_marker * cells,
             f"the number of events, {log.n_events:,}",
             "Train on a sample of the sequences",
         )
@@ -70,9 +73,11 @@ def memory_uses(log: EventLog, family: str) -> list[MemoryUse]:
     for marker, n_classes in zip(log.markers, classes, strict=True):
         # The current value is among the events' own entries.
         history = max(_values_seen(log, marker, is_example) - len(events), 0) if _keeps_all(kind) else 0
+        common = min(int((marker.counts(events) >= MIN_EXAMPLES).sum()), MAX_VALUES) * bool(kind.extras)
+        weights = n_classes * sum(classes) + _COPIES * _RICH_COLUMNS * common * n_classes
         uses.append(
             MemoryUse(
-                _ENTRY_BYTES * history + _WEIGHT_BYTES * n_classes * sum(classes),
+                _ENTRY_BYTES * history + _WEIGHT_BYTES * weights,
                 f"the marker {marker.name!r}, which has {len(marker.values):,} values",
                 "Merge its values into fewer, leave it out",
                 _SCORE_BYTES * len(events) * n_classes,

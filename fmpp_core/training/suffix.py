@@ -31,6 +31,7 @@ _MAX_WAIT_EDGES = 13
 _TOLERANCE = 5e-3
 # A sequence's examples share one end, so a held-out part says less about λ than it does for the next event.
 _MIN_PARTS = 2
+_OUTCOMES_COVERED = 0.98
 _NO_EDGES = np.empty(0)
 
 
@@ -157,6 +158,10 @@ class _TrainingData:
             grid = replace(grid, points=fine_grid(lengths.only(of_interest), edges, bins, scale).points)
         targets = lengths.hazard_targets(grid.edges[: grid.n_fitted])
         widths, first = (grid.edges - grid.starts)[: grid.n_fitted], self.matrix.shape[1]
+        if of_interest is not None and of_interest.any():
+            # Nearly all later events are ends. A column that hastens the outcome need not hasten those.
+            last = np.nanquantile(own.length, _OUTCOMES_COVERED)
+            widths = np.where(grid.edges[: grid.n_fitted] <= last, widths, 0.0)
         model = ProportionalOdds.fit(
             self.blocks, targets, widths, self.current, self.n_values, self.counts, self.sequences
         )
