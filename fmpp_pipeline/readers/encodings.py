@@ -34,22 +34,22 @@ def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
         yield io.TextIOWrapper(stream, encoding, newline="")
 
 
-def choose_encoding(path: Path, request: ReadRequest) -> str:
-    """An encoding in which the whole file decodes, into lines that are within the limit."""
+def choose_encoding(path: Path, request: ReadRequest, long_lines: bool = False) -> str:
+    """An encoding in which the whole file decodes, into lines within the limit unless `long_lines`."""
     with limits.open_bytes(path) as stream:
         head = stream.read(4096)
     marked = unicode_form(head)
     if marked is None and len(_CONTROL.findall(head)) > 2 + len(head) / 50:
         raise InputError("The file is not text, nor a workbook or Parquet. Export it as one of those.")
-    if (line := _first_bad_line(path, marked or "utf-8")) is None:
+    if (line := _first_bad_line(path, marked or "utf-8", long_lines)) is None:
         return marked or "utf-8"
     if encoding := marked or request.encoding:
-        if not marked and (line := _first_bad_line(path, encoding)) is None:
+        if not marked and (line := _first_bad_line(path, encoding, long_lines)) is None:
             return encoding
         remedy = "Save the file again as UTF-8" + ("." if marked else ", or correct `encoding`.")
         raise InputError(f"Line {line} is not text in the encoding {encoding}. {remedy}")
     encoding, confident = _code_page(path)
-    if not confident or _first_bad_line(path, encoding) is not None:
+    if not confident or _first_bad_line(path, encoding, long_lines) is not None:
         raise InputError(
             f"Line {line} is not UTF-8, and the text does not show its code page. Save the file as UTF-8, "
             f'or name the code page, like `encoding = "{encoding}"`.'
@@ -60,7 +60,7 @@ def choose_encoding(path: Path, request: ReadRequest) -> str:
     return encoding
 
 
-def _first_bad_line(path: Path, encoding: str) -> int | None:
+def _first_bad_line(path: Path, encoding: str, long_lines: bool) -> int | None:
     """The first line that does not decode. The same pass refuses lines that are too long or too many."""
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
     line, length = 1, 0
@@ -73,11 +73,9 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
                 before = chunk[: getattr(error, "start", 0)]
                 return line + before.count(b"\n" if b"\n" in before else b"\r")
             first_end = text.find("\n")
-            if length + (len(text) if first_end < 0 else first_end) > limits.MAX_LINE_LENGTH:
-                raise InputError(
-                    f"Line {line} is over the limit of {limits.MAX_LINE_LENGTH:,} characters. "
-                    "Give each event a line of its own."
-                )
+            longest = length + (len(text) if first_end < 0 else first_end)
+            if longest > limits.MAX_LINE_LENGTH and not long_lines:
+                raise limits.too_long(line)
             length = length + len(text) if first_end < 0 else len(text) - text.rfind("\n") - 1
             line += text.count("\n")
             limits.check_shape(rows=line - 2)

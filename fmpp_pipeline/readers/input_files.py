@@ -37,21 +37,28 @@ class InputFiles:
     @classmethod
     def of(cls, project: Project) -> "InputFiles":
         found = []
-        for path in input_paths(project):
+        for name, path in _named_paths(project):
             # The readers say what is wrong with a file that cannot be opened.
             with suppress(OSError), path.open("rb") as stream:
                 digest = hashlib.file_digest(stream, "sha256").hexdigest()
-                found.append(InputFile(path.name, stream.tell(), digest))
+                found.append(InputFile(name, stream.tell(), digest))
         return cls(tuple(found))
 
 
 def input_paths(project: Project) -> list[Path]:
     """The files that are there now."""
-    paths: list[Path] = []
-    for source in project.sources:
+    return [path for _, path in _named_paths(project)]
+
+
+def _named_paths(project: Project) -> list[tuple[str, Path]]:
+    """A part of a folder is named with its subfolders, since those hold the values of partition columns."""
+    found = []
+    for given in (source.path for source in project.sources if source.path):
         with suppress(InputError):
-            paths += filter(os.path.isfile, files_of(source.path)[1] if source.path else [])
-    return paths
+            folder, files = files_of(given)
+            for file in filter(os.path.isfile, files):
+                found.append((file.relative_to(folder).as_posix() if folder == given else file.name, file))
+    return found
 
 
 def file_signatures(project: Project) -> list[str]:

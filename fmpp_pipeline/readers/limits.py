@@ -12,6 +12,8 @@ from fmpp_core.errors import InputError
 MEBIBYTE = 2**20
 MAX_BYTES = 16 * 1024 * MEBIBYTE
 MAX_LINE_LENGTH = 16 * MEBIBYTE
+# A JSON document is parsed whole, into several times its size.
+MAX_DOCUMENT_LENGTH = 512 * MEBIBYTE
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 20_000
 MAX_SHEET_CELLS = 100_000_000
@@ -20,7 +22,7 @@ MAX_NESTING = 64
 MAX_EXPANSION = 500
 EXPANSION_FREE_BYTES = 64 * MEBIBYTE
 
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 
 
 def check_size(size: int, packed: int | None = None) -> None:
@@ -38,6 +40,12 @@ def check_shape(rows: int = 0, columns: int = 0) -> None:
     for count, most, kind in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
         if count > most:
             raise InputError(f"The table is over the limit of {most:,} {kind}. Export fewer.")
+
+
+def too_long(line: int) -> InputError:
+    return InputError(
+        f"Line {line} is over the limit of {MAX_LINE_LENGTH:,} characters. Give each event a line of its own."
+    )
 
 
 def too_deep(place: str) -> InputError:
@@ -62,4 +70,4 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     """The file's bytes, unpacked as they are read if it is gzipped."""
     check_size(path.stat().st_size)
     with path.open("rb") as stream:
-        yield io.BufferedReader(_GzipStream(stream), MEBIBYTE) if stream.peek().startswith(_GZIP) else stream
+        yield io.BufferedReader(_GzipStream(stream), MEBIBYTE) if stream.peek().startswith(GZIP) else stream

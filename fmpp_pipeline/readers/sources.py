@@ -1,4 +1,4 @@
-"""A project's source as one table, whether it is a file, a pattern of files or a query."""
+"""A project's source as one table, whether it is a file, a folder, a pattern of files or a query."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from fmpp_core.errors import InputError
-from fmpp_core.parsing.cells import column_of, text_column
 from fmpp_pipeline.config.project import Source
 from fmpp_pipeline.readers.formats import read_file
-from fmpp_pipeline.readers.limits import check_shape
+from fmpp_pipeline.readers.parquet_folder import list_parts, read_parquet_folder
+from fmpp_pipeline.readers.parts import among_others, concatenated, named, natural_order
 from fmpp_pipeline.readers.sql import read_query
 from fmpp_pipeline.readers.table import ReadRequest
 
@@ -35,21 +35,25 @@ def read_source(
     with errors_prefixed(source.origin):
         if source.path is None:
             assert source.url is not None and source.query is not None
-            return _named(read_query(source.url, source.query, source.folder, request), request)
+            return named(read_query(source.url, source.query, source.folder, request), request)
+        if source.path.is_dir():
+            return named(read_parquet_folder(source.path, request), request)
         folder, files = files_of(source.path)
         if files == [source.path]:
             if (frame := read_file(source.path, request)).columns.empty:
                 raise InputError("The file is empty. It needs a header, and a row for each event.")
-            return _named(frame, request)
+            return named(frame, request)
     frames = [_one_of_many(file, file.relative_to(folder).as_posix(), request) for file in files]
     with errors_prefixed(source.origin):
-        return _joined([frame for frame in frames if len(frame)])
+        if not (frames := [frame for frame in frames if len(frame)]):
+            raise InputError("Every file that matches is empty. Check the pattern.")
+        return concatenated(frames, notes)
 
 
 def files_of(path: Path) -> tuple[Path, list[Path]]:
-    """The folder where a pattern starts, and its files by name, with day2 before day10."""
+    """The folder that is given or where a pattern starts, and its files, with day2 before day10."""
     if path.is_dir():
-        raise InputError(f"This is a folder. Name its files with a pattern, like {path.name}/*.csv.")
+        return path, list_parts(path)[0]
     if path.exists() and not path.is_file():
         raise InputError("This is a pipe or a device. Save its output to a file, and give that.")
     # A folder that exists is no pattern, even with brackets in its name.
@@ -66,9 +70,7 @@ def files_of(path: Path) -> tuple[Path, list[Path]]:
         raise InputError(f"This is not a valid file pattern ({error}).") from None
     if not files:
         raise InputError("No file matches this pattern. Check the path.")
-    return folder, sorted(
-        files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file))
-    )
+    return folder, sorted(files, key=lambda file: natural_order(str(file)))
 
 
 def _one_of_many(file: Path, name: str, request: ReadRequest) -> pd.DataFrame:
@@ -79,29 +81,4 @@ def _one_of_many(file: Path, name: str, request: ReadRequest) -> pd.DataFrame:
             request.notes.append(f"{name} has no rows.")
             return frame
         request.notes.extend(f"{name}: {note}" for note in own.notes)
-        return _named(frame, request).set_axis(frame.index.astype(str) + f" of {name}")
-
-
-def _named(frame: pd.DataFrame, request: ReadRequest) -> pd.DataFrame:
-    if request.wanted:
-        return pd.DataFrame({name: column_of(frame, name) for name in request.wanted})
-    for name in frame.columns[frame.columns.duplicated()].unique():
-        try:
-            column_of(frame, name)
-        except InputError:
-            request.notes.append(f"Several different columns are called {name!r}, so none can be used.")
-            frame = frame.drop(columns=name)
-    return frame.loc[:, ~frame.columns.duplicated()]
-
-
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    if not frames:
-        raise InputError("Every file that matches is empty. Check the pattern.")
-    check_shape(sum(map(len, frames)))
-    # Files may hold one column in different types, and text is what they all can be.
-    for name in {name for frame in frames for name in frame.columns}:
-        holders = [frame for frame in frames if name in frame]
-        if len({frame[name].dtype for frame in holders}) > 1:
-            for frame in holders:
-                frame[name] = text_column(frame[name])
-    return pd.concat(frames)
+        return among_others(frame, name, request)

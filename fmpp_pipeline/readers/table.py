@@ -7,8 +7,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from fmpp_core.parsing.cells import TEXT, find_column
-from fmpp_core.parsing.spelling import as_text, spelling_key
+from fmpp_core.parsing.spelling import as_text, places_of, spelling_key
 from fmpp_pipeline.readers.limits import check_shape
+
+# In a frame's `attrs`: the columns that count a file's sequences, and so start again in the next file.
+NUMBERED_PER_FILE = "numbered_per_file"
+TRACE_NAME = "case:concept:name"
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,8 @@ class ReadRequest:
     """The columns `wanted` (all, if none), and the project's settings for the file.
 
     A reader returns a frame indexed by row number, and adds messages for the user to `notes`.
-    `numbers` are the wanted columns that may hold numbers.
+    `numbers` are the wanted columns that may hold numbers. A `partial` file is one part of a table, and may
+    lack wanted columns. `header` receives the names of all the file's columns.
     """
 
     wanted: tuple[str, ...] = ()
@@ -26,13 +31,21 @@ class ReadRequest:
     sheet: str | None = None
     header_row: int | None = None
     notes: list[str] = field(default_factory=list)
+    partial: bool = False
+    header: list[str] = field(default_factory=list)
 
     def places(self, header: Sequence[str]) -> list[int]:
         """Where the wanted columns are in `header`."""
         check_shape(columns=len(header))
+        self.header[:] = header
         if not self.wanted:
             return [place for place, name in enumerate(header) if name]
-        return sorted({place for name in self.wanted for place in find_column(name, header)})
+        find = places_of if self.partial else find_column
+        return sorted({place for name in self.wanted for place in find(name, header)})
+
+
+def some_names(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:80]) for name in names[:5]) + (", ..." if len(names) > 5 else "")
 
 
 def as_column(cells: Sequence[object]) -> pd.Series:

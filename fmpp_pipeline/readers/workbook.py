@@ -2,7 +2,8 @@
 
 import re
 import zipfile
-from datetime import date, timedelta
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from fmpp_core.errors import InputError, require_known
 from fmpp_core.parsing.days import read_day
 from fmpp_pipeline.readers import limits
+from fmpp_pipeline.readers.excel_durations import has_clock_format, with_durations
 from fmpp_pipeline.readers.header import Header, find_header, rows_to_search
 from fmpp_pipeline.readers.table import ReadRequest, as_column, as_frame
 
@@ -22,9 +24,11 @@ _ROW = re.compile(rb'row r="(\d+)"[^>/]*>')
 
 
 def read_workbook(path: Path, request: ReadRequest) -> pd.DataFrame:
+    clock_format = False
     try:
         if zipfile.is_zipfile(path):
             _check_archive(path, request.notes)
+            clock_format = has_clock_format(_styles(path))
         with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
             if (chosen := _choose_sheet(book, request)) is None:
                 return pd.DataFrame()
@@ -33,8 +37,8 @@ def read_workbook(path: Path, request: ReadRequest) -> pd.DataFrame:
             _repeat_merged_cells(grid, sheet.merged_cell_ranges or [], header.row)
     except (CalamineError, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(
-            f"The file is not a workbook that can be read ({error}). If it is a zip archive, unpack it; "
-            "otherwise save it again as .xlsx, without a password."
+            f"The file is not a workbook that can be read ({error}). "
+            "Save it again as .xlsx, without a password."
         ) from None
     header.note_skipped_rows(grid, request)
     places = request.places(header.names)
@@ -44,7 +48,10 @@ def read_workbook(path: Path, request: ReadRequest) -> pd.DataFrame:
         if any(not isinstance(cell, str) or cell.strip() for cell in cells)
     ]
     names = [header.names[place] for place in places]
-    columns = [[_value(grid[number - 1][place]) for number in rows] for place in places]
+    columns = [
+        with_durations(name, [_value(grid[number - 1][place]) for number in rows], clock_format)
+        for name, place in zip(names, places, strict=True)
+    ]
     for name, cells in zip(names, columns, strict=True) if request.wanted else ():
         _refuse_half_converted_dates(name, cells)
     return as_frame(names, map(as_column, columns), rows)
@@ -77,6 +84,12 @@ def _check_archive(path: Path, notes: list[str]) -> None:
         notes.append(
             f"Cells with an error like #DIV/0! are read as empty. The first is {errors[0].decode()}."
         )
+
+
+def _styles(path: Path) -> bytes:
+    with zipfile.ZipFile(path) as archive, suppress(KeyError), archive.open("xl/styles.xml") as stream:
+        return stream.read(limits.MAX_LINE_LENGTH)
+    return b""
 
 
 def _column_number(letters: bytes) -> int:
@@ -114,9 +127,6 @@ def _repeat_merged_cells(grid: list[list[Any]], merged: list[Any], first_row: in
 
 
 def _value(cell: object) -> object:
-    if isinstance(cell, timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     return None if cell == "" else cell
 
 

@@ -18,9 +18,15 @@ JSON_LINES = FRAME.to_json(orient="records", lines=True, date_format="iso")
 _LOG = '<?xml version="1.0"?><log xmlns="http://www.xes-standard.org/"><int key="ward" value="0"/>{}</log>'
 XES = _LOG.format(
     "".join(
-        f'<trace><event><string key="ward" value={quoteattr(ward)}><int key="t" value="0"/></string>'
-        f'<date key="t" value="{t.isoformat()}Z"/></event><string key="concept:name" value="{id}"/></trace>'
-        for id, ward, t in ROWS
+        "<trace>"
+        + "".join(
+            f'<event><string key="ward" value={quoteattr(ward)}><int key="t" value="0"/></string>'
+            f'<date key="t" value="{t.isoformat()}Z"/></event>'
+            for id, ward, t in ROWS
+            if id == trace
+        )
+        + f'<string key="concept:name" value="{trace}"/></trace>'
+        for trace in FRAME.id.unique()
     )
 )
 
@@ -87,7 +93,7 @@ def test_xes_entities_are_neither_expanded_nor_fetched(tmp_path, entity, encodin
         (XES[:-20], "not well-formed XML"),
         ("<?xml version='1.0'?><table/>", "starts with <table>"),
         (JSON_LINES + "{broken\n", "Row 5 is not JSON"),
-        (json.dumps([{"id": 1}]), "Row 1 is not a JSON object"),
+        (json.dumps([{"id": 1}, 2]), "Row 2 is not a JSON object"),
         ('{"id": "\\ud800", "ward": "x", "t": 1}', "not valid Unicode"),
         (b"PAR1\x15broken", "not Parquet"),
         (b"PK\x03\x04broken", "not a workbook"),
