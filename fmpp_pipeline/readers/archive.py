@@ -1,7 +1,6 @@
 """A zip archive that holds one table, whole or in parts. `sheet` chooses among its files."""
 
 import gzip
-import io
 import lzma
 import re
 import tempfile
@@ -68,8 +67,10 @@ class _Unpacker:
         limits.check_size(self._unpacked + member.file_size, self._packed)
         # A member's own path is never used, so it cannot lead out of the folder.
         file = self._scratch / ("member" + "".join(re.findall(r"\.(?:jsonl|ndjson)$", _plain_name(name))))
-        with io.BufferedReader(self._archive.open(member)) as source, file.open("wb") as target:
-            stream = gzip.GzipFile(fileobj=source) if source.peek(2).startswith(limits.GZIP) else source
+        with self._archive.open(member) as source:
+            is_gzip = source.read(2) == limits.GZIP
+        with self._archive.open(member) as source, file.open("wb") as target:
+            stream = gzip.GzipFile(fileobj=source) if is_gzip else source
             while chunk := stream.read(limits.MEBIBYTE):
                 if not target.tell() and chunk.startswith(limits.GZIP):
                     raise InputError(f"{name} is gzipped twice. Unpack it, and give the file.")

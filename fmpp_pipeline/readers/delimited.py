@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import Final
 
 import pandas as pd
 import pyarrow as pa
@@ -39,7 +40,7 @@ class _Dialect:
     def parse(self, lines: Iterable[str], strict: bool) -> Iterator[list[str]]:
         if self.widths:
             return self.widths.parse(lines)
-        quoting = csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE
+        quoting: Final = csv.QUOTE_MINIMAL if self.quoted else csv.QUOTE_NONE
         return csv.reader(
             lines, delimiter=self.separator, skipinitialspace=True, strict=strict, quoting=quoting
         )

@@ -33,6 +33,8 @@ class FileFormat:
         return getattr(import_module(f"{__package__}.{self.name}"), f"read_{self.name}")
 
 
+# A comment or a Markdown fence may come first. The JSON reader then names that line.
+_JSON = r'\s*((//|```).*\s+)?((\[\s*(\],?\s*)?)*\{\s*["}]|\[\s*\[\s*"|\[\s*\]\s*$)'
 _WORKBOOK = FileFormat("workbook", r"\xd0\xcf\x11\xe0")
 FORMATS = (
     FileFormat("parquet", r"PAR1[\x00-\x08\x10-\x1f]"),
@@ -40,9 +42,7 @@ FORMATS = (
     FileFormat("archive", r"PK\x03\x04|PK\x05\x06"),
     FileFormat("sqlite_file", r"SQLite format 3\x00"),
     FileFormat("xes", r"\s*<(\?xml|!--|(?i:!doctype|html)|(\w+:)?log[\s>/])"),
-    FileFormat(
-        "json_file", r'\s*((\[\s*(\],?\s*)?)*\{\s*["}]|\[\s*\[\s*"|\[\s*\]\s*$)', (".jsonl", ".ndjson")
-    ),
+    FileFormat("json_file", _JSON, (".jsonl", ".ndjson")),
 )
 _DELIMITED = FileFormat("delimited", "")
 _EXCEL_PART = re.compile(r"\[content_types\]\.xml|xl/\w+\.(xml|bin)")

@@ -44,12 +44,17 @@ def _has_a_value_per_line(stream: IO[str]) -> bool:
 
 
 def _lines(stream: IO[str]) -> Iterator[tuple[int, Any]]:
+    # `json.loads` would search each line for padding again.
+    decode = json.JSONDecoder().raw_decode
     for number, line in enumerate(iter(lambda: stream.readline(limits.MAX_LINE_LENGTH + 2), ""), 1):
         if len(line) > limits.MAX_LINE_LENGTH + 1:
             raise limits.too_long(number)
         if text := line.strip(PADDING):
             try:
-                yield number, json.loads(text)
+                value, end = decode(text)
+                if end < len(text):
+                    raise ValueError("Extra data")
+                yield number, value
             except RecursionError:
                 raise limits.too_deep(f"Row {number}") from None
             except ValueError as error:

@@ -13,6 +13,7 @@ from fmpp_pipeline.readers.json_values import (
     Record,
     cells_of,
     flattened,
+    has_nesting,
     holds_objects,
     seems_a_time,
     seems_an_id,
@@ -61,8 +62,10 @@ class _ParallelLists:
         if len(set(map(len, given.values()))) > 1:
             lengths = ", ".join(f"{name!r} has {len(cells):,}" for name, cells in given.items())
             raise InputError(f"In record {number}, the lists differ in length: {lengths}. Make them equal.")
-        for cells in zip(*given.values(), strict=True):
-            yield own | cells_of(dict(zip(given, cells, strict=True)))
+        events = (dict(zip(given, cells, strict=False)) for cells in zip(*given.values(), strict=True))
+        if any(map(has_nesting, given.values())):
+            events = (cells_of(event) for event in events)
+        return (own | event for event in events)
 
 
 _Layout = _NestedEvents | _ParallelLists

@@ -30,8 +30,12 @@ def flattened(record: Record, depth: int = 1) -> Record:
     return flat
 
 
+def has_nesting(values: Iterable[object]) -> bool:
+    return not _NESTED.isdisjoint(map(type, values))
+
+
 def cells_of(record: Record) -> Record:
-    if _NESTED.isdisjoint(map(type, record.values())):
+    if not has_nesting(record.values()):
         return record
     return {
         key: json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list) else value

@@ -25,7 +25,7 @@ def read_parquet_folder(folder: Path, request: ReadRequest) -> pd.DataFrame:
     others += [file.relative_to(folder).as_posix() for file in files if not file.stat().st_size]
     if others:
         request.notes.append(f"Files in the folder that are not Parquet, and not read: {some_names(others)}.")
-    if (frame := joined(parts, request)).columns.empty:
+    if (frame := joined(parts, request)).index.empty:
         raise InputError("The folder's Parquet files have no rows. Export the table again.")
     return frame
 

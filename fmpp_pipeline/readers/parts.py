@@ -1,8 +1,9 @@
 """Several files as one table: the matches of a pattern, a folder's parts or an archive's members."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
@@ -27,7 +28,7 @@ class Part:
     header: list[str]
     notes: list[str]
 
-    @property
+    @cached_property
     def columns(self) -> frozenset[str]:
         return frozenset(spelling_key(name) for name in self.header if name)
 
@@ -125,11 +126,12 @@ def how_they_differ(one: Part, other: Part) -> str:
     return f"{one.name} and {other.name} are different tables: only the first has {some_names(apart)}."
 
 
-def joined(parts: Iterable[Part], request: ReadRequest) -> pd.DataFrame:
+def joined(parts: Sequence[Part], request: ReadRequest) -> pd.DataFrame:
     """The parts of one table. A column that a part lacks is empty in its rows."""
-    filled = [part for part in parts if len(part.frame)]
+    if not (filled := [part for part in parts if len(part.frame)]):
+        return parts[0].frame
     header = {spelling_key(name): name for part in reversed(filled) for name in part.header if name}
-    for name in request.wanted if filled else ():
+    for name in request.wanted:
         find_column(name, list(header.values()))
     frames, sources = [], dict[str, list[str]]()
     for part in filled:
@@ -145,4 +147,4 @@ def joined(parts: Iterable[Part], request: ReadRequest) -> pd.DataFrame:
         frames.append(frame)
     for note, (first, *others) in sources.items():
         request.notes.append(f"{first}{f' and {len(others):,} more' if others else ''}: {note}")
-    return concatenated(frames, request.notes) if frames else pd.DataFrame()
+    return concatenated(frames, request.notes)

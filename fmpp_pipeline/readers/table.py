@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from fmpp_pipeline.readers.limits import check_shape
 # In a frame's `attrs`: the columns that count a file's sequences, and so start again in the next file.
 NUMBERED_PER_FILE = "numbered_per_file"
 TRACE_NAME = "case:concept:name"
+_BATCH = 256
 
 
 @dataclass(frozen=True)
@@ -73,23 +75,32 @@ class RecordCollector:
         self._folded = {spelling_key(name) for name in request.wanted}
         self._is_wanted: dict[str, bool] = {}
         self._cells: dict[str, list[object]] = defaultdict(list)
+        self._pending: list[Mapping[str, object]] = []
         self.rows: list[int] = []
 
     def add(self, row: int, record: Mapping[str, object]) -> None:
-        count = len(self.rows)
-        for name, value in record.items():
+        self._pending.append(record)
+        self.rows.append(row)
+        if len(self._pending) >= _BATCH:
+            self._gather()
+
+    def _gather(self) -> None:
+        """Move the pending records into the columns, a column at a time."""
+        check_shape(len(self.rows))
+        count = len(self.rows) - len(self._pending)
+        for name in dict.fromkeys(chain.from_iterable(self._pending)):
             if name not in self._is_wanted:
                 self._is_wanted[name] = not self._folded or spelling_key(name) in self._folded
                 check_shape(columns=len(self._is_wanted))
             if self._is_wanted[name]:
+                more = [record.get(name) for record in self._pending]
                 cells = self._cells[name]
-                if len(cells) < count:
-                    cells.extend([None] * (count - len(cells)))
-                cells.append(None if value == "" else value)
-        self.rows.append(row)
-        check_shape(count)
+                cells.extend([None] * (count - len(cells)))
+                cells.extend([None if cell == "" else cell for cell in more] if "" in more else more)
+        self._pending.clear()
 
     def frame(self) -> pd.DataFrame:
+        self._gather()
         if not self.rows:
             return pd.DataFrame()
         self._request.places(list(self._is_wanted))

@@ -103,6 +103,7 @@ def test_of_several_tables_one_must_be_chosen(tmp_path, other, message):
         (zipped({"log.csv.gz": gzip.compress(gzip.compress(CSV.encode()))}), "gzipped twice"),
         (zipped({"1.csv": FIRST, "2.csv": SECOND + "a\n"}), "2.csv: Row 4 has 1 cell"),
         (zipped({"1.csv": FIRST, "2.txt": SECOND + "a\n"}), "2.txt: Row 4 has 1 cell"),
+        (zipped({"log.csv": "id,ward,t\n"}), "the table has no rows"),
         (zipped({"log.csv": "id,t\na,1\n"}), "There is no column 'ward'"),
         (zipped({"log.csv": CSV})[:-30], "not a workbook or zip archive"),
         (zipped({"log.json": "[" + '{"a":' * 66 + "1" + "}" * 66 + "]"}), "nested deeper"),

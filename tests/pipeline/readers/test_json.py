@@ -110,10 +110,11 @@ def test_a_sequence_without_events_is_counted(tmp_path):
             "In record 4, the lists differ in length",
         ),
         (lines([*NESTED, {"id": "z", "steps": "none"}]), "In record 4, 'steps' is not a list"),
+        ("// exported\n" + FORMS["pretty"], "Row 1 is not JSON"),
         ("[]", "The file is empty"),
         ('{"rows": [{"steps": [' + '{"a":' * 66 + "1" + "}" * 66 + "]}]}", "nested deeper"),
     ],
-    ids=["cut short", "lengths", "no list", "empty", "deep"],
+    ids=["cut short", "lengths", "no list", "comment", "empty", "deep"],
 )
 def test_damaged_json_is_refused(tmp_path, content, message):
     assert message in refusal(check(tmp_path / "log", content))
