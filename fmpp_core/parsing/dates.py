@@ -11,10 +11,12 @@ import pyarrow.compute as pc
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.cells import ParseOptions, first_cell, flags, refuse_cells
-from fmpp_core.parsing.days import read_day
-from fmpp_core.parsing.zones import DAY, read_offset
+from fmpp_core.parsing.days import Day, read_days
+from fmpp_core.parsing.months import LANGUAGE_OF_ZONE
+from fmpp_core.parsing.styles import in_plain_style
+from fmpp_core.parsing.zone_names import is_zone_name, read_offset
+from fmpp_core.parsing.zones import DAY
 
-_COMPACT = r"^(\d{8})[t _]?(\d\d)(\d\d)(\d\d)?(\.\d+)?(z|[+-].+)?$"
 _TIME = (
     r"^(?P<date>.*?)(?:(?:t|,? +(?:at |- )?|[_:])(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d)?(?:[.,](?P<fraction>\d{1,6})\d*)?)? *(?:(?P<half>[ap])\.?m\.?)? *(?P<zone>.*))?$"
@@ -25,7 +27,8 @@ _TIME = (
 class Dates:
     """A column's cells in parts. The days are NaN where that order of day and month gives no date.
 
-    `clock` is in microseconds from midnight, less the offset where a cell is `zoned`.
+    `clock` is in microseconds from midnight, less the offset where a cell is `zoned`. `named_zones`
+    has the rows of each zone whose offset depends on the date or on `timezone`, and is not yet taken off.
     """
 
     column: pd.Series
@@ -35,6 +38,8 @@ class Dates:
     clock: Ints
     zoned: Bools
     short_year: Bools
+    unclear_month: Bools
+    named_zones: dict[str, Bools]
 
     @property
     def readable(self) -> Bools:
@@ -48,15 +53,13 @@ class Dates:
         return np.nan_to_num(days).astype(np.int64) * DAY + self.clock
 
 
-def split_dates(column: pd.Series, cells: pa.Array) -> Dates:
-    text = pc.replace_substring_regex(pc.ascii_lower(cells.fill_null("")), _COMPACT, r"\1 \2:\3:\4\5\6")
-    found = pc.extract_regex(text, _TIME)
+def split_dates(column: pd.Series, cells: pa.Array, timezone: str = "UTC") -> Dates:
+    found = pc.extract_regex(in_plain_style(cells), _TIME)
     parts = {each.name: part.fill_null("") for each, part in zip(found.type, found.flatten(), strict=True)}
     dates, zones = parts["date"].dictionary_encode(), parts["zone"].dictionary_encode()
-    days = np.array([read_day(each) for each in dates.dictionary.to_pylist()], dtype=float).reshape(-1, 3)
-    days = days[dates.indices.to_numpy()]
-    offsets = np.array([read_offset(each) for each in zones.dictionary.to_pylist()], dtype=float)
-    offsets = offsets[zones.indices.to_numpy()]
+    days = np.array(read_days(dates.dictionary.to_pylist(), timezone), dtype=float)
+    days = days.reshape(-1, len(Day._fields))[dates.indices.to_numpy()]
+    offsets, named = _offsets(zones)
 
     hour, minute, second = (_whole(parts[name]) for name in ("hour", "minute", "second"))
     micro = _whole(pc.utf8_rpad(parts["fraction"], 6, "0"))
@@ -67,7 +70,8 @@ def split_dates(column: pd.Series, cells: pa.Array) -> Dates:
     hour = np.where(halved, hour % 12 + 12 * afternoon, hour)
     seconds = hour * 3600 + minute * 60 + second - np.nan_to_num(offsets).astype(np.int64)
     known, zoned = flags(cells.is_valid()), flags(pc.not_equal(parts["zone"], ""))
-    return Dates(column, known, days[:, 0], days[:, 1], seconds * 10**6 + micro, zoned, days[:, 2] == 1)
+    clock, short_year, unclear_month = seconds * 10**6 + micro, days[:, 2] == 1, days[:, 3] == 1
+    return Dates(column, known, days[:, 0], days[:, 1], clock, zoned, short_year, unclear_month, named)
 
 
 def settle_day_first(columns: Sequence[Dates], options: ParseOptions) -> bool:
@@ -79,6 +83,11 @@ def settle_day_first(columns: Sequence[Dates], options: ParseOptions) -> bool:
             'like `time_format = "%y-%m-%d %H.%M"`.'
         )
         refuse_cells(dates.column, dates.known & ~dates.readable, cause)
+        cause = (
+            "names a month that differs between Croatian and Czech or Polish, and no other row shows the "
+            f"language. Set `timezone` to {' or '.join(map(repr, LANGUAGE_OF_ZONE))}."
+        )
+        refuse_cells(dates.column, dates.unclear_month, cause)
         if dates.short_year.any():
             options.notes.append(
                 f"Years in {dates.column.name!r} have two digits. They are taken to end the date and to "
@@ -101,6 +110,15 @@ def settle_day_first(columns: Sequence[Dates], options: ParseOptions) -> bool:
         )
         refuse_cells(dates.column, dates.known & (dates.day_first != dates.month_first), cause)
     return True in proofs
+
+
+def _offsets(zones: pa.DictionaryArray) -> tuple[Floats, dict[str, Bools]]:
+    """Each cell's seconds east of UTC, NaN if it has no zone that is known; and `Dates.named_zones`."""
+    texts, codes = zones.dictionary.to_pylist(), zones.indices.to_numpy()
+    offsets = np.array([read_offset(text) for text in texts], dtype=float)
+    named = [code for code in np.flatnonzero(np.isnan(offsets)) if is_zone_name(texts[code])]
+    offsets[named] = 0
+    return offsets[codes], {texts[code]: codes == code for code in named}
 
 
 def _whole(digits: pa.Array) -> Ints:

@@ -9,10 +9,11 @@ from pandas.api.types import is_numeric_dtype, is_timedelta64_dtype
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.cells import ParseOptions, filled_cells, first_cell, flags, matching, refuse_cells
+from fmpp_core.parsing.spans import are_written_spans, span_seconds
+from fmpp_core.parsing.spans import look_like_spans as look_like_spans
 from fmpp_core.parsing.units import SECONDS
 
 _NOT_A_NUMBER = "is not a number. Write it like 12.5, or leave the cell empty."
-_SPAN = r"(?:\d+ days?,? )?\d+:[0-5]\d:[0-5]\d(?:\.\d+)?"
 
 
 def _number(mark: str, group: str) -> str:
@@ -25,10 +26,6 @@ _WITH_POINT, _WITH_COMMA = _number(".", ","), _number(",", ".")
 
 def look_like_numbers(cells: pa.Array) -> Bools:
     return matching(cells, f"{_WITH_POINT}|{_WITH_COMMA}")
-
-
-def look_like_spans(cells: pa.Array) -> Bools:
-    return matching(cells, _SPAN)
 
 
 def read_numbers(column: pd.Series, options: ParseOptions) -> Floats:
@@ -65,20 +62,14 @@ def refuse_points_that_may_group(column: pd.Series) -> None:
 
 
 def read_spans(column: pd.Series, options: ParseOptions) -> Floats:
-    """Lengths of time in `options.unit`, with NaN for empty cells. Text may be like 36:15:00."""
+    """Lengths of time in `options.unit`, with NaN for empty cells. Text may be like 36:15:00 or P1DT12H."""
     spans: Floats
     if is_timedelta64_dtype(column):
         spans = column.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan) / SECONDS[options.unit]
     elif is_numeric_dtype(column):
         spans = read_numbers(column, options)
-    elif (clocked := look_like_spans(cells := filled_cells(column, options))).any():
-        cause = "is not a duration like the others, which are hours:minutes:seconds. Write them all one way."
-        refuse_cells(column, flags(cells.is_valid()) & ~clocked, cause)
-        parts = pc.extract_regex(cells, r"(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>\d+):(?P<s>.+)").flatten()
-        sizes = [
-            pc.utf8_lpad(part, 1, "0").cast(pa.float64()).to_numpy(zero_copy_only=False) for part in parts
-        ]
-        spans = np.array([86400, 3600, 60, 1]) @ np.array(sizes) / SECONDS[options.unit]
+    elif are_written_spans(cells := filled_cells(column, options)):
+        spans = span_seconds(column, cells, options) / SECONDS[options.unit]
     else:
         spans = parse_numbers(column, cells, options.decimal)
     refuse_cells(column, spans < 0, "is a negative duration. Correct it, or leave the cell empty.")

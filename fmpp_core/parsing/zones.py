@@ -1,6 +1,5 @@
-"""Offsets from UTC, and local clock times in a named zone."""
+"""Local clock times in a named zone."""
 
-import re
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -12,9 +11,6 @@ from fmpp_core.errors import InputError, suggest
 from fmpp_core.parsing.cells import ParseOptions, some_rows
 
 DAY = 86400 * 10**6
-_OFFSET = re.compile(
-    r"(?:z|utc|gmt)? ?(?:([+-])([01]?\d)(?::?([0-5]\d))?(?::([0-5]\d))?)?(?: ?[\[(].+[\])])?"
-)
 # Zone rules overflow in the calendar's first and last years, which tables use for "always" and "never".
 _EARLIEST, _LATEST = np.array(["0002", "9999"], dtype="datetime64[us]").view(np.int64)
 
@@ -25,14 +21,6 @@ def zone_named(name: str) -> ZoneInfo:
     except (KeyError, ValueError, OSError):
         hint = suggest(name, sorted(available_timezones()), max_size=3)
         raise InputError(f"There is no timezone {name!r}. {hint}") from None
-
-
-def read_offset(text: str) -> int | None:
-    """Seconds east of UTC. Names like CST are None: each stands for several zones."""
-    if not (found := _OFFSET.fullmatch(text)) or text.startswith(("[", "(")):
-        return None
-    hours, minutes, seconds = (int(part or 0) for part in found.groups()[1:])
-    return (-1 if found[1] == "-" else 1) * (hours * 3600 + minutes * 60 + seconds)
 
 
 def stand_for_never(ticks: Ints) -> Bools:

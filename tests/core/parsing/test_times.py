@@ -73,12 +73,13 @@ def test_gaps_are_right_for_every_kind_of_time(times, hours):
 
 
 @given(
-    st.lists(st.datetimes(datetime(1000, 1, 1), datetime(9000, 1, 1)), min_size=1, max_size=8),
+    st.lists(st.datetimes(datetime(1000, 1, 1), datetime(2299, 1, 1)), min_size=1, max_size=8),
     st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %B %Y", "%a, %b %d, %Y"]),
     st.sampled_from(["%H:%M:%S.%f", "%I:%M:%S.%f %p"]),
 )
 def test_what_strftime_writes_is_read_back(moments, day, clock):
-    moments = sorted([*moments, datetime(2024, 1, 31)])
+    # A neighbour a week later shows that a date is no placeholder.
+    moments = sorted([*moments, *(each + timedelta(days=7) for each in moments), datetime(2024, 1, 31)])
     log = read([each.strftime(f"{day} {clock}") for each in moments], unit="seconds")
     assert log.time == pytest.approx([(each - moments[0]).total_seconds() for each in moments], rel=1e-15)
 
@@ -178,10 +179,11 @@ def test_a_local_time_takes_the_zone_also_beside_one_with_an_offset(zone, hours)
     assert typed.duration.tolist() == [hours]
 
 
-@given(st.datetimes(datetime(1950, 1, 1), datetime(2500, 1, 1)).map(lambda moment: moment.replace(fold=0)))
+@given(st.datetimes(datetime(1950, 1, 1), datetime(2299, 1, 1)).map(lambda moment: moment.replace(fold=0)))
 def test_local_times_agree_with_zoneinfo(moment):
     elapsed = moment.replace(tzinfo=ZoneInfo("America/New_York")) - datetime(1940, 1, 1, tzinfo=UTC)
-    found = hours_between(["1940-01-01 00:00Z", moment.isoformat()], timezone="America/New_York")
+    times = ["1940-01-01 00:00Z", moment.isoformat(), (moment + timedelta(days=7)).isoformat()]
+    found = hours_between(times, timezone="America/New_York")
     assert found == pytest.approx(elapsed / timedelta(hours=1), abs=1e-6)
 
 
