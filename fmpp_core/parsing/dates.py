@@ -12,6 +12,7 @@ from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.parsing.cells import ParseOptions, first_cell, flags, refuse_cells
 from fmpp_core.parsing.days import Day, read_days
+from fmpp_core.parsing.minutes import MASK_MINUTE, MASK_SECOND, mask_minutes
 from fmpp_core.parsing.months import LANGUAGE_OF_ZONE
 from fmpp_core.parsing.styles import in_plain_style
 from fmpp_core.parsing.zone_names import is_zone_name, read_offset
@@ -54,6 +55,28 @@ class Dates:
 
 
 def split_dates(column: pd.Series, cells: pa.Array, timezone: str = "UTC") -> Dates:
+    masked, is_masked, rest = mask_minutes(cells)
+    distinct = masked.filter(is_masked).dictionary_encode()
+    trial, came_back = _split(column, distinct.dictionary, timezone)
+    # Where the mask did not come back as the clock's minutes and seconds, the cell is parsed as written.
+    is_masked[is_masked] = (trial.readable & came_back)[distinct.indices.to_numpy()]
+    distinct = pc.if_else(is_masked, masked, cells.fill_null("").cast(masked.type)).dictionary_encode()
+    dates, codes = _split(column, distinct.dictionary, timezone)[0], distinct.indices.to_numpy()
+    return Dates(
+        column,
+        flags(cells.is_valid()),
+        dates.day_first[codes],
+        dates.month_first[codes],
+        dates.clock[codes] + is_masked * rest,
+        dates.zoned[codes],
+        dates.short_year[codes],
+        dates.unclear_month[codes],
+        {zone: rows[codes] for zone, rows in dates.named_zones.items()},
+    )
+
+
+def _split(column: pd.Series, cells: pa.Array, timezone: str) -> tuple[Dates, Bools]:
+    """The parts of `cells`, and which of them have the mask's minute and second."""
     found = pc.extract_regex(in_plain_style(cells), _TIME)
     parts = {each.name: part.fill_null("") for each, part in zip(found.type, found.flatten(), strict=True)}
     dates, zones = parts["date"].dictionary_encode(), parts["zone"].dictionary_encode()
@@ -71,7 +94,8 @@ def split_dates(column: pd.Series, cells: pa.Array, timezone: str = "UTC") -> Da
     seconds = hour * 3600 + minute * 60 + second - np.nan_to_num(offsets).astype(np.int64)
     known, zoned = flags(cells.is_valid()), flags(pc.not_equal(parts["zone"], ""))
     clock, short_year, unclear_month = seconds * 10**6 + micro, days[:, 2] == 1, days[:, 3] == 1
-    return Dates(column, known, days[:, 0], days[:, 1], clock, zoned, short_year, unclear_month, named)
+    split = Dates(column, known, days[:, 0], days[:, 1], clock, zoned, short_year, unclear_month, named)
+    return split, (minute == MASK_MINUTE) & (second == MASK_SECOND)
 
 
 def settle_day_first(columns: Sequence[Dates], options: ParseOptions) -> bool:

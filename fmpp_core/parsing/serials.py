@@ -120,7 +120,7 @@ def _may_be_placeholders(numbers: Floats, kind: str) -> Bools:
     unusual = ((numbers < span[0]) | (numbers >= span[1])) & (np.abs(ticks) <= 3e6 * DAY)
     # In fine units, every small number is on the first day of 1970. Placeholders are on a quarter hour.
     exact = (numbers == -1) | (ticks % 9e8 == 0) & ((ticks != 0) | (numbers == 0)) | (np.abs(ticks) > 2 * DAY)
-    found: Bools = unusual & exact
+    found: Bools = unusual & (exact | (kind == EXCEL))
     found[found] = on_default_dates(ticks[found])
     return found
 

@@ -117,7 +117,7 @@ def _placeholders(times: Sequence[Times], short_years: bool, options: ParseOptio
         ticks = [times[place].ticks[times[place].known] for place in places]
         if dated:
             rows = find_placeholders(ticks, short_years)
-        elif times[0].are_dates:
+        elif times[0].are_dates and times[0].known.any():
             # Ends that are all 0 show no format of their own.
             rows = [np.full(len(each), are_all_placeholders(each)) for each in ticks]
         else:

@@ -1,9 +1,14 @@
-from datetime import date
+from datetime import date, datetime
 
+import pandas as pd
 import pytest
 from babel.dates import format_date
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fmpp_core import InputError
+from fmpp_core.parsing.cells import ParseOptions
+from fmpp_core.parsing.times import read_times
 from tests.core.parsing.cells import read
 
 
@@ -135,3 +140,23 @@ def test_clocks_without_a_date_run_past_24_hours_once_the_format_is_set():
     with pytest.raises(InputError, match='time_format = "%H:%M:%S"'):
         read(cells)
     assert read(cells, time_format="%H:%M:%S")[0] == ["1900-01-01 23:50:00", "1900-01-02 01:10:00"]
+
+
+@given(
+    st.lists(st.datetimes(datetime(2020, 1, 13), datetime(2030, 1, 1)), max_size=6),
+    st.sampled_from(
+        [
+            "%d-%b-%y %I.%M.%S.%f000 %p",
+            "%Y-%m-%d-%H.%M.%S.%f",
+            "%a %b %d %H:%M:%S.%f UTC %Y",
+            "%d.%m.%y %H.%M.%S,%f",
+            "%Y年%m月%d日 %H:%M:%S.%f",
+            "%Y-%m-%d 00:00:00 %H:%M:%S.%f",
+        ]
+    ),
+)
+def test_styles_are_read_back_to_the_microsecond(moments, style):
+    moments = [datetime(2024, 1, 31), *moments]
+    cells = pd.Series(["unused", None, *(each.strftime(style) for each in moments)], name="t")[1:]
+    (times,) = read_times([cells], ParseOptions())
+    assert times.ticks[times.known].astype("datetime64[us]").tolist() == moments
