@@ -119,7 +119,9 @@ def _may_be_placeholders(numbers: Floats, kind: str) -> Bools:
     span = USUAL_SERIALS if kind == EXCEL else np.multiply(_USUAL_EPOCH_SECONDS, _PER_SECOND[kind])
     unusual = ((numbers < span[0]) | (numbers >= span[1])) & (np.abs(ticks) <= 3e6 * DAY)
     # In fine units, every small number is on the first day of 1970. Placeholders are on a quarter hour.
-    exact = (numbers == -1) | (ticks % 9e8 == 0) & ((ticks != 0) | (numbers == 0)) | (np.abs(ticks) > 2 * DAY)
+    ticks = np.where(unusual, ticks, 0)
+    on_quarter = (ticks % 9e8 == 0) & (ticks != 0)
+    exact = np.isin(numbers, (0, -1)) | on_quarter | (np.abs(ticks) > 2 * DAY)
     found: Bools = unusual & (exact | (kind == EXCEL))
     found[found] = on_default_dates(ticks[found])
     return found

@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fmpp_core import EventLog, InputError
+from fmpp_core.parsing.cells import ParseOptions
+from fmpp_core.parsing.numbers import read_spans
 
 
 def read(cells, **settings):
@@ -61,7 +63,7 @@ def test_an_unsettled_comma_names_the_setting_that_then_settles_it():
 )
 def test_a_bad_number_is_refused_with_its_row(cells, message):
     with pytest.raises(InputError, match=message):
-        read(cells)
+        read_spans(pd.Series(cells, name="stay"), ParseOptions())
 
 
 def test_words_for_no_value_are_empty_and_counted():

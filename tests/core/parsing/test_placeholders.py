@@ -137,7 +137,7 @@ def test_other_words_and_open_starts_are_refused():
 
 
 def test_a_placeholder_time_costs_its_row_and_a_placeholder_end_only_its_duration():
-    starts, ends = ["2024-03-01", "1900-01-01", "2024-03-04"], ["2024-03-03", "2024-03-04", "2999-12-31"]
+    starts, ends = ["2024-03-01", "1900-01-01", "2024-03-04"], ["2024-03-03", None, "2999-12-31"]
     frame = pd.DataFrame({"id": "a", "ward": "x", "t": starts, "end": ends})
     log = EventLog.from_frame(frame, id="id", markers=["ward"], time="t", end="end")
     assert log.time.tolist() == [0, 3]

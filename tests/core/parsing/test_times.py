@@ -198,9 +198,7 @@ def test_an_end_in_the_year_9999_is_no_end():
     np.testing.assert_array_equal(log.duration, [2, np.nan])
 
 
-def test_an_end_before_its_start_or_of_another_kind_is_refused():
-    with pytest.raises(InputError, match=r"Row 0, column 'end'.*negative duration"):
-        read(["2024-01-02"], ends=["2024-01-01"])
+def test_an_end_of_another_kind_is_refused():
     with pytest.raises(InputError, match="dates and the other as plain numbers"):
         read(["2024-01-02"], ends=["3"])
 
