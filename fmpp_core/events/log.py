@@ -13,6 +13,7 @@ from pandas.api.types import is_list_like
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError, require_known, suggest
 from fmpp_core.events.clock import ROUNDING, Clock, read_instant
+from fmpp_core.events.ids import Columns, column_names, read_ids
 from fmpp_core.events.profile import Profile, SideTable, as_names, read_covariates, read_profile
 from fmpp_core.events.screening import (
     count_duplicates,
@@ -74,7 +75,7 @@ class EventLog:
         cls,
         frame: pd.DataFrame,
         *,
-        id: str,
+        id: Columns,
         markers: Sequence[str],
         time: str | None = None,
         end: str | None = None,
@@ -121,7 +122,7 @@ class EventLog:
         options = validate_options(ParseOptions(unit, timezone, day_first, time_format, decimal))
         if frame.empty:
             raise InputError("There are no events: the table has no rows.")
-        sequence = read_labels(column_of(frame, id), id)
+        sequence = read_ids(frame, id)
         per_event = _covariate_columns(covariates or {})
         labels = [read_labels(column_of(frame, name), str(name)) for name in markers]
         refuse_ids_as_markers(labels)
@@ -130,7 +131,7 @@ class EventLog:
         line = read_timeline(frame.iloc[kept], sequence.codes[kept], time, end, duration, options)
         rows = kept[line.rows]
         if not len(rows):
-            lacking = " or ".join(repr(name) for name in (id, time) if name is not None)
+            lacking = " or ".join(repr(name) for name in (*column_names(id), time) if name is not None)
             raise InputError(f"There are no events: every row has an empty {lacking}. Check these columns.")
         reasons[np.delete(kept, line.rows)] = f"empty {time}"
 
@@ -416,11 +417,12 @@ def _shown(marker: str) -> str:
 
 
 def _check_roles(
-    id: str, markers: list[str], end: str | None, duration: str | None, fill: Mapping[str, str]
+    id: Columns, markers: list[str], end: str | None, duration: str | None, fill: Mapping[str, str]
 ) -> None:
     if not markers:
         raise InputError("`markers` is empty. Name at least one column to forecast.")
-    if len({id, *map(_shown, markers)}) <= len(markers) or id in markers:
+    ids = column_names(id)
+    if len({*ids, *map(_shown, markers)}) < len(ids) + len(markers) or set(ids) & set(markers):
         raise InputError("`id` and `markers` must all be different columns.")
     if end is not None and duration is not None:
         raise InputError("`end` and `duration` both say how long a stay lasts. Keep one of them.")

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, diags_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
+from fmpp_core.events.ids import Columns, read_ids
 from fmpp_core.parsing.cells import ParseOptions, column_of, some_rows
 from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions, merged, read_labels
 from fmpp_core.parsing.numbers import read_numbers
@@ -29,7 +30,7 @@ class SideTable:
     """
 
     frame: pd.DataFrame
-    id: str
+    id: Columns
     codes: Sequence[str] = ()
     text: Sequence[str] = ()
     categorical: Sequence[str] = ()
@@ -141,7 +142,7 @@ def errors_naming(table: SideTable) -> Iterator[None]:
 
 def owners(table: SideTable, ids: Sequence[str], options: ParseOptions) -> Ints:
     """The sequence of each of the table's rows, or `UNKNOWN`."""
-    own = read_labels(column_of(table.frame, table.id), table.id)
+    own = read_ids(table.frame, table.id)
     owner = exact_positions(own.values, ids)[own.codes]
     if len(unused := table.frame.index[owner == UNKNOWN]):
         options.notes.append(

@@ -72,6 +72,13 @@ def _ending_values(ends: object) -> object:
     return None if ends is None else texts(ends)
 
 
+def _one_or_several(columns: object) -> object:
+    names = columns if isinstance(columns, list) else [columns]
+    if not names or not all(isinstance(each, str) for each in names):
+        raise ValueError('Give the name of a column in quotes, or several names like ["a", "b"].')
+    return names[0] if len(names) == 1 else names
+
+
 _listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 _distinct = AfterValidator(lambda names: list(dict.fromkeys(names)))
 File = Annotated[Path, AfterValidator(_beside_project)]
@@ -80,6 +87,9 @@ Instant = Annotated[
     str, BeforeValidator(lambda value: str(value) if isinstance(value, date | int | float) else value)
 ]
 Names = Annotated[list[str], _listed]
+# One column stays a plain name, as the stored models of earlier releases have it.
+_one_or_list = BeforeValidator(_one_or_several)
+Id = Annotated[str | list[str], _one_or_list]
 Zone = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]
 
 
@@ -116,7 +126,7 @@ class Source(TomlSection):
 
 
 class EventsSection(Source):
-    id: str
+    id: Id
     markers: Names = Field(min_length=1)
     time: str | None = None
     end: str | None = None
@@ -165,7 +175,7 @@ class ColumnsSection(TomlSection):
 
 
 class SideTableSection(Source, ColumnsSection):
-    id: str
+    id: Id
     codes: Names = Field(default=[])
     name: str | None = Field(default=None, min_length=1)
     time: str | None = None

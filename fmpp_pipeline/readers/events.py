@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from fmpp_core.events.ids import column_names
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.profile import SideTable
 from fmpp_pipeline.config.project import Project, Source
@@ -26,7 +27,7 @@ class RawEvents:
 def read_raw(project: Project) -> RawEvents:
     events, profile = project.events, project.profile
     clock = [name for name in (events.time, events.end, events.duration) if name is not None]
-    wanted = [events.id, *events.markers, *clock, *profile.names, *project.covariates.names]
+    wanted = [*column_names(events.id), *events.markers, *clock, *profile.names, *project.covariates.names]
     wanted += [] if project.evaluation.group is None else [project.evaluation.group]
     detect_decimal = events.decimal is None
     notes: list[str] = []
@@ -40,7 +41,7 @@ def read_raw(project: Project) -> RawEvents:
     for table in profile.tables:
         own: list[str] = []
         time = [] if table.time is None else [table.time]
-        wanted = [table.id, *time, *table.codes, *table.names]
+        wanted = [*column_names(table.id), *time, *table.codes, *table.names]
         tables.append(read_source(table, own, wanted, [*time, *table.numeric] if detect_decimal else []))
         notes += [f"Profile table {table.label!r}: {note}" for note in own]
     return RawEvents(frame, tuple(tables), tuple(notes))

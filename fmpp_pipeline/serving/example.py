@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.events.clock import Clock, read_instant
+from fmpp_core.events.ids import column_names
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.serials import NUMBER
@@ -48,10 +49,10 @@ def make_example(
             roles["end"]: None if step else _time(start, stay, unit, time_format),
             roles["duration"]: None if step else stay,
         }
-        stated = {roles["id"]: _ID, **markers, **{name: cell for name, cell in clock.items() if name}}
+        stated = {**_id(roles), **markers, **{name: cell for name, cell in clock.items() if name}}
         tables[EVENTS].append(stated | {name: cell for name, cell in fields.items() if name not in stated})
     for each, notation in zip(described["tables"], described["notation"][1:], strict=True):
-        cells: Row = {each["id"]: _ID}
+        cells: Row = _id(each)
         if each["time"] is not None:
             own_format = Notation(**notation).options(options_of(roles)).time_format
             cells[each["time"]] = _time(start, 0.0, unit, own_format)
@@ -60,6 +61,10 @@ def make_example(
             for name, cell in (_fields(each, f"{each['name']}.", encoder.profile) | cells).items():
                 row.setdefault(name, cell)
     return tables if described["tables"] else pd.DataFrame(tables[EVENTS], dtype=object)
+
+
+def _id(roles: Roles) -> Row:
+    return dict.fromkeys(column_names(roles["id"]), _ID)
 
 
 def _most_frequent(column: pd.Series, known: Vocabulary, ending: set[str]) -> list[str | None]:

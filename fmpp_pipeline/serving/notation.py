@@ -12,6 +12,7 @@ from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timed
 
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.errors import InputError
+from fmpp_core.events.ids import read_ids
 from fmpp_core.events.profile import SideTable
 from fmpp_core.events.screening import reasons_to_set_aside
 from fmpp_core.parsing.cells import ParseOptions, column_of, filled_cells, find_column, flags, refuse_cells
@@ -122,8 +123,8 @@ def _usable(frame: pd.DataFrame, roles: Roles) -> Bools:
     """The rows whose numbers and times are read at all."""
     if "markers" not in roles:
         return np.ones(len(frame), dtype=bool)
-    id, *markers = (read_labels(column_of(frame, name), name) for name in (roles["id"], *roles["markers"]))
-    usable: Bools = reasons_to_set_aside(id, markers) == ""
+    markers = [read_labels(column_of(frame, name), name) for name in roles["markers"]]
+    usable: Bools = reasons_to_set_aside(read_ids(frame, roles["id"]), markers) == ""
     if roles.get("time") is not None:
         time = column_of(frame, roles["time"])
         written = not is_numeric_dtype(time) and not _is_typed(time)
