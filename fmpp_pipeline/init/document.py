@@ -58,6 +58,11 @@ def write_document(proposal: Proposal, path: str) -> str:
         "Fixed for a sequence. Remove what is not known at its first event: it would leak the future."
     )
     lines += _settings({kind: names for kind, names in tables["profile"].items() if names})
+    if covariates := {kind: names for kind, names in tables["covariates"].items() if names}:
+        lines += ["", "[covariates]"]
+        lines += _comment("Known at each event, and not forecast. Remove what is written only later.")
+        lines += _settings(covariates)
+    lines += [""] if roles.left_out else []
     for reason, names in roles.left_out.items():
         lines += _comment(f"Left out ({reason}): {_names(names)}.")
     lines += ["", "[model]", *_comment(_FULL_GRID), *_settings(tables["model"])]

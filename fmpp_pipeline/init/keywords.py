@@ -6,6 +6,15 @@ OWNER = {"person", "patient", "customer", "user", "subject", "employee", "accoun
 # An id beside one of these, like `agent_id`, belongs to the event and not to the sequence.
 EVENT_DETAIL = {"activity", "resource", "agent", "staff", "provider", "type", "status", "state", "event"}
 MARKER = {"activity", "concept", "action", "event", "state", "status", "stage", "step"}
+ACTIVITY = {"activity", "concept"}
+PLACE = {"ward", "unit", "careunit", "department", "location"}
+ACTOR = {"resource", "agent", "staff", "provider", "user", "assignee", "operator", "performer", "by"}
+EARLIER = {"from", "old", "previous", "prev", "prior"}
+LATER = {"next", "following", "upcoming", "future", "target", "label"}
+PART_OF_ID = {"line", "item", "position", "pos", "posnr", "ebelp"}
+CODE = ID | {"code", "zip", "postcode"}
+CATEGORY = {"type", "class", "category", "group", "role", "status", "state", "article", "product", "org"}
+AMOUNT = {"amount", "price", "cost", "count", "quantity", "qty", "age", "size", "weight", "total", "of"}
 
 TIME = {"time", "timestamp", "ts", "t", "date", "datetime", "when", "at", "epoch", "start"}
 TIME |= {"year", "day", "month"}

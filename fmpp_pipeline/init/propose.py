@@ -9,11 +9,12 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
+from fmpp_core.events.ids import column_names, read_ids
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.screening import reasons_to_set_aside
 from fmpp_core.events.timeline import Timeline, read_timeline
 from fmpp_core.parsing.cells import ParseOptions, column_of, find_column
-from fmpp_core.parsing.labels import Labels, read_labels
+from fmpp_core.parsing.labels import Labels
 from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import natural_unit
 from fmpp_pipeline.config.documents import validated
@@ -21,10 +22,12 @@ from fmpp_pipeline.config.project import Project, Source
 from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, summarise_column
 from fmpp_pipeline.init.ends import guess_ends
 from fmpp_pipeline.init.id_column import guess_id
+from fmpp_pipeline.init.markers import MANY_VALUES
 from fmpp_pipeline.init.roles import ColumnRoles, sort_columns
+from fmpp_pipeline.init.screening import leave_out_leaks, read_usable
 from fmpp_pipeline.init.time_columns import guess_clock, unit_in_name
 from fmpp_pipeline.readers.advice import advice
-from fmpp_pipeline.readers.events import build_log, read_raw
+from fmpp_pipeline.readers.events import RawEvents, build_log, read_raw
 from fmpp_pipeline.readers.sources import errors_prefixed, read_source
 from fmpp_pipeline.readers.summary import caveats, enough_for, share_set_aside
 
@@ -70,21 +73,32 @@ def propose(
         if frame.empty:
             raise InputError("There are no events: the table has no rows.")
         roles = _guess_events(frame, events, profile or {}, group, warnings)
+    if profile is not None:
+        roles.profile = {}
     tables: dict[str, Any] = {
         "name": name or _name_of(path),
         "events": events,
         "profile": roles.profile if profile is None else profile,
+        "covariates": roles.covariates,
         "duration": {"bins": bins},
         "model": {"families": [_FAMILY], "solvers": [_SOLVER]},
         "evaluation": {"folds": _FOLDS} | ({} if group is None else {"group": group}),
     }
-    project = validated(Project, tables, Path(), _ORIGIN)
-    raw = read_raw(project)
-    log = build_log(project, raw)
+
+    def project() -> Project:
+        return validated(Project, tables, Path(), _ORIGIN)
+
+    def read() -> tuple[RawEvents, EventLog]:
+        raw = read_raw(project())
+        return raw, build_log(project(), raw)
+
+    raw, log = read_usable(read, roles)
     if evidence := guess_ends(log, events):
-        log = build_log(validated(Project, tables, Path(), _ORIGIN), raw)
+        log = build_log(project(), raw)
+    if leave_out_leaks(log, roles):
+        log = build_log(project(), raw)
     tables["duration"]["bins"] = bins or _round_quartiles(log.duration)
-    if (share := share_set_aside(log)) > project.events.max_set_aside:
+    if (share := share_set_aside(log)) > project().events.max_set_aside:
         events["max_set_aside"] = enough_for(share)
         warnings.append(
             f"{share:.0%} of the rows are set aside. `max_set_aside` allows it; check that it should."
@@ -93,6 +107,12 @@ def propose(
         tables["evaluation"]["folds"] = max(2, usable)
         what, key = ("Sequences", "id") if group is None else ("Groups", "group")
         warnings.append(f"{what} to learn from: {usable}. That is too few to train well; check the {key}.")
+    warnings += [
+        f"The marker {marker.name!r} has {len(marker.values):,} values, so a fit may take minutes. A coarser "
+        "column would be quicker (--marker)."
+        for marker in log.markers
+        if len(marker.values) > MANY_VALUES
+    ]
     warnings += advice(log)
     if "ends" in evidence and "ends" not in events:
         notes.append(evidence["ends"])
@@ -110,25 +130,21 @@ def _guess_events(
     columns = {name: summarise_column(frame[name]) for name in frame.columns}
 
     def unused() -> list[ColumnSummary]:
-        named = [events[key] for key in ("id", *_CLOCK) if events.get(key)]
+        named = [name for key in ("id", *_CLOCK) if events.get(key) for name in column_names(events[key])]
         named += [*events.get("markers", []), *(name for names in profile.values() for name in names)]
         named += [] if group is None else [group]
         taken = {frame.columns[place] for name in named for place in find_column(name, frame.columns)}
         return [each for name, each in columns.items() if name not in taken]
 
     if "id" not in events:
-        events["id"] = guess_id(unused(), warnings)
-    sequence = read_labels(column_of(frame, events["id"]), events["id"])
+        events["id"] = guess_id(frame, unused(), warnings)
+    sequence = read_ids(frame, events["id"])
     events.update(guess_clock(unused(), sequence.codes, events, warnings))
     for key in [key for key in _CLOCK if events.get(key) == ""]:
         del events[key]
     line = _guess_unit(frame, sequence, events, warnings)
-    roles = sort_columns(unused(), line)
-    if "markers" in events:
-        roles.other_markers[:0] = roles.markers
-    elif roles.markers:
-        events["markers"] = roles.markers
-    else:
+    roles = sort_columns(frame, unused(), line, events.get("markers", ()), events.get("decimal"))
+    if not events.setdefault("markers", roles.markers):
         raise InputError(
             f"No column of categories changes within a sequence of {events['id']!r}. Name what to forecast "
             "with --marker, or another id with --id."

@@ -1,4 +1,4 @@
-"""The keys that a log looks as though it needs, each with the evidence."""
+"""The keys that a log looks as though it needs, and the columns that may leak, each with the evidence."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,7 @@ from fmpp_core.events.status import finished_sequences, is_ending
 from fmpp_core.events.window import count_late_starts, count_stopped_midway, left_truncation
 from fmpp_core.parsing.units import SECONDS, convert, roughly
 from fmpp_pipeline.config.toml_values import toml_value
+from fmpp_pipeline.readers.leak_warnings import leak_warnings
 
 _MAX_SHOWN = 8
 # An ending value that finishes fewer of the running sequences than this is not worth a note.
@@ -20,6 +21,10 @@ _NOTABLE = 0.05
 
 def advice(log: EventLog) -> list[str]:
     """Notes for a whole export. The few sequences that a forecast is asked about say nothing of this."""
+    return [*leak_warnings(log), *_for_follow_up(log)]
+
+
+def _for_follow_up(log: EventLog) -> list[str]:
     if log.clock is None or (follow_up := FollowUp.of(log)) is None:
         return []
     endings = Endings.of(log, follow_up)
