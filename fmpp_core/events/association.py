@@ -8,6 +8,7 @@ from fmpp_core.arrays import Floats, Ints
 
 # Many columns are tested against several targets, so a chance match must be very unlikely.
 _SIGNIFICANCE = 1e-4
+_WEAK = 0.25
 _MIN_PAIRS = 20
 _NEIGHBOURS = 3
 
@@ -38,7 +39,7 @@ def partial_tau(labels: Ints, predictor: Ints, given: Ints) -> float:
     """Goodman and Kruskal's τ: the share of the errors in `labels` that `predictor` removes, after `given`.
 
     Each row is predicted from the others, so a predictor with many values gains nothing by memorising.
-    The result is 0 unless it is significant.
+    The result is 0 unless it is significantly above that of a weak predictor.
     """
     groups = combined(given, predictor)
     after = impurity(labels, groups)
@@ -49,7 +50,7 @@ def partial_tau(labels: Ints, predictor: Ints, given: Ints) -> float:
         return 0.0
     trials = len(groups) - groups.max() - 1
     # The binomial distribution function, at a count of errors that need not be whole.
-    p_value = betainc(trials * (1 - left), trials * left + 1, 1 - before)
+    p_value = betainc(trials * (1 - left), trials * left + 1, 1 - before * (1 - _WEAK))
     return float(1 - left / before) if p_value < _SIGNIFICANCE else 0.0
 
 

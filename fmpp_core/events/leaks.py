@@ -201,6 +201,9 @@ def _tells_label(column: _Predictor, labels: Ints, given: Ints, tau: float) -> b
 def _tells_number(column: _Predictor, numbers: Floats, given: Ints, tau: float) -> bool:
     known = np.flatnonzero(~np.isnan(numbers))
     column, numbers, given = column.take(known), numbers[known], given[known]
-    if column.numbers is not None and abs(partial_spearman(column.numbers, numbers, given)) >= _MIN_CORRELATION:
+    if (
+        column.numbers is not None
+        and abs(partial_spearman(column.numbers, numbers, given)) >= _MIN_CORRELATION
+    ):
         return True
     return _tells_label(column, rank_bins(numbers), given, tau)

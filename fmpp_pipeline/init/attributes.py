@@ -14,7 +14,7 @@ from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.numbers import read_numbers
 from fmpp_pipeline.init import keywords
 from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary
-from fmpp_pipeline.readers.leak_warnings import NAMED_LIKE_THE_FUTURE
+from fmpp_pipeline.readers.leak_warnings import NAMED_LIKE_THE_FUTURE, suspect_by_name
 
 _MAX_CATEGORIES = 1000
 _MAX_COVARIATE_CATEGORIES = 5000
@@ -51,6 +51,8 @@ def why_no_profile(column: ColumnSummary, kind: str, cells: pd.Series, line: Tim
 
 
 def why_no_covariate(column: ColumnSummary, kind: str, cells: pd.Series, line: Timeline) -> str | None:
+    if reason := suspect_by_name(column.name, None):
+        return reason
     is_number = column.kind is ColumnKind.NUMBERS
     if column.kind in (ColumnKind.DATES, ColumnKind.SPANS) or (
         is_number and column.name_has(keywords.TIME | keywords.DURATION | keywords.COMPLETION)
@@ -105,7 +107,7 @@ def _are_codes(column: ColumnSummary, cells: pd.Series, numbers: Floats) -> bool
 
 
 def _counts_up(column: ColumnSummary, cells: pd.Series, rows: Ints, starts: Floats | None, at: Ints) -> bool:
-    """Whether `rows` have whole numbers of their own that are consecutive, or in order of row or `starts[at]`."""
+    """Whether `rows` have distinct whole numbers: consecutive, or in order of row or `starts[at]`."""
     if column.fractional or len(rows) < _MIN_VALUES or column.distinct < 0.95 * len(rows):
         return False
     numbers = pd.to_numeric(cells.iloc[rows], errors="coerce").astype(float).reset_index(drop=True)

@@ -102,7 +102,11 @@ def _doubt(
         if each.distinct > 1
         and (
             _name(each) >= min(_name(best), _NameHint.CASE) >= _NameHint.ID
-            or (is_orderly and _name(each) >= min(_name(best), _NameHint.ID) and each.distinct >= best.distinct / 2)
+            or (
+                is_orderly
+                and _name(each) >= min(_name(best), _NameHint.ID)
+                and each.distinct >= best.distinct / 2
+            )
         )
     ]
     also = f"The id could also be {either(close)}. " if close else ""
@@ -127,7 +131,9 @@ def _partner(
     for other in (each for each in others if each is not probe):
         pair = Grouping.of([column.codes, other.codes], in_time)
         finest = max(alone.n_sequences, len(np.unique(other.codes[in_time])))
-        if not 1.05 * finest < pair.n_sequences <= len(pair.rows) / 2 or len(pair.rows) < 0.9 * len(alone.rows):
+        if not 1.05 * finest < pair.n_sequences <= len(pair.rows) / 2 or len(pair.rows) < 0.9 * len(
+            alone.rows
+        ):
             continue
         share = 0.95 if _name(other) >= _NameHint.ID or other.name_has(keywords.PART_OF_ID) else 0.7
         if (
@@ -146,7 +152,9 @@ def _probes(columns: Sequence[ColumnSummary]) -> list[ColumnSummary]:
         for each in columns
         if 1 < each.distinct <= min(_MAX_PROBE_VALUES, len(each.codes) / 4)
         and _name(each) < _NameHint.ID
-        and (each.kind is ColumnKind.LABELS or (each.kind is ColumnKind.NUMBERS and marker_name_rank(each) > 0))
+        and (
+            each.kind is ColumnKind.LABELS or (each.kind is ColumnKind.NUMBERS and marker_name_rank(each) > 0)
+        )
     ]
     return sorted(found, key=lambda each: (-marker_name_rank(each), -np.count_nonzero(np.diff(each.codes))))
 

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fmpp_core.arrays import Ints
+from fmpp_core.arrays import Bools, Ints
 from fmpp_core.events.association import combined
 from fmpp_core.parsing.labels import UNKNOWN
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Rows as the sequences of one id: `rows` are by sequence and time, and `first` marks where each begins."""
+    """Rows as the sequences of one id: `rows` are by sequence and time, and `first` marks each start."""
 
     rows: Ints
-    first: np.ndarray
+    first: Bools
 
     @classmethod
     def of(cls, columns: Sequence[Ints], in_time: Ints) -> "Grouping":

@@ -12,6 +12,7 @@ ACTOR = {"resource", "agent", "staff", "provider", "user", "assignee", "operator
 EARLIER = {"from", "old", "previous", "prev", "prior"}
 LATER = {"next", "following", "upcoming", "future", "target", "label"}
 PART_OF_ID = {"line", "item", "position", "pos", "posnr", "ebelp"}
+COUNTER = {"seq", "count", "index", "position"}
 CODE = ID | {"code", "zip", "postcode"}
 CATEGORY = {"type", "class", "category", "group", "role", "status", "state", "article", "product", "org"}
 AMOUNT = {"amount", "price", "cost", "count", "quantity", "qty", "age", "size", "weight", "total", "of"}

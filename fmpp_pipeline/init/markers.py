@@ -34,8 +34,10 @@ def ranked_markers(changes: Mapping[ColumnSummary, float]) -> list[ColumnSummary
         return (
             changes[column] >= 0.3,
             column.distinct <= MANY_VALUES or name == _ACTIVITY,
+            not column.name_has(keywords.COUNTER),
             column.kind is ColumnKind.LABELS or name == _ACTIVITY,
             name,
+            column.kind is not ColumnKind.NUMBERS or column.name_has(keywords.CODE),
             column.distinct > _FEW_VALUES,
             column.name_has(keywords.PLACE),
             column.distinct > 2,

@@ -16,13 +16,13 @@ from fmpp_pipeline.init.attributes import kind_of, later_episodes, why_no_covari
 from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, share_changing, summarise_column
 from fmpp_pipeline.init.markers import marker_name_rank, ranked_markers, shifted_copies
 from fmpp_pipeline.init.object_centric import object_columns
-from fmpp_pipeline.readers.leak_warnings import suspect_by_name
+from fmpp_pipeline.readers.leak_warnings import NAMED_LIKE_THE_FUTURE, suspect_by_name
 
 _MAX_MARKERS = 2
 _MAX_SECOND_MARKER_VALUES = 50
 _MAX_COMPARED = 12
 _MAX_COVARIATES = 20
-_RARELY = 0.02
+_RARELY, _USUALLY = 0.02, 0.5
 # With fewer rows per value, one column can settle another by chance.
 _ROWS_PER_VALUE = 5
 
@@ -59,7 +59,13 @@ def sort_columns(
     roles = ColumnRoles()
     changes = {each: _share_changing(each, line) for each in columns}
     reasons = _unfit(frame, changes, line)
-    changing = {each: share for each, share in changes.items() if share > _RARELY and each.name not in reasons}
+    # Each call in a log of calls has an `outcome` of its own, which can be forecast.
+    for column in (each for each in columns if changes[each] >= _USUALLY and each.distinct > 2):
+        if reasons.get(column.name) == NAMED_LIKE_THE_FUTURE and not column.name_has(keywords.LATER):
+            del reasons[column.name]
+    changing = {
+        each: share for each, share in changes.items() if share > _RARELY and each.name not in reasons
+    }
     ranked = ranked_markers(changing)
     if not given:
         compared = ranked[:_MAX_COMPARED]
@@ -102,7 +108,11 @@ def _unfit(frame: pd.DataFrame, changes: dict[ColumnSummary, float], line: Timel
     for column in columns:
         values = read_labels(frame[column.name], column.name).values if column.distinct <= 100 else None
         reason = suspect_by_name(column.name, values)
-        if column.kind is ColumnKind.EMPTY or column.distinct <= 1 or column.codes[line.rows].max() == UNKNOWN:
+        if (
+            column.kind is ColumnKind.EMPTY
+            or column.distinct <= 1
+            or column.codes[line.rows].max() == UNKNOWN
+        ):
             reasons[column.name] = "empty, or one value throughout"
         elif reason:
             reasons[column.name] = reason

@@ -10,7 +10,9 @@ from fmpp_pipeline.readers.events import RawEvents
 from fmpp_pipeline.readers.leak_warnings import reason_for
 
 
-def read_usable(read: Callable[[], tuple[RawEvents, EventLog]], roles: ColumnRoles) -> tuple[RawEvents, EventLog]:
+def read_usable(
+    read: Callable[[], tuple[RawEvents, EventLog]], roles: ColumnRoles
+) -> tuple[RawEvents, EventLog]:
     """Call `read`, which uses `roles`, until no guessed column of numbers is the cause of an error."""
     while True:
         try:

@@ -28,7 +28,9 @@ def leak_warnings(log: EventLog) -> list[str]:
     """One for each marker, covariate or profile column that is suspect."""
     reasons: dict[str, str] = {}
     for fields in (log.profile, log.covariates):
-        columns: list[tuple[str, Collection[str] | None]] = [(each.name, each.tokens) for each in fields.tokens]
+        columns: list[tuple[str, Collection[str] | None]] = [
+            (each.name, each.tokens) for each in fields.tokens
+        ]
         columns += [(each.name, None) for each in fields.numbers]
         reasons |= {name: reason for name, values in columns if (reason := suspect_by_name(name, values))}
     notes, markers = [], [each.name for each in log.markers]
