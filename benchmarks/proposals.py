@@ -4,6 +4,8 @@
 
 DATA is the folder of real logs, with `projects` and `benchmark` beside it. A log of `benchmark` has no
 project file: its best one has the activity as the marker and the other columns as categorical covariates.
+Side tables are left out: `init` is given one file, and those of `icu` hold codes assigned at discharge.
+
 `init` sees the whole file. Each project then fits `rich` on the same four fifths of the cases, and forecasts
 every later activity of the rest. The end of a case is no answer, since the projects define it differently.
 The status is 1 if a proposal uses a column that leaks, or is over a point behind.
@@ -52,7 +54,9 @@ class Comparison:
 
 def best_projects(data: Path) -> Iterator[tuple[str, Project]]:
     for file in sorted((data.parent / "projects").glob("*.toml")):
-        yield file.stem, (project := load_project(file))
+        project = load_project(file)
+        project = project.model_copy(update={"profile": project.profile.model_copy(update={"tables": []})})
+        yield file.stem, project
         assert project.events.path is not None
         for xes in project.events.path.parent.glob("*.xes.gz"):
             second = "org:group" if "org:group" in project.events.markers else "org:resource"

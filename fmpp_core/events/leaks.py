@@ -132,7 +132,7 @@ def _category(tokens: Tokens) -> Ints:
 def _is_constant(codes: Ints, sequence: Ints) -> bool:
     """Whether nearly every sequence has one value throughout."""
     changed = np.unique(sequence[1:][(np.diff(codes) != 0) & (np.diff(sequence) == 0)])
-    return len(changed) <= (1 - _NEARLY_ALL) * np.count_nonzero(np.bincount(sequence) > 1)
+    return len(changed) <= (1 - _NEARLY_ALL) * int(np.count_nonzero(np.bincount(sequence) > 1))
 
 
 def _error(labels: Ints, groups: Ints) -> float:

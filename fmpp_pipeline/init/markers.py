@@ -76,7 +76,8 @@ def shifted_copies(columns: Sequence[Labels], line: Timeline, later: set[str]) -
     That is the one which lags, like `From status`, unless the other holds the future, like `next_activity`:
     it is among the names `later`, or is empty at the last events. `columns` have a code per event.
     """
-    events, found = spread(np.delete(np.arange(len(line.rows)), line.last_events)), {}
+    events = spread(np.delete(np.arange(len(line.rows)), line.last_events))
+    found: dict[str, str] = {}
     for lagging in columns:
         for leading in columns:
             if leading is lagging or {leading.name, lagging.name} & found.keys():
