@@ -3,39 +3,29 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
 
 from fmpp_core.arrays import Bools, Floats, Ints
-from fmpp_core.errors import InputError, require_known, suggest
-from fmpp_core.events.clock import ROUNDING, Clock, read_instant
-from fmpp_core.events.ids import Columns, column_names, read_ids
+from fmpp_core.errors import InputError, require_known
+from fmpp_core.events.attributes import covariate_columns, guard_against_leak, read_groups
+from fmpp_core.events.clock import Clock
+from fmpp_core.events.ids import Columns, IdIndex, column_names
+from fmpp_core.events.markers import ABSENT_END, DURATION, JOINT, check_markers, clean_markers, ending_values
+from fmpp_core.events.observed_period import read_clock
 from fmpp_core.events.profile import Profile, SideTable, as_names, read_covariates, read_profile
-from fmpp_core.events.screening import (
-    count_duplicates,
-    count_overlaps,
-    reasons_to_set_aside,
-    refuse_ids_as_markers,
-)
+from fmpp_core.events.rows import RowLayout, read_rows
+from fmpp_core.events.screening import count_duplicates, count_overlaps
 from fmpp_core.events.timed_profile import read_timed_profile
-from fmpp_core.events.timeline import Timeline, read_timeline
-from fmpp_core.parsing.cells import ParseOptions, column_of, is_same_column
-from fmpp_core.parsing.labels import UNKNOWN, Labels, filled, merged, read_labels
-from fmpp_core.parsing.spelling import as_text, places_of, spelling_key
+from fmpp_core.parsing.cells import ParseOptions
+from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import SECONDS, convert
 
+__all__ = ["ABSENT_END", "DURATION", "END", "JOINT", "EventLog"]
+
 END = "(end)"
-DURATION = "duration"
-JOINT = "joint"
-# How the note begins that an ending value does not occur, which is usual among running sequences.
-ABSENT_END = "No event has the `ends` value"
-_RESERVED = ("id", "time", DURATION, JOINT)
-_RECENT_EVENTS = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +37,7 @@ class EventLog:
     `row` and `reason` of each row that is not an event, and `notes` has what else a user should know.
     Events that repeat another, and stays that outlast the next event's start, are kept and counted.
     `covariates` and `timed_profile` have a row per event. With `has_stay_ends`, the table stated each stay's
-    length; without, a stay lasts until the next event.
+    length; without, a stay lasts until the next event. `n_paired` rows only end another row's stay.
     """
 
     ids: tuple[str, ...]
@@ -69,6 +59,7 @@ class EventLog:
     has_stay_ends: bool = False
     groups: Labels | None = None
     timed_profile: Profile = field(default_factory=Profile)
+    n_paired: int = 0
 
     @classmethod
     def from_frame(
@@ -77,9 +68,11 @@ class EventLog:
         *,
         id: Columns,
         markers: Sequence[str],
-        time: str | None = None,
-        end: str | None = None,
+        time: Columns | None = None,
+        end: Columns | None = None,
         duration: str | None = None,
+        lifecycle: str | None = None,
+        newest_first: bool = False,
         unit: str = "days",
         closed: bool = False,
         fill: Mapping[str, str] | None = None,
@@ -98,6 +91,7 @@ class EventLog:
         time_format: str | None = None,
         decimal: str | None = None,
         merge_spellings: bool = True,
+        merge_ids: bool = False,
     ) -> "EventLog":
         """Read a table with one row per event. Errors name a row by its label in the frame's index.
 
@@ -106,6 +100,11 @@ class EventLog:
         `fill` maps a marker to a value for its empty cells, which are otherwise unknown. `text`,
         `categorical` and `numeric` name profile columns, and `tables` adds more from other tables.
         `covariates` maps those same three kinds to columns that are known when each event happens.
+
+        `id` may list several columns, and `time` and `end` may each list a date and a time of day. The
+        column `lifecycle` pairs the rows that start and complete a value of the first marker into one stay,
+        by `concept:instance` if the frame has it. With `newest_first`, rows at one instant are in reverse
+        order. `merge_ids` reads ids like 100.0 as 100, in `tables` too.
 
         A sequence is finished once its latest event has one of the `ends` (values of the first marker, or a
         dict of values by marker), or once it has been idle for `ends_after`. The others are running, and
@@ -118,44 +117,38 @@ class EventLog:
         value of those that differ only in spaces, letter case or Unicode form.
         """
         markers, fill = as_names(markers), fill or {}
-        _check_roles(id, markers, end, duration, fill)
+        check_markers(markers, column_names(id), fill)
+        layout = RowLayout(id, time, end, duration, lifecycle, newest_first, merge_ids)
         options = validate_options(ParseOptions(unit, timezone, day_first, time_format, decimal))
-        if frame.empty:
-            raise InputError("There are no events: the table has no rows.")
-        sequence = read_ids(frame, id)
-        per_event = _covariate_columns(covariates or {})
-        labels = [read_labels(column_of(frame, name), str(name)) for name in markers]
-        refuse_ids_as_markers(labels)
-        reasons = reasons_to_set_aside(sequence, labels)
-        kept = np.flatnonzero(reasons == "")
-        line = read_timeline(frame.iloc[kept], sequence.codes[kept], time, end, duration, options)
-        rows = kept[line.rows]
-        if not len(rows):
-            lacking = " or ".join(repr(name) for name in (*column_names(id), time) if name is not None)
-            raise InputError(f"There are no events: every row has an empty {lacking}. Check these columns.")
-        reasons[np.delete(kept, line.rows)] = f"empty {time}"
-
-        clean = _clean_markers([each.take(rows) for each in labels], fill, merge_spellings, options)
-        endings = _ending_values(ends, markers, clean, options)
+        per_event = covariate_columns(covariates or {})
+        events = read_rows(frame, layout, markers, options, merge_spellings)
+        line, ids = events.line, events.ids
+        clean = clean_markers(events.markers, fill, merge_spellings, options)
+        endings = ending_values(ends, markers, clean, options)
         finishes = ends_after is not None or bool(endings)
         if (closed or finishes) and END in clean[0].values:
             key = "closed" if closed else "ends" if endings else "ends_after"
             raise InputError(
                 f"{clean[0].name!r} has the value {END!r}, which `{key}` adds itself. Rename it."
             )
-        ids = sequence.take(rows).values
-        own = SideTable(frame.iloc[rows], id, text=text, categorical=categorical, numeric=numeric)
+        index = IdIndex(ids, id, merge_ids)
+        own = SideTable(frame.iloc[line.rows], id, text=text, categorical=categorical, numeric=numeric)
         profile = read_profile(
-            [own, *(each for each in tables if each.time is None)], ids, options, merge_spellings
+            own,
+            line.sequence,
+            [each for each in tables if each.time is None],
+            index,
+            options,
+            merge_spellings,
         )
-        clock = _clock(line, observed_until, observed_from, ends_after, finishes, closed, options)
+        clock = read_clock(line, observed_until, observed_from, ends_after, finishes, closed, options)
         timed = [each for each in tables if each.time is not None]
         fixed = [*as_names(text), *as_names(categorical), *as_names(numeric)]
-        for stay in (name for name in (end, duration) if name is not None):
-            _guard_against_leak(frame, stay, per_event, [*markers, *fixed], options)
+        # One column of dates may serve both `time` and `end`.
+        for stay in (each for each in column_names(end or duration) if each not in column_names(time)[:-1]):
+            guard_against_leak(frame, stay, per_event, [*markers, *fixed], options)
         each_event = read_covariates(SideTable(own.frame, id, **per_event), options, merge_spellings)
-        timed_profile = read_timed_profile(timed, ids, line, clock, profile, options, merge_spellings)
-        unused = reasons != ""
+        timed_profile = read_timed_profile(timed, index, line, clock, profile, options, merge_spellings)
         return cls(
             ids=ids,
             offsets=line.offsets,
@@ -165,17 +158,18 @@ class EventLog:
             profile=profile,
             unit=unit,
             closed=closed,
-            set_aside=pd.DataFrame({"row": frame.index[unused].to_flat_index(), "reason": reasons[unused]}),
+            set_aside=events.set_aside,
             notes=tuple(options.notes),
-            n_duplicates=count_duplicates(line, clean, time is not None, (end, duration) != (None, None)),
+            n_duplicates=count_duplicates(line, clean, time is not None, line.has_stay_ends),
             n_overlaps=count_overlaps(line),
             covariates=each_event,
             clock=clock,
             ends=endings,
             ends_after=None if ends_after is None else float(ends_after),
-            has_stay_ends=(end, duration) != (None, None),
-            groups=None if group is None else _groups(own.frame, group, line, ids),
+            has_stay_ends=line.has_stay_ends,
+            groups=None if group is None else read_groups(own.frame, group, line, ids),
             timed_profile=timed_profile,
+            n_paired=len(line.paired_rows),
         )
 
     @property
@@ -283,148 +277,3 @@ class EventLog:
     def __repr__(self) -> str:
         names = [marker.name for marker in self.markers]
         return f"EventLog({self.n_sequences} sequences, {self.n_events} events, markers={names})"
-
-
-def _clock(
-    line: Timeline,
-    observed_until: object,
-    observed_from: object,
-    ends_after: float | None,
-    finishes: bool,
-    closed: bool,
-    options: ParseOptions,
-) -> Clock | None:
-    """`finishes` says that the log has `ends` or `ends_after`."""
-    is_number = isinstance(ends_after, Real) and not isinstance(ends_after, bool)
-    if ends_after is not None and not (is_number and 0 < ends_after < np.inf):
-        raise InputError(f"`ends_after` must be a positive number of {options.unit}; got {ends_after!r}.")
-    if observed_until is not None and (line.starts is None or closed):
-        raise InputError(
-            "`observed_until` needs a `time` column, and a log that is not `closed`. Remove one."
-        )
-    if line.starts is None:
-        for name, value in (("ends_after", ends_after), ("observed_from", observed_from)):
-            if value is not None:
-                raise InputError(f"`{name}` needs a `time` column. Name one, or remove `{name}`.")
-        return None
-    clock = Clock(line.starts, line.dated, options.timezone, wall_clock=line.wall_clock)
-    instants = line.starts[line.sequence] + line.time
-    until = since = None
-    if observed_until is not None:
-        until = read_instant("observed_until", observed_until, clock, options.unit)
-        if late := int((instants[line.last_events] > until + ROUNDING * abs(until)).sum()):
-            raise InputError(
-                f"`observed_until` is {str(observed_until)!r}, but {late:,} sequences have later events. Set "
-                "it to when the log was exported."
-            )
-    elif finishes and not closed:
-        until = _latest_time(instants, instants + line.duration)
-    if observed_from is not None:
-        since = read_instant("observed_from", observed_from, clock, options.unit)
-        if until is not None and observed_until is not None and since >= until:
-            raise InputError(
-                f"`observed_from` is {str(observed_from)!r}. It must be before `observed_until`."
-            )
-    return replace(clock, observed_until=until, observed_from=since)
-
-
-def _latest_time(starts: Floats, ends: Floats) -> float:
-    """The last start or end of a stay. Ends far past the last event are plans, and do not count."""
-    latest = np.sort(starts)[-_RECENT_EVENTS:]
-    reach = latest[-1] + (latest[-1] - latest[0] if len(starts) > _RECENT_EVENTS else np.inf)
-    # Once events have stopped, only ends are left. They are not plans if no stay is still open, or if they
-    # are a large part of all ends, as in a cohort that began together.
-    are_plans = np.isnan(ends).any() and (ends > reach).sum() < (ends <= reach).sum() / 4
-    return float(ends[ends <= (reach if are_plans else np.inf)].max(initial=latest[-1]))
-
-
-def _ending_values(
-    ends: Sequence[str] | Mapping[str, Sequence[str]] | None,
-    names: Sequence[str],
-    markers: Sequence[Labels],
-    options: ParseOptions,
-) -> dict[str, tuple[str, ...]]:
-    """By the marker's name in the log. A value that the log lacks may yet come, so it gets only a note."""
-    if ends is None:
-        return {}
-    found: dict[str, tuple[str, ...]] = {}
-    for name, values in (ends if isinstance(ends, Mapping) else {names[0]: ends}).items():
-        if not (places := places_of(name, names) or places_of(name, [each.name for each in markers])):
-            raise InputError(f"`ends` names {name!r}, which is not a marker. {suggest(name, names)}")
-        marker = markers[places[0]]
-        texts = [as_text(each) for each in (values if is_list_like(values) else [values])]
-        if "" in texts:
-            raise InputError("`ends` has an empty value. Name empty cells with `fill`, and list that name.")
-        found[marker.name] = tuple(dict.fromkeys((*found.get(marker.name, ()), *texts)))
-        options.notes.extend(
-            f"{ABSENT_END} {value!r}. {suggest(value, marker.values)}"
-            for value in found[marker.name]
-            if spelling_key(value) not in map(spelling_key, marker.values)
-        )
-    return {name: values for name, values in found.items() if values}
-
-
-def _groups(frame: pd.DataFrame, group: str, line: Timeline, ids: Sequence[str]) -> Labels:
-    """Each sequence's one value of the column `group`. `frame` has the events in order."""
-    cells, codes = read_labels(column_of(frame, group), str(group)), np.full(len(ids), UNKNOWN)
-    np.maximum.at(codes, line.sequence, cells.codes)
-    if (differs := (cells.codes != UNKNOWN) & (cells.codes != codes[line.sequence])).any():
-        raise InputError(
-            f"The sequence {ids[line.sequence[differs.argmax()]]!r} has several values of {group!r}. `group` "
-            "must name a column that is the same throughout a sequence."
-        )
-    return replace(cells, codes=codes)
-
-
-def _clean_markers(
-    markers: list[Labels], fill: Mapping[str, str], merge: bool, options: ParseOptions
-) -> tuple[Labels, ...]:
-    """With empty cells filled, spellings merged, and names that results can use."""
-    markers = [filled(each, as_text(fill.get(each.name, ""))) for each in markers]
-    if merge:
-        markers = [merged(each, options.notes) for each in markers]
-    options.notes.extend(
-        f"The marker {each.name!r} is shown as {_shown(each.name)!r}, because results use that name."
-        for each in markers
-        if each.name in _RESERVED
-    )
-    return tuple(replace(each, name=_shown(each.name)) for each in markers)
-
-
-def _covariate_columns(covariates: Mapping[str, Sequence[str]]) -> dict[str, Any]:
-    for kind in covariates:
-        require_known("kind of covariate", kind, ("text", "categorical", "numeric"))
-    return {kind: as_names(names) for kind, names in covariates.items()}
-
-
-def _guard_against_leak(
-    frame: pd.DataFrame,
-    stay: str,
-    covariates: Mapping[str, list[str]],
-    others: list[str],
-    options: ParseOptions,
-) -> None:
-    """The column `stay` says how long stays last, which is a target. `others` are markers and the profile."""
-    cause = f"{stay!r} gives away how long a stay lasts"
-    if any(is_same_column(frame, stay, name) for names in covariates.values() for name in names):
-        raise InputError(f"{cause}, so it cannot be a covariate.")
-    if any(is_same_column(frame, stay, name) for name in others):
-        options.notes.append(f"{cause}. As a marker or in the profile, it flatters the scores of duration.")
-
-
-def _shown(marker: str) -> str:
-    return f"{marker} (marker)" if marker in _RESERVED else marker
-
-
-def _check_roles(
-    id: Columns, markers: list[str], end: str | None, duration: str | None, fill: Mapping[str, str]
-) -> None:
-    if not markers:
-        raise InputError("`markers` is empty. Name at least one column to forecast.")
-    ids = column_names(id)
-    if len({*ids, *map(_shown, markers)}) < len(ids) + len(markers) or set(ids) & set(markers):
-        raise InputError("`id` and `markers` must all be different columns.")
-    if end is not None and duration is not None:
-        raise InputError("`end` and `duration` both say how long a stay lasts. Keep one of them.")
-    for name in fill:
-        require_known("marker to fill called", name, markers)

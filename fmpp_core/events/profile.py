@@ -11,9 +11,9 @@ from scipy.sparse import csr_array, diags_array
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
-from fmpp_core.events.ids import Columns, read_ids
+from fmpp_core.events.ids import Columns, IdIndex
 from fmpp_core.parsing.cells import ParseOptions, column_of, some_rows
-from fmpp_core.parsing.labels import UNKNOWN, Labels, exact_positions, merged, read_labels
+from fmpp_core.parsing.labels import UNKNOWN, Labels, merged, read_labels
 from fmpp_core.parsing.numbers import read_numbers
 from fmpp_core.parsing.spelling import spelling_key
 
@@ -36,7 +36,7 @@ class SideTable:
     categorical: Sequence[str] = ()
     numeric: Sequence[str] = ()
     name: str = ""
-    time: str | None = None
+    time: Columns | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,23 +112,25 @@ def read_covariates(table: SideTable, options: ParseOptions, merge: bool) -> Pro
 
 
 def read_profile(
-    tables: Sequence[SideTable], ids: Sequence[str], options: ParseOptions, merge: bool
+    events: SideTable,
+    sequence: Ints,
+    tables: Sequence[SideTable],
+    ids: IdIndex,
+    options: ParseOptions,
+    merge: bool,
 ) -> Profile:
     """The profile of the sequences `ids`. Except for codes, a sequence takes its first non-empty value.
 
-    The first table is that of the events, in their order.
+    `events` has a row for each event, in their order, and `sequence` has each one's sequence.
     """
-    fields: list[Tokens | Numbers] = []
     taken: set[str] = set()
+    before = np.arange(len(sequence)) - np.searchsorted(sequence, sequence)
+    fields = list(read_fields(events, sequence, before, len(ids.values), taken, options, merge))
     for table in tables:
-        if not any(as_names(getattr(table, kind)) for kind in _KINDS):
-            continue
-        with errors_naming(table):
-            owner = owners(table, ids, options)
-            before = (
-                np.arange(len(owner)) - np.searchsorted(owner, owner) if table is tables[0] else 0 * owner
-            )
-            fields += read_fields(table, owner, before, len(ids), taken, options, merge)
+        if any(as_names(getattr(table, kind)) for kind in _KINDS):
+            with errors_naming(table):
+                owner = owners(table, ids, options)
+                fields += read_fields(table, owner, 0 * owner, len(ids.values), taken, options, merge)
     return join_fields(fields)
 
 
@@ -140,10 +142,9 @@ def errors_naming(table: SideTable) -> Iterator[None]:
         raise InputError(f"Profile table {table.name!r}: {error}" if table.name else str(error)) from None
 
 
-def owners(table: SideTable, ids: Sequence[str], options: ParseOptions) -> Ints:
+def owners(table: SideTable, ids: IdIndex, options: ParseOptions) -> Ints:
     """The sequence of each of the table's rows, or `UNKNOWN`."""
-    own = read_ids(table.frame, table.id)
-    owner = exact_positions(own.values, ids)[own.codes]
+    owner = ids.find(table.frame, table.id, f"the profile table {table.name or table.id!r}", options.notes)
     if len(unused := table.frame.index[owner == UNKNOWN]):
         options.notes.append(
             f"Rows of the profile table {table.name or table.id!r} whose id has no events: "

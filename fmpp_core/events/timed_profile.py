@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
 from fmpp_core.events.clock import ROUNDING, Clock
+from fmpp_core.events.ids import IdIndex
 from fmpp_core.events.profile import (
     Numbers,
     Profile,
@@ -19,15 +20,16 @@ from fmpp_core.events.profile import (
     owners,
     read_fields,
 )
+from fmpp_core.events.time_of_day import check_time_columns, time_column
 from fmpp_core.events.timeline import Timeline
-from fmpp_core.parsing.cells import ParseOptions, column_of, some_rows
+from fmpp_core.parsing.cells import ParseOptions, some_rows
 from fmpp_core.parsing.labels import UNKNOWN
 from fmpp_core.parsing.times import read_times
 
 
 def read_timed_profile(
     tables: Sequence[SideTable],
-    ids: Sequence[str],
+    ids: IdIndex,
     line: Timeline,
     clock: Clock | None,
     fixed: Profile,
@@ -52,8 +54,9 @@ def read_timed_profile(
 
 def _times(table: SideTable, clock: Clock | None, options: ParseOptions) -> Floats:
     """On the log's clock, or since a sequence's first event if it has none."""
-    column = column_of(table.frame, str(table.time))
-    (times,) = read_times([column], options)
+    check_time_columns("time", table.time)
+    column, own = time_column(table.frame, table.time or "", options)
+    (times,) = read_times([column], own)
     dated = clock is not None and clock.dated
     if times.known.any() and times.are_dates != dated:
         kinds = ("plain numbers", "dates")

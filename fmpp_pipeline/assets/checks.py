@@ -28,9 +28,12 @@ def check_specs(project: Project) -> list[dg.AssetCheckSpec]:
 
 def check_results(project: Project, raw: RawEvents, log: EventLog) -> Iterator[dg.AssetCheckResult]:
     rows = {"rows": len(raw.events), "events": log.n_events, "set aside": len(log.set_aside)}
+    rows |= {"paired with a start": log.n_paired} if log.n_paired else {}
     shares = {"share set aside": share_set_aside(log), "allowed": project.events.max_set_aside}
     excess = excess_set_aside(log, project.events.max_set_aside)
-    yield _result("every_row_accounted_for", rows["rows"] == rows["events"] + rows["set aside"], **rows)
+    yield _result(
+        "every_row_accounted_for", len(raw.events) == log.n_events + log.n_paired + len(log.set_aside), **rows
+    )
     yield _result("few_rows_set_aside", excess is None, **shares)
     yield _result("no_duplicate_events", not log.n_duplicates, duplicates=log.n_duplicates)
     yield _result("no_overlapping_stays", not log.n_overlaps, overlaps=log.n_overlaps)

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from fmpp_core.errors import InputError, require_known
+from fmpp_core.events.ids import column_names
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.parsing.spelling import as_text, places_of
 from fmpp_core.parsing.times import check_time_format
@@ -79,6 +80,12 @@ def _one_or_several(columns: object) -> object:
     return names[0] if len(names) == 1 else names
 
 
+def _date_and_time(columns: str | list[str]) -> str | list[str]:
+    if isinstance(columns, list) and (len(columns) > 2 or columns[0] == columns[1]):
+        raise ValueError('Name one column, or a date and a time of day like ["Date", "Time"].')
+    return columns
+
+
 _listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 _distinct = AfterValidator(lambda names: list(dict.fromkeys(names)))
 File = Annotated[Path, AfterValidator(_beside_project)]
@@ -88,8 +95,8 @@ Instant = Annotated[
 ]
 Names = Annotated[list[str], _listed]
 # One column stays a plain name, as the stored models of earlier releases have it.
-_one_or_list = BeforeValidator(_one_or_several)
-Id = Annotated[str | list[str], _one_or_list]
+Id = Annotated[str | list[str], BeforeValidator(_one_or_several)]
+Time = Annotated[Id, AfterValidator(_date_and_time)]
 Zone = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]
 
 
@@ -128,9 +135,11 @@ class Source(TomlSection):
 class EventsSection(Source):
     id: Id
     markers: Names = Field(min_length=1)
-    time: str | None = None
-    end: str | None = None
+    time: Time | None = None
+    end: Time | None = None
     duration: str | None = None
+    lifecycle: str | None = None
+    newest_first: bool = False
     unit: Annotated[str, _one_of("unit", SECONDS)] = "days"
     closed: bool = False
     ends: Annotated[list[str] | dict[str, list[str]] | None, BeforeValidator(_ending_values)] = None
@@ -143,6 +152,7 @@ class EventsSection(Source):
     time_format: Annotated[str, AfterValidator(check_time_format)] | None = None
     decimal: Literal[".", ","] | None = None
     merge_spellings: bool = True
+    merge_ids: bool = False
     max_set_aside: float = Field(default=0.1, ge=0, le=1)
 
     @model_validator(mode="after")
@@ -178,7 +188,7 @@ class SideTableSection(Source, ColumnsSection):
     id: Id
     codes: Names = Field(default=[])
     name: str | None = Field(default=None, min_length=1)
-    time: str | None = None
+    time: Time | None = None
 
     @property
     def label(self) -> str:
@@ -245,8 +255,10 @@ class Project(TomlSection):
 
     @model_validator(mode="after")
     def _profile_leaks_no_target(self) -> Self:
-        for name in (self.events.duration, self.events.end):
-            if name is not None and places_of(name, [*self.profile.names, *self.covariates.names]):
+        # One column of dates may serve both `time` and `end`.
+        shared = column_names(self.events.time)[:-1]
+        for name in (*column_names(self.events.duration), *column_names(self.events.end)):
+            if name not in shared and places_of(name, [*self.profile.names, *self.covariates.names]):
                 raise ValueError(
                     f"{name!r} gives away how long a stay lasts, so it cannot be in the profile or "
                     "covariates."

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from fmpp_core.events.lifecycle import OTHER_TRANSITION
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.status import finished_sequences
 from fmpp_core.parsing.cells import some_rows
@@ -83,16 +84,23 @@ def caveats(log: EventLog) -> list[str]:
 
 
 def share_set_aside(log: EventLog) -> float:
-    return len(log.set_aside) / (len(log.set_aside) + log.n_events)
+    return len(_faults(log)) / (len(_faults(log)) + log.n_events + log.n_paired)
+
+
+def _faults(log: EventLog) -> pd.Series:
+    """The reason for each row that is set aside because something is wrong with it."""
+    reasons = log.set_aside["reason"]
+    return reasons[reasons != OTHER_TRANSITION]
 
 
 def excess_set_aside(log: EventLog, allowed: float) -> str | None:
     """Why the log may not be trained on, if more than the `allowed` share of its rows was set aside."""
     if (share := share_set_aside(log)) <= allowed:
         return None
-    count, reason = len(log.set_aside), log.set_aside["reason"].mode()[0]
+    count, reason = len(_faults(log)), _faults(log).mode()[0]
+    total = count + log.n_events + log.n_paired
     return (
-        f"{count:,} of {count + log.n_events:,} rows ({share:.1%}) are set aside, mostly for {reason}, and "
+        f"{count:,} of {total:,} rows ({share:.1%}) are set aside, mostly for {reason}, and "
         f"training allows {100 * allowed:g}%. Fix the rows, or set `max_set_aside = {enough_for(share)}` "
         "under [events]."
     )

@@ -13,6 +13,8 @@ class InputColumns:
     labels: tuple[str, ...]
     times: tuple[str, ...]
     numbers: tuple[str, ...]
+    # Each a date and a time of day.
+    pairs: tuple[list[str], ...] = ()
 
     @classmethod
     def of(cls, roles: Roles) -> "InputColumns":
@@ -23,12 +25,15 @@ class InputColumns:
             lists = ([each] if isinstance(each, str) else each or [] for each in found)
             return tuple(name for each in lists for name in each)
 
+        times = [roles.get("time"), roles.get("end")]
         return cls(
-            named("id", "markers", "codes", "categorical", "text"),
-            named("time", "end"),
+            named("id", "markers", "lifecycle", "codes", "categorical", "text"),
+            tuple(each for each in times if isinstance(each, str)),
             named("duration", "numeric"),
+            tuple(each for each in times if isinstance(each, list)),
         )
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.labels, *self.times, *self.numbers]))
+        paired = (name for pair in self.pairs for name in pair)
+        return list(dict.fromkeys([*self.labels, *self.times, *paired, *self.numbers]))

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.events.clock import Clock, read_instant
-from fmpp_core.events.ids import column_names
+from fmpp_core.events.ids import Columns, column_names
+from fmpp_core.events.time_of_day import split_pattern
 from fmpp_core.features.profiles import ProfileEncoder
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.parsing.serials import NUMBER
@@ -31,7 +32,8 @@ def make_example(
 ) -> pd.DataFrame | dict[str, list[Row]]:
     """One sequence of two events, the second censored; with side tables, a row of each too."""
     roles, encoder = described["events"], model.encoder
-    time_format = Notation(**described["notation"][0]).options(options_of(roles)).time_format
+    notation = Notation(**described["notation"][0])
+    time_format = notation.options(options_of(roles)).time_format
     unit, start = roles["unit"], _start(roles, time_format)
     ends = roles["ends"] if isinstance(roles["ends"], dict) else {roles["markers"][0]: roles["ends"] or []}
     ending = {spelling_key(value) for values in ends.values() for value in values}
@@ -45,17 +47,23 @@ def make_example(
     for step in range(2):
         markers = {name: both[step] for name, both in values.items()}
         clock = {
-            roles["time"]: _time(start, step * stay, unit, time_format),
-            roles["end"]: None if step else _time(start, stay, unit, time_format),
-            roles["duration"]: None if step else stay,
+            **_time_cells(roles["end"], start, None if step else stay, unit, time_format),
+            **_time_cells(roles["time"], start, step * stay, unit, time_format),
+            **dict.fromkeys(column_names(roles["duration"]), None if step else stay),
+            **dict.fromkeys(column_names(roles["lifecycle"]), "start" if notation.has_starts else "complete"),
         }
-        stated = {**_id(roles), **markers, **{name: cell for name, cell in clock.items() if name}}
+        stated = {**_id(roles), **markers, **clock}
         tables[EVENTS].append(stated | {name: cell for name, cell in fields.items() if name not in stated})
-    for each, notation in zip(described["tables"], described["notation"][1:], strict=True):
+    if notation.has_starts:
+        end = _time_cells(roles["time"], start, stay, unit, time_format) | {roles["lifecycle"]: "complete"}
+        tables[EVENTS].insert(1, tables[EVENTS][0] | end)
+    if roles["newest_first"]:
+        tables[EVENTS].reverse()
+    for each, own in zip(described["tables"], described["notation"][1:], strict=True):
         cells: Row = _id(each)
         if each["time"] is not None:
-            own_format = Notation(**notation).options(options_of(roles)).time_format
-            cells[each["time"]] = _time(start, 0.0, unit, own_format)
+            own_format = Notation(**own).options(options_of(roles)).time_format
+            cells |= _time_cells(each["time"], start, 0.0, unit, own_format)
         # Tables that share a name are sent as one.
         for row in tables.setdefault(each["name"], [{}]):
             for name, cell in (_fields(each, f"{each['name']}.", encoder.profile) | cells).items():
@@ -94,6 +102,18 @@ def _start(roles: Roles, time_format: str | None) -> float:
         "observed_until", roles["observed_until"], Clock(np.empty(0), dated, "UTC"), "seconds"
     )
     return until + (2 * SECONDS["days"] if dated else 0.0)
+
+
+def _time_cells(
+    columns: Columns | None, start: float, since_start: float | None, unit: str, time_format: str | None
+) -> Row:
+    names = column_names(columns)
+    if since_start is None or len(names) < 2:
+        return dict.fromkeys(
+            names, None if since_start is None else _time(start, since_start, unit, time_format)
+        )
+    patterns = split_pattern(time_format if time_format and "%" in time_format else "%Y-%m-%d")
+    return {name: _time(start, since_start, unit, each) for name, each in zip(names, patterns, strict=True)}
 
 
 def _time(start: float, since_start: float, unit: str, time_format: str | None) -> str | float:

@@ -16,7 +16,11 @@ from mlflow.protos.databricks_pb2 import BAD_REQUEST
 from fmpp_core.errors import InputError
 from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.clock import ROUNDING, read_instant
+from fmpp_core.events.ids import ROUNDED_IDS
+from fmpp_core.events.lifecycle import OTHER_TRANSITION
 from fmpp_core.events.log import ABSENT_END, EventLog
+from fmpp_core.events.rows import ROUTINE_NOTES
+from fmpp_core.events.stay_lengths import UNKNOWN_DURATION
 from fmpp_core.events.truncation import as_of
 from fmpp_core.parsing.cells import some_rows
 from fmpp_pipeline.serving.columns import EVENTS, InputColumns
@@ -118,7 +122,9 @@ class Forecaster:
         lost += [
             f"Rows set aside for {reason}: {len(found):,} {some_rows(found.to_numpy())}."
             for reason, found in log.set_aside.groupby("reason")["row"]
+            if reason != OTHER_TRANSITION
         ]
+        lost += [note for note in notes if note.startswith((UNKNOWN_DURATION, ROUNDED_IDS))]
         lost += [
             f"The table {each['name']!r} was not given, so its part of every profile is empty."
             for each in self.input["tables"]
@@ -126,7 +132,7 @@ class Forecaster:
         ]
         if finished and in_server and table.empty:
             raise _bad_request(" ".join(["No sequence is running.", *lost]))
-        for note in (*lost, *notes):
+        for note in dict.fromkeys([*lost, *notes]):
             warnings.warn(note, stacklevel=2)
         # A client never sees the server's warnings, and MLflow's answer has no place for them but the table.
         if lost and in_server:
@@ -156,7 +162,11 @@ class Forecaster:
                 raise InputError(f"Profile table {each['name']!r}: {error}") from None
         settings = {key: getattr(options, key) for key in ("day_first", "time_format", "decimal")}
         log = EventLog.from_frame(events, tables=tables, **{**roles, **settings, "observed_until": None})
-        return log, [*stated.notes, *(note for note in log.notes if not note.startswith(ABSENT_END))]
+        if own.has_starts and not log.has_stay_ends:
+            # The request has only complete rows, and training read such rows as events of no length.
+            log = replace(log, duration=np.zeros(log.n_events), has_stay_ends=True)
+        routine = (ABSENT_END, *ROUTINE_NOTES)
+        return log, [*stated.notes, *(note for note in log.notes if not note.startswith(routine))]
 
     def _forecast(self, log: EventLog, request: RequestParams) -> tuple[pd.DataFrame, list[str]]:
         """The table, and the ids of the sequences that it leaves out because they are finished."""

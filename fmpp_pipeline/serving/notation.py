@@ -12,10 +12,20 @@ from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype, is_timed
 
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.errors import InputError
-from fmpp_core.events.ids import read_ids
+from fmpp_core.events.ids import column_names, read_ids
+from fmpp_core.events.lifecycle import Transition, transitions_of
 from fmpp_core.events.profile import SideTable
 from fmpp_core.events.screening import reasons_to_set_aside
-from fmpp_core.parsing.cells import ParseOptions, column_of, filled_cells, find_column, flags, refuse_cells
+from fmpp_core.events.time_of_day import clock_cells, digits_of, has_clock_directive, time_column
+from fmpp_core.parsing.cells import (
+    TEXT,
+    ParseOptions,
+    column_of,
+    filled_cells,
+    find_column,
+    flags,
+    refuse_cells,
+)
 from fmpp_core.parsing.dates import split_dates
 from fmpp_core.parsing.labels import read_labels
 from fmpp_core.parsing.numbers import look_like_numbers, parse_numbers, read_numbers
@@ -32,12 +42,15 @@ class Notation:
     """The formats inferred from one training table. Those that were ambiguous are left unset.
 
     `decimals` has each column's decimal mark. `times` says of each column of times whether it held
-    dates, or what its numbers stood for.
+    dates, or what its numbers stood for. `digits` has the full length of times of day like 90500. With
+    `has_starts`, the `lifecycle` paired rows into stays.
     """
 
     decimals: dict[str, str] = field(default_factory=dict)
     times: dict[str, str] = field(default_factory=dict)
     day_first: bool | None = None
+    digits: dict[str, int] = field(default_factory=dict)
+    has_starts: bool = False
 
     @classmethod
     def fit(cls, frame: pd.DataFrame, roles: Roles, options: ParseOptions) -> "Notation":
@@ -51,12 +64,22 @@ class Notation:
                 cells = filled_cells(column, ParseOptions()).drop_null()
                 filled, numeric = len(cells) > 0, 2 * look_like_numbers(cells).sum() > len(cells)
                 if numeric:
+                    # Training leaves a few bad ends and durations unknown.
+                    cells = cells.filter(look_like_numbers(cells))
+                    column = column[look_like_numbers(filled_cells(column, ParseOptions()))]
                     decimals[name] = _decimal_mark(cells, options.decimal)
                 elif name in clock:
                     orders.append(_day_first(column, cells))
             if filled and name in clock:
                 times[name] = _kind(column, read_numbers(column, options) if numeric else None, options)
-        return cls({name: mark for name, mark in decimals.items() if mark}, times, _only(orders))
+        digits = {}
+        for pair in _pairs_to_infer(roles, options):
+            if count := digits_of(column_of(frame, pair[1])):
+                digits[pair[1]] = count
+            column, _ = time_column(frame, pair, replace(options, notes=[]))
+            orders.append(_day_first(column, filled_cells(column, ParseOptions()).drop_null()))
+        marks = {name: mark for name, mark in decimals.items() if mark}
+        return cls(marks, times, _only(orders), digits, _has_starts(frame, roles))
 
     def options(self, stated: ParseOptions) -> ParseOptions:
         """The project's settings, with the inferred formats for those that are unset."""
@@ -71,6 +94,10 @@ class Notation:
     def normalised(self, frame: pd.DataFrame, roles: Roles, options: ParseOptions) -> pd.DataFrame:
         """`frame` with its written numbers read by their column's mark. Times of another kind are refused."""
         frame, usable = frame.copy(), _usable(frame, roles)
+        for name, count in self.digits.items():
+            clocks = clock_cells(column_of(frame, name), count, options)
+            for place in find_column(name, frame.columns):
+                frame.isetitem(place, pd.array(clocks, dtype=TEXT))
         for name in _may_hold_numbers(roles, options):
             column = column_of(frame, name)[usable]
             numbers = _numbers(column, self.decimals.get(name, options.decimal), options)
@@ -89,12 +116,15 @@ class Notation:
         """Its times are read here, since they may be written in another way than those of the events."""
         options = self.options(stated)
         frame = self.normalised(frame, roles, options)
-        if (name := roles.get("time")) is not None and name not in InputColumns.of(roles).labels:
-            (times,) = read_times([column_of(frame, name)], options)
+        names = column_names(roles.get("time"))
+        if names and (name := names[0]) not in InputColumns.of(roles).labels:
+            column, own = time_column(frame, names, options)
+            (times,) = read_times([column], own)
             if times.are_dates:
                 stamps = pd.DatetimeIndex(times.ticks.astype("datetime64[us]"), tz="UTC").where(times.known)
                 for place in find_column(name, frame.columns):
                     frame.isetitem(place, stamps.array)
+                roles = {**roles, "time": name}
         return SideTable(frame, **roles)
 
     def _check_kind(self, column: pd.Series, numbers: Floats, options: ParseOptions) -> None:
@@ -119,6 +149,16 @@ def _may_hold_numbers(roles: Roles, options: ParseOptions) -> list[str]:
     )
 
 
+def _pairs_to_infer(roles: Roles, options: ParseOptions) -> tuple[list[str], ...]:
+    return () if has_clock_directive(options.time_format) else InputColumns.of(roles).pairs
+
+
+def _has_starts(frame: pd.DataFrame, roles: Roles) -> bool:
+    if (name := roles.get("lifecycle")) is None:
+        return False
+    return bool((transitions_of(read_labels(column_of(frame, name), name)) == Transition.START).any())
+
+
 def _usable(frame: pd.DataFrame, roles: Roles) -> Bools:
     """The rows whose numbers and times are read at all."""
     if "markers" not in roles:
@@ -126,10 +166,15 @@ def _usable(frame: pd.DataFrame, roles: Roles) -> Bools:
     markers = [read_labels(column_of(frame, name), name) for name in roles["markers"]]
     usable: Bools = reasons_to_set_aside(read_ids(frame, roles["id"]), markers) == ""
     if roles.get("time") is not None:
-        time = column_of(frame, roles["time"])
-        written = not is_numeric_dtype(time) and not _is_typed(time)
-        usable &= flags(filled_cells(time, ParseOptions()).is_valid()) if written else time.notna().to_numpy()
+        # A row with an end and no start is an event too.
+        names = [name for key in ("time", "end") for name in column_names(roles.get(key))[:1]]
+        usable &= np.any([_is_filled(column_of(frame, name)) for name in names], axis=0)
     return usable
+
+
+def _is_filled(column: pd.Series) -> Bools:
+    is_written = not is_numeric_dtype(column) and not _is_typed(column)
+    return flags(filled_cells(column, ParseOptions()).is_valid()) if is_written else column.notna().to_numpy()
 
 
 def _is_typed(column: pd.Series) -> bool:

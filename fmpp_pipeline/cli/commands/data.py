@@ -51,13 +51,22 @@ def init(
     group: Annotated[
         str | None, typer.Option(help="Sequences that share it are held out together.", metavar="COLUMN")
     ] = None,
-    id: Annotated[str | None, _column_option("Names the sequence.")] = None,
+    id: Annotated[list[str] | None, _column_option("Names the sequence. Can be repeated.")] = None,
     markers: Annotated[
         list[str] | None, _column_option("A column to forecast. Can be repeated.", "--marker", "--markers")
     ] = None,
-    time: Annotated[str | None, _column_option('When each event happens; "" for no such column.')] = None,
-    end: Annotated[str | None, _column_option('When each stay ends; "" for no such column.')] = None,
+    time: Annotated[
+        list[str] | None,
+        _column_option('When each event happens; "" for no such column. Twice for a date and a time of day.'),
+    ] = None,
+    end: Annotated[
+        list[str] | None,
+        _column_option('When each stay ends; "" for no such column. Twice for a date and a time of day.'),
+    ] = None,
     duration: Annotated[str | None, _column_option("How long each stay lasts.")] = None,
+    lifecycle: Annotated[
+        str | None, _column_option('Says which rows start and complete a stay; "" for no such column.')
+    ] = None,
     text: Annotated[list[str] | None, _column_option("Free text for the profile.")] = None,
     categorical: Annotated[list[str] | None, _column_option("Categories for the profile.")] = None,
     numeric: Annotated[list[str] | None, _column_option("Numbers for the profile.")] = None,
@@ -72,6 +81,12 @@ def init(
         str | None, _format_option("number, excel, epoch_seconds, or like %d.%m.%Y.")
     ] = None,
     decimal: Annotated[str | None, _format_option("The decimal mark: a point or a comma.")] = None,
+    newest_first: Annotated[
+        bool | None, _format_option("The order of rows at one instant.", "--newest-first/--oldest-first")
+    ] = None,
+    merge_ids: Annotated[
+        bool | None, _format_option("Whether the ids 100 and 100.0 are one.", "--merge-ids/--no-merge-ids")
+    ] = None,
     encoding: Annotated[str | None, _format_option("The code page, like cp1252.")] = None,
     separator: Annotated[str | None, _format_option("The character between cells.")] = None,
     sheet: Annotated[str | None, _format_option("The workbook's sheet.")] = None,
@@ -83,12 +98,18 @@ def init(
 
     if output is not None and output.exists():
         raise InputError(f"{output} exists. Remove it, or choose another --output.")
-    columns = {"id": id, "markers": markers, "time": time, "end": end, "duration": duration}
+    columns = {"id": _columns(id), "markers": markers, "time": _columns(time), "end": _columns(end)}
+    rows = {
+        "duration": duration,
+        "lifecycle": lifecycle,
+        "newest_first": newest_first,
+        "merge_ids": merge_ids,
+    }
     cells = {"timezone": timezone, "day_first": day_first, "time_format": time_format, "decimal": decimal}
     layout = {"encoding": encoding, "separator": separator, "sheet": sheet, "header_row": header_row}
     status = {"closed": closed or None, "ends": ends or None, "ends_after": ends_after}
     window = {"observed_until": observed_until, "observed_from": observed_from}
-    events = {**columns, **cells, **layout, **status, **window, "unit": unit}
+    events = {**columns, **rows, **cells, **layout, **status, **window, "unit": unit}
     profile = {"text": text or [], "categorical": categorical or [], "numeric": numeric or []}
     try:
         proposal = propose(
@@ -156,6 +177,11 @@ def fetch(
 
     typer.echo(fetch_data_set(name, to, url))
     terminal.say(DATA_SETS[name].terms)
+
+
+def _columns(names: list[str] | None) -> str | list[str] | None:
+    """The value of a key that takes one column or several."""
+    return names[0] if names and len(names) == 1 else names or None
 
 
 def _edges(bins: str) -> list[float]:
