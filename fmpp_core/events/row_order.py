@@ -45,9 +45,8 @@ def ties_run_oldest_first(line: Timeline, marker: Ints) -> bool:
     seen = pd.Series(forward[_follows(line) & ~is_tie]).value_counts()
     ties = _follows(line) & is_tie
     counts = [seen.reindex(each[ties], fill_value=0).to_numpy() for each in (forward, backward)]
-    return _mostly_negative(
-        -(votes := (counts[0] - counts[1]) * np.sign(np.diff(line.rows)[ties]))[votes != 0]
-    )
+    votes = (counts[1] - counts[0]) * np.sign(np.diff(line.rows)[ties])
+    return _mostly_negative(votes[votes != 0])
 
 
 def _follows(line: Timeline) -> Bools:

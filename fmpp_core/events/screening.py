@@ -24,9 +24,9 @@ def reasons_to_set_aside(sequence: Labels, markers: Sequence[Labels]) -> np.ndar
     """For each row, why it is not an event; empty where it may be one."""
     reasons = np.full(len(sequence.codes), "", dtype=object)
     unmarked = np.all([each.codes == UNKNOWN for each in markers], axis=0)
-    for row in np.flatnonzero(unmarked & (sequence.codes != UNKNOWN)):
-        if _TOTAL.fullmatch(sequence.values[sequence.codes[row]]):
-            reasons[row] = "holding totals"
+    codes = np.unique(sequence.codes[unmarked & (sequence.codes != UNKNOWN)])
+    totals = [code for code in codes if _TOTAL.fullmatch(sequence.values[code])]
+    reasons[unmarked & np.isin(sequence.codes, totals)] = "holding totals"
     is_header = np.all([_own_name(each) for each in (sequence, *markers)], axis=0)
     reasons[is_header] = "repeating the header"
     reasons[sequence.codes == UNKNOWN] = f"empty {sequence.name}"

@@ -36,7 +36,7 @@ def read_starts_and_ends(
     def read(cells: pd.Series) -> list[Times]:
         if of_starts.time_format == of_ends.time_format:
             return read_times([starts, cells], of_starts)
-        return [*read_times([starts], of_starts), *read_times([cells], of_ends)]
+        return [*read_times([starts], of_starts), _read_ends(cells, of_ends)]
 
     try:
         first, last = read(ends)
@@ -76,6 +76,11 @@ def without_early_ends(column: pd.Series, time: str, spans: Floats, options: Par
     return np.where(early, np.nan, spans)
 
 
+def _read_ends(column: pd.Series, options: ParseOptions) -> Times:
+    """`read_times` takes its second column for ends."""
+    return read_times([pd.Series(None, column.index, dtype=TEXT), column], options)[1]
+
+
 def _are_too_many(bad: Bools, filled: Bools) -> bool:
     n_bad, n_filled = int(bad.sum()), int(filled.sum())
     return 1 < n_bad == n_filled or (n_bad >= _MANY_CELLS and n_bad > _LARGE_SHARE * n_filled)
@@ -100,10 +105,7 @@ def _unreadable_ends(column: pd.Series, options: ParseOptions) -> tuple[Bools, B
 
     def is_readable(text: str) -> bool:
         # A word for an open end looks like no time, and yet it is read.
-        return any(
-            _succeeds(lambda cells, own: read_times([cells], own), [*example, text], options, day_first)
-            for day_first in (True, False)
-        )
+        return any(_succeeds(_read_ends, [*example, text], options, day_first) for day_first in (True, False))
 
     return _failing(cells, cells, filled & ~usual, is_readable), filled
 

@@ -84,6 +84,12 @@ def digits_of(column: pd.Series) -> int | None:
     return _digits(filled_cells(column, ParseOptions()).drop_null().unique().to_pylist())
 
 
+def date_cells(column: pd.Series, options: ParseOptions) -> pa.Array:
+    """Dates as text without a midnight. Numbers are written out, unless a `time_format` describes them."""
+    cells, as_written = filled_cells(column, options).dictionary_encode(), "%" in (options.time_format or "")
+    return _mapped(cells, lambda text: _MIDNIGHT.sub("", text) if as_written else _date(text))
+
+
 def clock_cells(column: pd.Series, digits: int | None, options: ParseOptions) -> pa.Array:
     """Times of day like 09:05:00. Whole numbers have so many `digits`; by default, the column decides."""
     cells = filled_cells(column, options).dictionary_encode()
@@ -103,8 +109,7 @@ def clock_cells(column: pd.Series, digits: int | None, options: ParseOptions) ->
 
 
 def _joined(date: pd.Series, clock: pd.Series, pattern: str | None, options: ParseOptions) -> pd.Series:
-    dates = filled_cells(date, options).dictionary_encode()
-    dates = _mapped(dates, lambda text: _MIDNIGHT.sub("", text) if pattern else _date(text))
+    dates = date_cells(date, options)
     cause = (
         f"has a time of day, so it cannot be joined with {clock.name!r}. Name the date first and the time of "
         "day second, or one column alone."

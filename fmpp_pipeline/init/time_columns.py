@@ -1,30 +1,79 @@
 """Guessing which columns say when events happen and how long stays last."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from fmpp_core.arrays import Ints
 from fmpp_core.errors import InputError
+from fmpp_core.events.time_of_day import name_of, time_column
+from fmpp_core.parsing.cells import ParseOptions
 from fmpp_pipeline.init import keywords
-from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, either, share_changing
+from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, either, share_changing, summarise_column
+from fmpp_pipeline.init.time_pairs import find_pairs, holds_dates_alone
+
+# Names that run their words together, like `treatmentoffset` and `drugstopoffset`.
+_OFFSET = re.compile(r"^(?!.*(?:utc|gmt|tz|zone|byte|kafka)).*offset(?:[\W_]*(?:sec|min|h|day)[a-z]*)?$")
+_RUN_TOGETHER = re.compile(r"(?:time|date|timestamp)$")
+_ENDING = re.compile(r"(?:stop|end|out|discharge)(?:offset|time|date)")
 
 
 def guess_clock(
-    columns: Sequence[ColumnSummary], sequence: Ints, given: dict[str, Any], warnings: list[str]
-) -> dict[str, str]:
+    frame: pd.DataFrame,
+    columns: Sequence[ColumnSummary],
+    sequence: Ints,
+    given: dict[str, Any],
+    warnings: list[str],
+) -> dict[str, str | list[str]]:
     """Those of `time`, `end` and `duration` that the table seems to have and that are not `given`."""
+    pairs = {name_of(pair): pair for pair in find_pairs(frame, columns, sequence)}
+    options = ParseOptions(time_format=given.get("time_format"))
+    joined = []
+    for pair in pairs.values():
+        # A pair that cannot be joined is still the time, and reading it will say what to do.
+        cells = frame[pair[0]]
+        with suppress(InputError):
+            cells, _ = time_column(frame, pair, options)
+        joined.append(replace(summarise_column(cells), name=name_of(pair), kind=ColumnKind.DATES))
+    paired = {name for pair in pairs.values() for name in pair}
+    columns = [*joined, *(each for each in columns if each.name not in paired)]
+    found = _guess_keys(frame, columns, sequence, given, warnings)
+    return {key: pairs.get(name, name) for key, name in found.items()}
+
+
+def is_offset(column: ColumnSummary) -> bool:
+    """Whether the name says that its numbers count from some moment, like an admission."""
+    return bool(_OFFSET.search(column.name.lower()))
+
+
+def _guess_keys(
+    frame: pd.DataFrame,
+    columns: Sequence[ColumnSummary],
+    sequence: Ints,
+    given: dict[str, Any],
+    warnings: list[str],
+) -> dict[str, str]:
     lengths = _lengths(columns)
     dates = [each for each in columns if each.kind is ColumnKind.DATES]
     timelike = [
         each
         for each in _numbers(columns)
-        if each.name_has(keywords.TIME | keywords.END) and each not in lengths
+        if is_offset(each) or (each.name_has(keywords.TIME | keywords.END) and each not in lengths)
     ]
+    lengths = [each for each in lengths if each not in timelike]
     # A date that stays the same through a sequence, like its end date, is no time of an event.
     times = _changing(dates, sequence) or _changing(timelike, sequence)
+    times = times or _changing(
+        [each for each in _numbers(columns) if holds_dates_alone(frame, each)], sequence
+    )
     lengths = _changing(lengths, sequence) or lengths
     if not (times or lengths or "time" in given or "duration" in given):
-        times = dates or timelike
+        run_together = [each for each in _numbers(columns) if _RUN_TOGETHER.search(each.name.lower())]
+        times = _changing(run_together, sequence) or dates or timelike
 
     found = {}
     if times and "time" not in given:
@@ -32,8 +81,8 @@ def guess_clock(
     elif not (given.get("time") or given.get("duration")):
         return {"duration": _only_duration(lengths, warnings)}
     others = [each for each in times if each.name != found.get("time")]
-    if "end" not in given and "duration" not in given:
-        if ends := [each for each in others if each.name_has(keywords.COMPLETION)]:
+    if "end" not in given and "duration" not in given and not given.get("lifecycle"):
+        if ends := [each for each in others if _is_end(each)]:
             found["end"] = ends[0].name
         elif lengths:
             warnings.append(
@@ -44,6 +93,10 @@ def guess_clock(
             f"The time could also be {either(alternatives)}. {found['time']!r} was chosen (--time, --end)."
         )
     return found
+
+
+def _is_end(column: ColumnSummary) -> bool:
+    return column.name_has(keywords.COMPLETION) or any(map(_ENDING.search, column.words))
 
 
 def unit_in_name(column: ColumnSummary) -> str | None:
@@ -84,7 +137,7 @@ def _changing(columns: Sequence[ColumnSummary], sequence: Ints) -> list[ColumnSu
 
 def _start_score(column: ColumnSummary) -> tuple[bool, bool, bool, float, int]:
     return (
-        not column.name_has(keywords.COMPLETION),
+        not _is_end(column),
         column.name_has(keywords.START),
         column.name_has(keywords.TIME),
         round(column.filled, 1),

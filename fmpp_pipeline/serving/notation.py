@@ -60,6 +60,8 @@ class Notation:
         for name in _may_hold_numbers(roles, options):
             column = column_of(frame, name)
             filled, numeric = column.notna().any(), is_numeric_dtype(column)
+            if numeric:
+                column = column[~column.isin([np.inf, -np.inf])]
             if not numeric and not _is_typed(column):
                 cells = filled_cells(column, ParseOptions()).drop_null()
                 filled, numeric = len(cells) > 0, 2 * look_like_numbers(cells).sum() > len(cells)
