@@ -99,7 +99,11 @@ def _unreadable_ends(column: pd.Series, options: ParseOptions) -> tuple[Bools, B
             pd.to_datetime(cells.to_pandas(), format=pattern, utc=True, errors="coerce").notna().to_numpy()
         )
     else:
-        dates = split_dates(column, cells).readable
+        # Most ends are ISO 8601, which pandas tells far more quickly.
+        stamps = pd.to_datetime(cells.to_pandas(), format="ISO8601", utc=True, errors="coerce")
+        dates = stamps.notna().to_numpy(copy=True)
+        if (rest := filled & ~dates).any():
+            dates[rest] = split_dates(column[rest], cells.filter(rest)).readable
         usual = numbers if numbers.sum() >= (dates & ~numbers).sum() else dates & ~numbers
     example = cells.filter(usual)[:1].to_pylist()
 

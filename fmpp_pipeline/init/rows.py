@@ -16,7 +16,7 @@ from fmpp_core.events.row_order import runs_newest_first, ties_run_oldest_first
 from fmpp_core.events.rows import RowLayout, read_rows, share_paired
 from fmpp_core.events.timeline import Timeline
 from fmpp_core.parsing.cells import ParseOptions, column_of
-from fmpp_core.parsing.labels import merged, read_labels
+from fmpp_core.parsing.labels import UNKNOWN, merged, read_labels
 from fmpp_core.parsing.spelling import places_of
 from fmpp_core.parsing.times import validate_options
 from fmpp_core.parsing.units import natural_unit
@@ -29,6 +29,7 @@ _READING = ("timezone", "day_first", "time_format", "decimal")
 # The standard lifecycle of XES has thirteen transitions, and a file may spell each in several ways.
 _MAX_TRANSITIONS = 40
 _MAX_ACTIVITY_COLUMNS = 8
+_MOST = 0.6
 
 
 def guess_rows(
@@ -87,6 +88,21 @@ def named_columns(frame: pd.DataFrame, events: dict[str, Any]) -> list[str]:
     return [*names, INSTANCE] if events.get("lifecycle") and places_of(INSTANCE, frame.columns) else names
 
 
+def without_transitions(frame: pd.DataFrame, columns: Sequence[ColumnSummary]) -> list[ColumnSummary]:
+    """The columns that may be part of an id. Starts and completions would each make an orderly sequence."""
+    return [each for each in columns if not _holds_transitions(frame, each)]
+
+
+def _holds_transitions(frame: pd.DataFrame, column: ColumnSummary) -> bool:
+    if column.kind is not ColumnKind.LABELS or not 1 < column.distinct <= _MAX_TRANSITIONS:
+        return False
+    labels = read_labels(frame[column.name], column.name)
+    transitions = transitions_of(labels)[labels.codes != UNKNOWN]
+    # Activities called Start and End are no transitions: a sequence has one of each, among many others.
+    are_most = np.mean(transitions != Transition.OTHER) > _MOST
+    return Transition.START in transitions and bool(are_most or column.name_has({"lifecycle", "transition"}))
+
+
 def _timeline(
     frame: pd.DataFrame, events: dict[str, Any], options: ParseOptions, activity: Sequence[str] = ()
 ) -> Timeline:
@@ -141,14 +157,9 @@ def _guess_lifecycle(
 ) -> list[ColumnSummary]:
     """Name a column whose starts are mostly completed by a later row of one activity, and return that one."""
     for column in columns:
-        if column.kind is not ColumnKind.LABELS or not 1 < column.distinct <= _MAX_TRANSITIONS:
+        if not _holds_transitions(frame, column):
             continue
-        labels = read_labels(frame[column.name], column.name).take(line.rows)
-        transitions = transitions_of(labels)
-        # Activities called Start and End are no transitions: a sequence has one of each, among many others.
-        is_standard = column.name_has({"lifecycle", "transition"})
-        if not is_standard and np.mean((transitions != Transition.OTHER) & (labels.codes >= 0)) <= 0.6:
-            continue
+        transitions = transitions_of(read_labels(frame[column.name], column.name))[line.rows]
         for activity in (each for each in activities if each.name != column.name):
             codes = merged(read_labels(frame[activity.name], activity.name), []).codes[line.rows]
             if share_paired(transitions, codes, line) > 1 / 2:

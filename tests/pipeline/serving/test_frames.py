@@ -59,7 +59,7 @@ def test_at_last_ignores_the_cut_off(clinic):
 
 def test_rows_set_aside_are_a_warning(clinic):
     rows = rows_of(clinic_events(), 7)
-    rows.loc[2, "time"] = None
+    rows.loc[2, ["time", "end"]] = None
     with pytest.warns(UserWarning, match=r"set aside for empty time: 1 \(row 2\)"):
         assert "warning" not in clinic.model.predict(rows)
 
