@@ -1,6 +1,6 @@
 """A project for a file: the user's choices, with guesses for the rest. It is checked by reading the log."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +10,19 @@ import pandas as pd
 from fmpp_core.arrays import Floats
 from fmpp_core.errors import InputError
 from fmpp_core.events.log import EventLog
-from fmpp_core.events.screening import reasons_to_set_aside
-from fmpp_core.events.timeline import Timeline, read_timeline
-from fmpp_core.parsing.cells import ParseOptions, column_of, find_column
-from fmpp_core.parsing.labels import Labels, read_labels
-from fmpp_core.parsing.times import validate_options
-from fmpp_core.parsing.units import natural_unit
+from fmpp_core.parsing.cells import find_column
 from fmpp_pipeline.config.documents import validated
 from fmpp_pipeline.config.project import Project, Source
-from fmpp_pipeline.init.columns import ColumnKind, ColumnSummary, summarise_column
+from fmpp_pipeline.init.columns import ColumnSummary, summarise_column
 from fmpp_pipeline.init.ends import guess_ends
 from fmpp_pipeline.init.id_column import guess_id
 from fmpp_pipeline.init.roles import ColumnRoles, sort_columns
-from fmpp_pipeline.init.time_columns import guess_clock, unit_in_name
+from fmpp_pipeline.init.rows import guess_rows, named_columns, without_transitions
 from fmpp_pipeline.readers.advice import advice
 from fmpp_pipeline.readers.events import build_log, read_raw
 from fmpp_pipeline.readers.sources import errors_prefixed, read_source
 from fmpp_pipeline.readers.summary import caveats, enough_for, share_set_aside
 
-_CLOCK = ("time", "end", "duration")
-_READING = ("timezone", "day_first", "time_format", "decimal")
 _ORIGIN = "fmpp init"
 # Less than a project file's defaults ask for, so that the first run is quick.
 _FAMILY, _SOLVER, _FOLDS = "rich", "lr", 5
@@ -110,19 +103,15 @@ def _guess_events(
     columns = {name: summarise_column(frame[name]) for name in frame.columns}
 
     def unused() -> list[ColumnSummary]:
-        named = [events[key] for key in ("id", *_CLOCK) if events.get(key)]
+        named = named_columns(frame, events)
         named += [*events.get("markers", []), *(name for names in profile.values() for name in names)]
         named += [] if group is None else [group]
         taken = {frame.columns[place] for name in named for place in find_column(name, frame.columns)}
         return [each for name, each in columns.items() if name not in taken]
 
     if "id" not in events:
-        events["id"] = guess_id(unused(), warnings)
-    sequence = read_labels(column_of(frame, events["id"]), events["id"])
-    events.update(guess_clock(unused(), sequence.codes, events, warnings))
-    for key in [key for key in _CLOCK if events.get(key) == ""]:
-        del events[key]
-    line = _guess_unit(frame, sequence, events, warnings)
+        events["id"] = guess_id(without_transitions(frame, unused()), warnings)
+    line = guess_rows(frame, unused(), events, warnings)
     roles = sort_columns(unused(), line)
     if "markers" in events:
         roles.other_markers[:0] = roles.markers
@@ -134,44 +123,6 @@ def _guess_events(
             "with --marker, or another id with --id."
         )
     return roles
-
-
-def _guess_unit(
-    frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], warnings: list[str]
-) -> Timeline:
-    """Complete `events` with a unit, and return the timeline that was read to choose it."""
-    clock = summarise_column(column_of(frame, events.get("duration") or events["time"]))
-    named = unit_in_name(clock) if clock.kind is ColumnKind.NUMBERS else None
-    settings = {key: events[key] for key in _READING if key in events}
-    options = ParseOptions(events.get("unit") or named or "days", **settings)
-    line = _timeline(frame, sequence, events, options)
-    if "unit" in events:
-        return line
-    events["unit"] = options.unit
-    if clock.kind is not ColumnKind.NUMBERS or (line.dated and "duration" not in events):
-        if "ends_after" in events:
-            # The user gave that number without seeing a guessed unit.
-            warnings.append(f"`ends_after` is taken to be in {options.unit} (--unit).")
-            return line
-        # The cells carry their own unit, so any will do: take the one that suits the typical stay.
-        positive = line.duration[line.duration > 0]
-        events["unit"] = natural_unit(float(np.median(positive)), options.unit) if len(positive) else "days"
-    elif named is None:
-        warnings.append(f"The file does not say what unit {clock.name!r} is in. Days are assumed (--unit).")
-    return line
-
-
-def _timeline(
-    frame: pd.DataFrame, sequence: Labels, events: dict[str, Any], options: ParseOptions
-) -> Timeline:
-    kept = np.flatnonzero(reasons_to_set_aside(sequence, []) == "")
-    time, end, duration = (events.get(key) for key in _CLOCK)
-    line = read_timeline(
-        frame.iloc[kept], sequence.codes[kept], time, end, duration, validate_options(options)
-    )
-    if not len(line.rows):
-        raise InputError(f"There are no events: every row has an empty {events['id']!r} or {time!r}.")
-    return replace(line, rows=kept[line.rows])
 
 
 def _round_quartiles(durations: Floats) -> list[float]:
