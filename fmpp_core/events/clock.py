@@ -82,7 +82,8 @@ def read_instant(name: str, value: object, clock: Clock | None, unit: str) -> fl
         if clock is None or not dated:
             found = float(str(value))
         else:
-            (times,) = read_times([pd.Series([str(value)], name=name)], ParseOptions(unit, clock.timezone))
+            column = pd.Series([str(value)], name=name)
+            (times,) = read_times([column], ParseOptions(unit, clock.timezone), literal=True)
             found = float(clock.instants_of(times)[0]) if times.are_dates else found
     except ValueError:
         pass

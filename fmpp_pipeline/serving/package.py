@@ -21,6 +21,7 @@ from fmpp_pipeline.serving.notation import Notation, options_of
 
 # fmpp itself is not listed: an installer would look that name up in a public index, where it is not ours.
 _REQUIREMENTS = (
+    "babel",
     "joblib",
     "mlflow",
     "numba",
