@@ -1,6 +1,6 @@
 """The words in a column's name that hint at its role."""
 
-ID = {"id", "uuid", "guid", "key", "no", "nr", "number"}
+ID = {"id", "idx", "uuid", "guid", "key", "no", "nr", "number"}
 CASE = {"case", "caseid", "trace", "sequence", "session", "ticket", "admission", "encounter", "visit"}
 OWNER = {"person", "patient", "customer", "user", "subject", "employee", "account", "order", "client"}
 # An id beside one of these, like `agent_id`, belongs to the event and not to the sequence.

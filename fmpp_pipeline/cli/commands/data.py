@@ -89,7 +89,9 @@ def init(
     ] = None,
     encoding: Annotated[str | None, _format_option("The code page, like cp1252.")] = None,
     separator: Annotated[str | None, _format_option("The character between cells.")] = None,
-    sheet: Annotated[str | None, _format_option("The workbook's sheet.")] = None,
+    sheet: Annotated[
+        str | None, _format_option("The workbook's sheet, the zip's file or the JSON's list.")
+    ] = None,
     header_row: Annotated[int | None, _format_option("The row that names the columns, from 1.")] = None,
 ) -> None:
     """Propose a commented project file for FILE."""
