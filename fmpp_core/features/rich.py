@@ -94,6 +94,18 @@ class Prefixes:
         # 1970 began on a Thursday.
         return Labels("hour", _HOURS, hours), Labels("weekday", _WEEKDAYS, (days + 3) % 7)
 
+    @cached_property
+    def covariates(self) -> list[Labels]:
+        """The categorical ones, for all the log's events."""
+        log, found = self.task.log, []
+        for field in (each for each in log.covariates.tokens if each.kind == "categorical"):
+            codes = np.full(log.n_events, UNKNOWN, dtype=np.int32)
+            indptr, is_set = field.present.indptr, field.present.data != 0
+            rows = np.arange(log.n_events).repeat(indptr[1:] - indptr[:-1])
+            codes[rows[is_set]] = field.present.indices[is_set]
+            found.append(Labels(field.name, field.tokens, codes))
+        return found
+
     def occurrence(self, codes: Ints) -> Ints:
         """For each wanted event, how many earlier ones of its sequence had the same of the log's `codes`."""
         from fmpp_core.features import kernels
@@ -215,17 +227,21 @@ def _clock_pairs(at: Prefixes) -> Iterator[ColumnBlock]:
 
 def _covariate_pairs(at: Prefixes) -> Iterator[ColumnBlock]:
     """The current value with each categorical covariate, with its being as before, and with its being new."""
-    log, now = at.task.log, at.value(0)
-    for field in (each for each in log.covariates.tokens if each.kind == "categorical"):
-        codes = np.full(log.n_events, UNKNOWN)
-        indptr, is_set = field.present.indptr, field.present.data != 0
-        rows = np.arange(log.n_events).repeat(indptr[1:] - indptr[:-1])
-        codes[rows[is_set]] = field.present.indices[is_set]
+    now = at.value(0)
+    for field in at.covariates:
+        codes = field.codes
         own, is_later = codes[at.events], (at.position > 0) & (codes[at.events] != UNKNOWN)
         change = np.where(own == codes[at.events - 1], 0, np.where(at.occurrence(codes) == 0, 1, 2))
         changed = Labels(field.name, _CHANGES, np.where(is_later, change, UNKNOWN))
-        yield indicators(now, Labels(field.name, field.tokens, own), source="covariates", subject=0)
+        yield indicators(now, Labels(field.name, field.values, own), source="covariates", subject=0)
         yield indicators(now, changed, source="covariates", subject=0)
+
+
+def _first_covariates(at: Prefixes) -> Iterator[ColumnBlock]:
+    """Who opened a case, or by which channel, often says which variant of the process it follows."""
+    for field in at.covariates:
+        first = np.where(at.position > 0, field.codes[at.events - at.position], UNKNOWN)
+        yield indicators(Labels(f"first {field.name}", field.values, first), source="covariates")
 
 
 PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
@@ -237,6 +253,7 @@ PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
     "calendar": _calendar,
     "clock pairs": _clock_pairs,
     "covariate pairs": _covariate_pairs,
+    "first covariates": _first_covariates,
 }
 
 

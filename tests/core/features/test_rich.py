@@ -196,3 +196,24 @@ def test_a_columns_source_does_not_depend_on_what_markers_are_called():
 
 def test_an_encoder_saved_without_sources_still_has_one_per_column(encoder):
     assert len(replace(encoder, extra_sources=(), extra_blocks=()).features) == len(encoder.scales)
+
+
+def test_the_first_events_covariate_is_remembered():
+    random, n = np.random.default_rng(0), 400
+    channel = random.choice(["mail", "phone"], (n, 4))
+    last = np.where(channel[:, 0] == "mail", "Reply", "Call")
+    frame = pd.DataFrame(
+        {
+            "id": np.repeat(np.arange(n), 4),
+            "step": np.column_stack([np.tile(["Open", "Sort", "Work"], (n, 1)), last]).ravel(),
+            "channel": channel.ravel(),
+            "duration": 1.0,
+        }
+    )
+    roles = {"markers": ["step"], "duration": "duration", "covariates": {"categorical": ["channel"]}}
+    model = FactorialPointProcess(n_jobs=1).fit(EventLog.from_frame(frame, id="id", **roles))
+    table = model.predict(EventLog.from_frame(frame[frame.index % 4 < 3], id="id", **roles), top=1)
+    best = table[table["marker"] == "step"]
+    assert best["value"].tolist() == last.tolist()
+    assert best["probability"].min() > 0.9
+    assert "first channel = mail" in model.theta_.columns
