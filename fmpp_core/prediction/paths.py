@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from rapidfuzz.distance import DamerauLevenshtein
+from rapidfuzz.distance import OSA
 from rapidfuzz.process import cdist
 
 from fmpp_core.arrays import Ints
@@ -21,7 +21,8 @@ def likeliest_paths(context: ForecastContext, seed: int) -> pd.DataFrame:
     model, size = context.model, context.log.n_sequences
     suffix_of(model)
     values = (*model.classes[0].values, END, "")
-    end, can_end = values.index(END), model.end_class is not None or model.ends or model.absorbing_states
+    # Absorbing states do not count: in an open log they may be rare values that came last by chance.
+    end, can_end = values.index(END), model.end_class is not None or model.ends
     steps = _MAX_STEPS if can_end else _FEW_STEPS
     futures: list[list[int]] = [[] for _ in range(_DRAWS * size)]
     for step in sample_events(context, _DRAWS, seed, steps, np.full(size, np.inf)):
@@ -42,5 +43,6 @@ def likeliest_paths(context: ForecastContext, seed: int) -> pd.DataFrame:
 
 
 def _medoid(paths: list[tuple[int, ...]]) -> Ints:
-    similarity = cdist(paths, paths, scorer=DamerauLevenshtein.normalized_similarity)
+    """By the restricted Damerau–Levenshtein distance, which takes far less time than the full one."""
+    similarity = cdist(paths, paths, scorer=OSA.normalized_similarity)
     return np.array(paths[int(similarity.sum(axis=1).argmax())])

@@ -352,3 +352,13 @@ def test_a_case_that_closes_at_a_certain_age_is_forecast_by_its_age():
     table = model.explain(running, 0, about="time")
     assert table["forecast"].iloc[0] == pytest.approx(45 - ages[0, 2], abs=1)
     assert table["contribution"].sum() == pytest.approx(table["forecast"].iloc[0])
+
+
+def test_a_rare_last_value_does_not_lengthen_the_paths_of_a_log_without_ends():
+    random = np.random.default_rng(SEED)
+    frame = pd.DataFrame({"id": np.arange(3000) // 3, "state": random.choice(["A", "B"], 3000), "days": 1.0})
+    frame.loc[frame.index[2:15:3], "state"] = "Rare"
+    log = EventLog.from_frame(frame, id="id", markers=["state"], duration="days")
+    model = FactorialPointProcess(n_jobs=1).fit(log)
+    assert model_of(model).absorbing_states == ("Rare",)
+    assert model.predict_path(log.take([10, 11]))["step"].max() == 10

@@ -74,7 +74,7 @@ def test_a_covariate_is_paired_with_the_current_value_and_with_its_own_past():
         {
             name.removeprefix("current ward = a & nurse = ")
             for name in columns_at(Task(log, HOURS, 4.0), event)
-            if "nurse" in name
+            if "& nurse" in name
         }
         for event in range(1, 6)
     ]
