@@ -19,7 +19,7 @@ from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.serving.outcomes import about_unlearned, unlearned_outcomes
 
 # A running case of the Helpdesk log takes over 3 ms, and a `closed` log has every sequence forecast.
-MAX_PATHS = 2000
+MAX_PATHS = 500
 _TIMES = {"id": "str", "until": "str", "quantile": "float", "remaining": "float"}
 _DEADLINES = {"id": "str", "probability": "float"}
 _OUTCOMES = {"id": "str", "outcome": "str", "probability": "float"}
