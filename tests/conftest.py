@@ -27,6 +27,10 @@ LONGEST_FIRST = [
 SLOW = (
     *(start for start in LONGEST_FIRST if start not in ("tests/pipeline/", "tests/core/promotion/")),
     "tests/core/solvers/test_installation.py",
+    "tests/core/test_known_suffixes.py",
+    "tests/core/test_live_properties.py",
+    "tests/core/evaluation/test_suffix_scores.py",
+    "tests/benchmarks/",
     "tests/pipeline/assets/",
     "tests/pipeline/cli/test_suffix_forecasts.py",
     "tests/pipeline/orchestration/",

@@ -8,4 +8,4 @@ if __name__ == "__main__":
         FactorialPointProcess("hp", solver, n_jobs=1).fit(noise_log(noise(60)))
     frame = noise(300)
     for many in (frame, frame.assign(team=frame.index % 80)):
-        FactorialPointProcess(n_jobs=1).fit(log := noise_log(many, closed=True)).predict_time(log.take([0]))
+        FactorialPointProcess(n_jobs=1).fit(log := noise_log(many, closed=True)).predict(log.take([0]))

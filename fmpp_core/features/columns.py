@@ -56,7 +56,7 @@ class NamedColumns:
     blocks: tuple[str, ...] = ()
 
     @classmethod
-    def join(cls, parts: Mapping[str, Sequence[ColumnBlock]], n_rows: int) -> "NamedColumns":
+    def join(cls, parts: Mapping[str, Sequence[ColumnBlock]], n_rows: int, precision: type) -> "NamedColumns":
         """`parts` has the columns under the name of their block."""
         blocks = [block for own in parts.values() for block in own]
         sizes = [len(block.names) for block in blocks]
@@ -66,7 +66,7 @@ class NamedColumns:
         )
         return cls(
             tuple(chain.from_iterable(block.names for block in blocks)),
-            stack_columns([block.entries for block in blocks], n_rows, np.float32),
+            stack_columns([block.entries for block in blocks], n_rows, precision),
             subjects,
             values,
             groups * len(blocks) + np.arange(len(blocks)).repeat(sizes),

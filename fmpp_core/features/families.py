@@ -33,7 +33,7 @@ class Family:
     clock: Callable[[EventLog], Floats] | None = None
     clock_words: str = ""
     widths: tuple[float, ...] = (1.0,)
-    extras: Callable[[Task, Ints], NamedColumns] | None = None
+    extras: Callable[[Task, Ints, type], NamedColumns] | None = None
     chained: bool = False
     shared: bool = False
     solvers: tuple[str, ...] | None = None

@@ -35,6 +35,7 @@ class Prefixes:
 
     task: Task
     events: Ints
+    precision: type
 
     @cached_property
     def position(self) -> Ints:
@@ -158,7 +159,7 @@ class Prefixes:
         data[data < _MIN_SUM] = 0.0
         names, sources, places, values = self._history_columns
         every = np.arange(len(names), dtype=np.int32)
-        entries = RowEntries(len(names), indptr[:-1], indptr[1:], indices, data.astype(np.float32), every)
+        entries = RowEntries(len(names), indptr[:-1], indptr[1:], indices, data.astype(self.precision), every)
         return ColumnBlock(
             [f"{word} {name}" for name in names], sources, entries, places, values, [0] * len(names)
         )
@@ -257,9 +258,11 @@ PARTS: dict[str, Callable[[Prefixes], Iterator[ColumnBlock]]] = {
 }
 
 
-def rich_columns(task: Task, events: Ints, without: Collection[str] = ()) -> NamedColumns:
-    at = Prefixes(task, events)
+def rich_columns(
+    task: Task, events: Ints, precision: type = np.float32, without: Collection[str] = ()
+) -> NamedColumns:
+    at = Prefixes(task, events, precision)
     parts = {name: list(part(at)) for name, part in PARTS.items() if name not in without}
     # What the parts shared is freed before the matrix is made.
     del at
-    return NamedColumns.join(parts, len(events))
+    return NamedColumns.join(parts, len(events), precision)

@@ -26,9 +26,17 @@ class FeatureTable:
 
     @classmethod
     def build(
-        cls, task: Task, family: str, widths: Sequence[float] | None = None, events: Ints | None = None
+        cls,
+        task: Task,
+        family: str,
+        widths: Sequence[float] | None = None,
+        events: Ints | None = None,
+        precision: type = np.float32,
     ) -> "FeatureTable":
-        """Rows just after `events`, at `widths`. By default: all that are learned from, and the family's."""
+        """Rows just after `events`, at `widths`. By default: all that are learned from, and the family's.
+
+        `precision` is that of the extras. Single saves memory, and forecasts that users see take double.
+        """
         kind = ALL_FAMILIES[family]
         widths = kind.widths if widths is None else tuple(widths)
         if events is None:
@@ -42,7 +50,7 @@ class FeatureTable:
             h,
             widths,
             sums,
-            kind.extras(task, events) if kind.extras else None,
+            kind.extras(task, events, precision) if kind.extras else None,
         )
 
     def without_entries(self) -> "FeatureTable":

@@ -61,7 +61,9 @@ class ForecastContext:
     def distribution(self) -> PredictiveDistribution:
         model, log = self.model, self.log
         task = Task(log, model.bins, model.time_scale)
-        table = FeatureTable.build(task, model.encoder.family, [model.hyperparameters.width], log.last_events)
+        table = FeatureTable.build(
+            task, model.encoder.family, [model.hyperparameters.width], log.last_events, np.float64
+        )
         evidence = Evidence(self.elapsed, self.ended_after, np.full(log.n_sequences, np.nan))
         return replace(PredictiveDistribution.after(model, task, table, log.last_events), evidence=evidence)
 

@@ -30,6 +30,8 @@ _RARE_ENTRIES = 300
 _MAX_STEPS, _MAX_FLAT_STEPS = 20, 4
 # A step must gain this much log-loss per example. On separable data the gains never quite stop.
 MIN_GAIN, _SMALL_GAIN = 2e-4, 0.005
+# Under this, λ only lets the weights of separable data grow, and the gap may never close.
+MIN_LAMBDA = 0.02
 # Each column in use counts as this share of the loss, so that of two equal fits the quicker one wins.
 _COLUMN_COST = 1e-6
 
@@ -105,7 +107,8 @@ class Link:
             # The loss is a sum, and the noise in its gradient, which λ must outweigh, grows as √n.
             factors.append((len(inner) / len(self.examples.truth)) ** 0.5)
         count = sum(len(each.truth) for each in held_out)
-        lams = [max(path.lambda_max / factor for path, factor in zip(paths, factors, strict=True)) or 1.0]
+        top = max(path.lambda_max / factor for path, factor in zip(paths, factors, strict=True))
+        lams = [top if top > MIN_LAMBDA else 1.0]
         losses: list[float] = []
         large = _LARGE_LAMBDA_OF_LASSO if self._is_lasso else _LARGE_LAMBDA
         while True:
@@ -189,7 +192,11 @@ def _is_past_minimum(lams: list[float], losses: list[float]) -> bool:
     if best == last:
         # Gains that shrink this fast are about to turn, and the next fit would be the slowest.
         before, gain = (np.diff(losses) / np.diff(np.log2(lams)))[-2:] if last >= 2 else (0.0, 0.0)
-        return bool(last >= _MAX_STEPS or (3 * gain < before and gain < _SMALL_GAIN * losses[-1]))
+        return bool(
+            last >= _MAX_STEPS
+            or lams[-1] < MIN_LAMBDA
+            or (3 * gain < before and gain < _SMALL_GAIN * losses[-1])
+        )
     # The first columns to enter may be noise, or too weak to show, and so do not end the descent.
     return last > (_MAX_FLAT_STEPS if not best and losses[-1] < losses[0] + MIN_GAIN else 1)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fmpp_core.model.fitted import Hyperparameters
 from fmpp_core.solvers import Penalty, Problem, Solution, lambda_max, solve, solve_path
-from fmpp_core.training.links import MIN_GAIN, LabelledMatrix
+from fmpp_core.training.links import MIN_GAIN, MIN_LAMBDA, LabelledMatrix
 
 _MAX_HALVINGS, _MAX_FLAT_HALVINGS = 16, 4
 # The halving may stop early, so the finer steps can go as far.
@@ -68,7 +68,8 @@ class Search:
     def descend(self, hyperparameters: Hyperparameters) -> Trial:
         """The best trial on a path that halves λ, from where Θ = 0, until the loss turns up."""
         splits = self.splits(hyperparameters)
-        top = max(lambda_max(each.problem, hyperparameters.alpha) / each.share**0.5 for each in splits) or 1.0
+        top = max(lambda_max(each.problem, hyperparameters.alpha) / each.share**0.5 for each in splits)
+        top = top if top > MIN_LAMBDA else 1.0
         path = [replace(hyperparameters, lam=top / 2**halving) for halving in range(_MAX_HALVINGS + 1)]
         fits = [solve_path(each.problem, map(each.penalty, path), tol=_TOLERANCE) for each in splits]
         trials = map(self._record, path, zip(*fits, strict=True))

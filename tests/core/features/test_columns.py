@@ -6,7 +6,7 @@ from fmpp_core.parsing.labels import Labels
 
 def pairs(wards, teams):
     factors = Labels("ward", ("a", "b"), np.array(wards)), Labels("team", ("x", "y"), np.array(teams))
-    return NamedColumns.join({"pairs": [indicators(*factors, source="", subject=0)]}, len(wards))
+    return NamedColumns.join({"pairs": [indicators(*factors, source="", subject=0)]}, len(wards), np.float32)
 
 
 def test_pairs_that_occur_are_ordered_by_their_last_factor():

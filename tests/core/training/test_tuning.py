@@ -1,5 +1,7 @@
 import numpy as np
+import pytest
 
+from fmpp_core import FactorialPointProcess
 from fmpp_core.features.table import FeatureTable
 from fmpp_core.task.examples import Task
 from fmpp_core.training import tuning
@@ -20,3 +22,10 @@ def test_a_group_is_never_on_both_sides_of_an_inner_split(monkeypatch):
     tuning.tune(task, FeatureTable.build(task, "hp", [1.0]), np.arange(len(patients)), seed=0)
     assert len(trained) == 5
     assert all((~inner).any() and not set(patients[inner]) & set(patients[~inner]) for inner in trained)
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("family", ["hp", "rich"])
+def test_lambda_stays_above_rounding_error_where_the_markers_are_certain(family):
+    frame = noise(300, length=2).assign(ward=["a", "b"] * 300, team="x", age=1.0)
+    assert FactorialPointProcess(family, n_jobs=1).fit(noise_log(frame)).lam_ > 1e-3
