@@ -192,7 +192,7 @@ def test_paths_are_served_by_the_bundled_code_alone(clinic, post):
 
 def test_rows_set_aside_are_named_in_the_answer(clinic, post):
     tables = request_for(2**60 + 1)
-    tables["events"] += [{**tables["events"][0], "time": None}, {**tables["events"][0], "id": None}]
+    tables["events"] += [{**tables["events"][0], "time": None, "end": None}, {**tables["events"][0], "id": None}]
     found = table_in(post({"inputs": tables}))
     assert set(found.pop("warning")) == {
         "Rows set aside for empty id: 1 (row 6). Rows set aside for empty time: 1 (row 5)."
@@ -209,6 +209,14 @@ def test_the_stored_example_is_a_valid_request(clinic, post):
 ROW = records(rows_of(clinic_events(), 7))[0]
 
 
+def test_an_end_before_its_start_costs_only_the_duration_and_is_named(post):
+    found, without = (
+        table_in(post({"dataframe_records": [ROW | {"end": end}]})) for end in ("2020-01-01", None)
+    )
+    assert found["warning"].str.contains("is before the row's 'time'").all()
+    assert found["probability"].tolist() == without["probability"].tolist()
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
@@ -218,7 +226,6 @@ ROW = records(rows_of(clinic_events(), 7))[0]
         ({"dataframe_records": [ROW | {"time": "soon"}]}, "Row 0, column 'time': 'soon' is not a time"),
         ({"dataframe_records": [ROW | {"time": "01/02/2024"}]}, "may have the day or the month first"),
         ({"dataframe_records": [ROW | {"time": 12.5}]}, "the model was trained on dates"),
-        ({"dataframe_records": [ROW | {"end": "2020-01-01"}]}, "is before the row's 'time'"),
         ({"dataframe_records": [ROW, ROW | {"pulse": "high"}]}, "Row 1, column 'pulse': 'high' is not a"),
         ({"dataframe_records": [ROW | {"ward": ["a", "b"]}]}, "is not a single value"),
         ({"dataframe_records": [ROW | {"id": None}]}, "every row has an empty 'id'"),
