@@ -58,6 +58,9 @@ def minimise(solver: Solver, objective: Objective, weights: NDArray, progress: P
             return dual.point
         else:
             restart = _oversized(part, last)
+        if restart:
+            # The working set's copy of X is freed before the next is made.
+            del part, iterates, last
 
 
 def _unsaturated(objective: Objective, weights: NDArray) -> Point:

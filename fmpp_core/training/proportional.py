@@ -31,8 +31,8 @@ _EM_STEPS, _FINAL_STEPS = 20, 3
 class _Counts:
     """`ended` and `survived` are (rows, hazards) indicators. The last stratum is for an unknown one."""
 
-    ended: Floats
-    survived: Floats
+    ended: Bools
+    survived: Bools
     widths: Floats
     strata: Ints
     n_strata: int
@@ -105,7 +105,7 @@ class ProportionalOdds:
 
         Rows of one of the `clusters` may share their event, and then count as one in a column's evidence.
         """
-        ended, survived = ((targets == each).astype(np.float32) for each in (1, 0))
+        ended, survived = (targets == each for each in (1, 0))
         counts = _Counts(
             ended, survived, widths, np.where(strata < 0, n_strata, strata), n_strata, is_typical
         )
@@ -140,7 +140,7 @@ def _forward_selection(matrix: csr_array, counts: _Counts, clusters: Ints | None
     """Add the column with the greatest score statistic, for as long as that is large."""
     has_width, transposed = (counts.widths > 0).astype(np.float32), matrix.T
     squares = csr_array((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape).T
-    events, columns = counts.ended @ has_width, np.empty((matrix.shape[0], 0))
+    events, columns = counts.ended.astype(np.float32) @ has_width, np.empty((matrix.shape[0], 0))
     own: Floats = np.empty(0)
     chosen: list[int] = []
     steps_left, is_tried = _FINAL_STEPS, np.zeros(matrix.shape[1], dtype=bool)

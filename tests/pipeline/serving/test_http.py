@@ -192,7 +192,10 @@ def test_paths_are_served_by_the_bundled_code_alone(clinic, post):
 
 def test_rows_set_aside_are_named_in_the_answer(clinic, post):
     tables = request_for(2**60 + 1)
-    tables["events"] += [{**tables["events"][0], "time": None, "end": None}, {**tables["events"][0], "id": None}]
+    tables["events"] += [
+        {**tables["events"][0], "time": None, "end": None},
+        {**tables["events"][0], "id": None},
+    ]
     found = table_in(post({"inputs": tables}))
     assert set(found.pop("warning")) == {
         "Rows set aside for empty id: 1 (row 6). Rows set aside for empty time: 1 (row 5)."
