@@ -6,11 +6,11 @@ Each column then matters to a few classes, so a step over the weights in use cos
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from fmpp_core.solvers import kernels
 from fmpp_core.solvers.layout import ByColumns, WorkingWeights
 from fmpp_core.solvers.objective import Objective, Point
+from fmpp_core.solvers.problem import as_matrix
 
 _SWEEPS = 3
 
@@ -22,9 +22,9 @@ def suits(objective: Objective) -> bool:
 
 def coordinate_descent(objective: Objective, point: Point) -> Iterator[Point]:
     """Yield ever better points, without end. The gradient at each shows which weights are to join."""
-    indptr, indices, data, targets, bounds, weight = objective.examples
-    size, truth = indptr[-1], np.ascontiguousarray(targets[:, 0])
-    matrix = csr_array((data[:size], indices[:size], indptr), shape=(len(truth), len(point.weights))).tocsc()
+    *_, targets, bounds, weight = objective.examples
+    truth = np.ascontiguousarray(targets[:, 0])
+    matrix = as_matrix(objective.examples, len(point.weights)).tocsc()
     X = ByColumns(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
     anchor = np.zeros(point.weights.shape) if objective.anchor is None else objective.anchor
     ridge = np.zeros_like(objective.l1) if objective.ridge is None else objective.ridge

@@ -145,7 +145,7 @@ class Problem:
         if not chosen.any():
             return 0.0
         mean = np.einsum("jk,k->j", weights[:, : len(chosen)], chosen / chosen.sum())
-        return float(min((_as_matrix(self.examples, len(weights)) @ mean).min(), 0.0))
+        return float(min((as_matrix(self.examples, len(weights)) @ mean).min(), 0.0))
 
 
 class _ColumnScaling(NamedTuple):
@@ -157,10 +157,12 @@ class _ColumnScaling(NamedTuple):
     entries: NDArray
 
 
-def _as_matrix(examples: Examples, columns: int) -> sparse.csr_array:
+def as_matrix(examples: Examples, columns: int) -> sparse.csr_array:
     # SciPy would copy the indices to match a wider indptr.
     indptr = examples.indptr.astype(np.int32) if len(examples.data) < 2**31 else examples.indptr
-    return sparse.csr_array((examples.data, examples.indices, indptr), shape=(len(indptr) - 1, columns))
+    # A restricted objective's arrays have a spare entry.
+    data, indices = examples.data[: indptr[-1]], examples.indices[: indptr[-1]]
+    return sparse.csr_array((data, indices, indptr), shape=(len(indptr) - 1, columns))
 
 
 def _describe_columns(blocks: Sequence[sparse.csr_array], rows: NDArray) -> _ColumnScaling:

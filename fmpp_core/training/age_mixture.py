@@ -25,9 +25,7 @@ _THRESHOLDS = (np.arange(9) + 0.5) / 9
 _MIN_SEQUENCES, _MIN_Z = 30, 2.0
 
 
-def fit_age_mixture(
-    model: FittedModel, task: Task, table: FeatureTable, events: Ints, seed: int
-) -> AgeMixture | None:
+def fit_age_mixture(model: FittedModel, task: Task, events: Ints, seed: int) -> AgeMixture | None:
     """Each current value's weight minimises the Brier score at some training moments, idle ones included.
 
     The model has seen those moments, so the weights err towards it.
@@ -47,7 +45,7 @@ def fit_age_mixture(
     waits = np.nan_to_num(seen.waits.exit[events])
     idle = random.permutation(waits) * random.random(len(events))
     idle = np.where((idle < waits) & (idle > 0), idle, np.nan)
-    table = FeatureTable.build(task, table.family, [model.encoder.width], events)
+    table = FeatureTable.build(task, model.encoder.family, [model.encoder.width], events)
     distribution = PredictiveDistribution.after(model, task, table, events)
     distribution = replace(distribution, evidence=replace(Evidence.none(len(events)), elapsed=idle))
     ages, lengths, sums = log.time[events], lengths.take(events), []

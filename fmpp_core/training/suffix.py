@@ -81,9 +81,7 @@ def with_suffix(
         return replace(model, suffix=suffix)
     end = data.fit_hazards(time_to_end(seen).take(data.following)) if has_ends(task.log) else None
     suffix = replace(suffix, end=end, outcomes=tuple(map(data.fit_outcome, outcomes)))
-    by_age = (
-        None if end is None else fit_age_mixture(replace(model, suffix=suffix), task, table, events, seed)
-    )
+    by_age = None if end is None else fit_age_mixture(replace(model, suffix=suffix), task, events, seed)
     return replace(model, suffix=replace(suffix, by_age=by_age))
 
 
