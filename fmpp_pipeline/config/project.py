@@ -22,11 +22,11 @@ from fmpp_core.features.families import FAMILIES
 from fmpp_core.parsing.spelling import as_text, places_of
 from fmpp_core.parsing.times import check_time_format
 from fmpp_core.parsing.units import SECONDS
-from fmpp_core.parsing.zones import zone_named
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.durations import check_bins
 from fmpp_core.task.outcomes import Outcome, parse_outcomes
 from fmpp_pipeline.config.documents import TomlSection, read_document, validated
+from fmpp_pipeline.config.schedule import ScheduledSection, Zone
 from fmpp_pipeline.config.urls import check_url
 
 FORMAT_VERSION = 1
@@ -97,7 +97,6 @@ Names = Annotated[list[str], _listed]
 # One column stays a plain name, as the stored models of earlier releases have it.
 Id = Annotated[str | list[str], BeforeValidator(_one_or_several)]
 Time = Annotated[Id, AfterValidator(_date_and_time)]
-Zone = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]
 
 
 class Source(TomlSection):
@@ -217,7 +216,7 @@ class EvaluationSection(TomlSection):
     group: str | None = None
 
 
-class ForecastSection(TomlSection):
+class ForecastSection(ScheduledSection):
     at: Instant | None = None
     top: int = Field(default=3, ge=1)
     coverage: float = Field(default=0.9, gt=0, lt=1)
@@ -232,9 +231,7 @@ class OutcomeSection(TomlSection):
     within: float | None = Field(default=None, gt=0, allow_inf_nan=False)
 
 
-class RetrainSection(TomlSection):
-    cron: str | None = None
-    timezone: Zone = "UTC"
+class RetrainSection(ScheduledSection):
     watch: bool = True
     settle_seconds: float = Field(default=15, ge=0, le=86_400)
     keep: int | None = Field(default=None, ge=1)
