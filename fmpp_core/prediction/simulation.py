@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fmpp_core.arrays import Bools
+from fmpp_core.arrays import Bools, Floats
 from fmpp_core.events.log import END
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.prediction.context import ForecastContext
@@ -42,31 +42,50 @@ def expected_counts(context: ForecastContext, horizon: float, draws: int, seed: 
     `low` to `high` holds 95% of the simulated counts. A sequence that is over counts as `END` throughout, and
     one whose stay is over and whose next event has not come as `BETWEEN`.
     """
-    model, log = context.model, with_classes_as_codes(context.model, context.log)
-    until = log.time[log.last_events] + np.nan_to_num(context.elapsed) + horizon / context.to_unit
-    states = np.tile(np.column_stack([marker.codes[log.last_events] for marker in log.markers]), (draws, 1))
-    (ended, between), unfinished = np.zeros((2, len(states)), dtype=bool), 0
-    lasts = np.array([*(value in model.lasting_values for value in log.markers[0].values), False])
-    for step in sample_events(context, draws, seed, MAX_STEPS, until):
-        limit = until[step.paths % log.n_sequences]
-        moves = ~step.ends & ~step.stops & (step.time <= limit)
-        has_left = (step.stay_end <= limit) & lasts[states[step.paths, 0]] & (model.waits is not None)
-        # Where no rule says when a sequence is over, one that has no next event keeps its value.
-        is_over = step.ends & (step.time <= limit) & (model.closed or model.ends_after is not None)
-        ended[step.paths] = is_over | (has_left & (step.stops | (step.ends & (model.ends_after is None))))
-        between[step.paths] = has_left & ~moves
-        states[step.paths[moves]] = step.classes[moves]
-        unfinished += int(moves.sum()) * (step.number == MAX_STEPS)
-    if unfinished:
+    table, stopped_short = counts_over_time(context, np.array([horizon]), draws, seed)
+    if stopped_short:
         warnings.warn(
-            f"Simulated futures stopped short of the horizon after {MAX_STEPS} events: {unfinished:,}.",
+            f"Simulated futures stopped short of the horizon after {MAX_STEPS} events: {stopped_short:,}.",
             stacklevel=4,
         )
+    return table.drop(columns="horizon")
+
+
+def counts_over_time(
+    context: ForecastContext, horizons: Floats, draws: int, seed: int, steps: int | None = None
+) -> tuple[pd.DataFrame, int]:
+    """`expected_counts` for each `horizon`, all from one simulation; and how many futures stopped short.
+
+    Those had not reached the last horizon after `steps` events, and keep the value that they had then.
+    """
+    model, log, steps = context.model, with_classes_as_codes(context.model, context.log), steps or MAX_STEPS
+    until = log.time[log.last_events] + np.nan_to_num(context.elapsed) + horizons[:, None] / context.to_unit
+    current = np.column_stack([marker.codes[log.last_events] for marker in log.markers])
+    states = np.tile(current, (len(horizons), draws, 1))
+    (ended, between), stopped_short = np.zeros((2, *states.shape[:2]), dtype=bool), 0
+    is_open = np.ones(states.shape[:2], dtype=bool)
+    lasts = np.array([*(value in model.lasting_values for value in log.markers[0].values), False])
+    for step in sample_events(context, draws, seed, steps, until.max(axis=0)):
+        # Each pair of a horizon and a path whose events so far all came before it.
+        when, own = np.nonzero(is_open[:, step.paths])
+        paths, ends, stops = step.paths[own], step.ends[own], step.stops[own]
+        limit = until[when, paths % log.n_sequences]
+        is_due = step.time[own] <= limit
+        moves = ~ends & ~stops & is_due
+        has_left = (step.stay_end[own] <= limit) & lasts[states[when, paths, 0]] & (model.waits is not None)
+        # Where no rule says when a sequence is over, one that has no next event keeps its value.
+        is_over = ends & is_due & (model.closed or model.ends_after is not None)
+        ended[when, paths] = is_over | (has_left & (stops | (ends & (model.ends_after is None))))
+        between[when, paths] = has_left & ~moves
+        states[when[moves], paths[moves]] = step.classes[own[moves]]
+        is_open[when, paths] = moves
+        stopped_short += int(moves[when == horizons.argmax()].sum()) * (step.number == steps)
     tables = [
-        _count_values(replace(marker, codes=codes), ended, between, draws)
-        for marker, codes in zip(log.markers, states.T, strict=True)
+        _count_values(replace(marker, codes=codes), ended[place], between[place], draws).assign(horizon=horizon)
+        for place, horizon in enumerate(horizons)
+        for marker, codes in zip(log.markers, states[place].T, strict=True)
     ]
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True), stopped_short
 
 
 def _count_values(held: Labels, ended: Bools, between: Bools, draws: int) -> pd.DataFrame:

@@ -108,9 +108,12 @@ class SuffixDistribution:
         deadline = deadline[:, None] * SLACK
         no_event, otherwise = np.where(self.is_ending, 0.0, self.next.no_event), np.ones(len(deadline))
         if self.ends_quietly:
-            last = self.next.stays(self.levels, given_no_event=True) if self.next.has_last_stay else 0.0
-            otherwise = (last > deadline).mean(axis=1)
+            otherwise = (self._last_stays > deadline).mean(axis=1)
         return (1 - no_event) * (self.ends > deadline).mean(axis=1) + no_event * otherwise
+
+    @cached_property
+    def _last_stays(self) -> Floats | float:
+        return self.next.stays(self.levels, given_no_event=True) if self.next.has_last_stay else 0.0
 
     def outcome(self, link: OutcomeLink, within: float | None) -> Floats:
         """The probability that the outcome turns up: before the end, and `within` so long from now."""

@@ -25,7 +25,7 @@ def _source() -> str:
         path
         for package in (fmpp_core, fmpp_pipeline)
         for path in sorted(Path(package.__path__[0]).rglob("*"))
-        if path.suffix in (".py", ".jinja")
+        if path.suffix in (".py", ".jinja", ".js", ".css")
     ]
     return fingerprint([path.read_text(encoding="utf-8") for path in files])
 
