@@ -1,8 +1,7 @@
 """The public estimator: tune, fit, forecast, save and load."""
 
 import os
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -26,6 +25,7 @@ from fmpp_core.model.saved import MODEL_FORMAT, Parameters, SavedModel
 from fmpp_core.parsing.spelling import as_text
 from fmpp_core.prediction import attribution, explanation, paths, simulation, suffix_tables, tables
 from fmpp_core.prediction.context import ForecastContext
+from fmpp_core.prediction.worklist import worklist_table
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.examples import Task
 from fmpp_core.task.outcomes import Outcome, check_outcomes, parse_outcomes
@@ -128,21 +128,23 @@ class FactorialPointProcess(BaseEstimator):
         log's `observed_until`, it is made at that time: later events are ignored, and the current stay is
         known to have lasted until then. Sequences that `ends` or `ends_after` has finished get no rows.
         """
-        return self._table(log, at, tables.top_values, _at_least_one("top", top))
+        return self._running(log, at).table(tables.top_values, self._top(top))
 
     def predict_set(self, log: EventLog, coverage: float = 0.9, *, at: object = None) -> pd.DataFrame:
         """Like `predict`, with the fewest values per marker whose probabilities add up to `coverage`."""
         if not 0 < coverage < 1:
             raise InputError(f"`coverage` must be between 0 and 1, like 0.9; got {coverage}.")
-        return self._table(log, at, tables.top_values, len(self.coef_) + len(self.bins_), coverage)
+        return self._running(log, at).table(tables.top_values, self._top(np.inf), coverage)
 
     def predict_joint(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
         """The `top` combinations, as the columns `id, rank, probability` and one per marker."""
-        return self._table(log, at, tables.top_combinations, _at_least_one("top", top))
+        return self._running(log, at).table(
+            tables.top_combinations, top if top == np.inf else _at_least_one("top", top)
+        )
 
     def predict_duration(self, log: EventLog, *, at: object = None) -> pd.DataFrame:
         """The current stay in the log's unit, as the columns `id, elapsed, expected, remaining`."""
-        return self._table(log, at, tables.expected_durations)
+        return self._running(log, at).table(tables.expected_durations)
 
     def predict_time(
         self,
@@ -158,21 +160,29 @@ class FactorialPointProcess(BaseEstimator):
         the moment of the forecast, in the log's unit. "next" and "end" are given that another event comes.
         """
         require_known("time called", until, suffix_tables.TIMES)
-        return self._table(log, at, suffix_tables.time_quantiles, until, _levels(quantiles))
+        return self._running(log, at).table(suffix_tables.time_quantiles, until, _levels(quantiles))
 
     def predict_deadline(self, log: EventLog, deadline: float, *, at: object = None) -> pd.DataFrame:
         """The `probability` of being unfinished at `deadline`, which counts from a sequence's first event."""
-        return self._table(log, at, suffix_tables.deadline_probabilities, _deadline(deadline))
+        return self._running(log, at).table(suffix_tables.deadline_probabilities, _deadline(deadline))
 
     def predict_outcomes(self, log: EventLog, *, at: object = None) -> pd.DataFrame:
         """The probability that each outcome turns up at a later event: `id, outcome, probability`."""
-        return self._table(log, at, suffix_tables.outcome_probabilities)
+        return self._running(log, at).table(suffix_tables.outcome_probabilities)
 
     def predict_path(self, log: EventLog, seed: int = 0, *, at: object = None) -> pd.DataFrame:
         """The first marker's likeliest further values, as `id, step, value`. A whole path ends in "(end)"."""
         if not isinstance(seed, Integral) or seed < 0:
             raise InputError(f"`seed` must be a whole number from 0; got {seed!r}.")
-        return self._table(log, at, paths.likeliest_paths, seed)
+        return self._running(log, at).table(paths.likeliest_paths, seed)
+
+    def worklist(self, log: EventLog, deadline: float | None = None, *, at: object = None) -> pd.DataFrame:
+        """One row per running sequence, riskiest first: its state, next values, times, risks and a reason.
+
+        `deadline` counts from a sequence's first event. A column that the log cannot support is left out, and
+        a warning says why.
+        """
+        return self._running(log, at).table(worklist_table, None if deadline is None else _deadline(deadline))
 
     def explain(
         self, log: EventLog, id: object = None, *, at: object = None, about: str = "markers"
@@ -192,15 +202,13 @@ class FactorialPointProcess(BaseEstimator):
                     f"The sequence {as_text(id)!r} is finished, so it has no forecast. Give an earlier `at` "
                     "to see one from when it was running."
                 )
-        return self._table(log, at, _EXPLANATIONS[about])
+        return self._running(log, at).table(_EXPLANATIONS[about])
 
     def simulate(
         self, log: EventLog, steps: int = 3, *, draws: int = 1, seed: int = 0, at: object = None
     ) -> pd.DataFrame:
         """`draws` futures of up to `steps` events, as `id, simulation, step, time` and the markers."""
-        return self._table(
-            log,
-            at,
+        return self._running(log, at).table(
             simulation.sample_futures,
             _at_least_one("steps", steps),
             _at_least_one("draws", draws),
@@ -213,7 +221,9 @@ class FactorialPointProcess(BaseEstimator):
         """How many sequences hold each value after `horizon`: `marker, value, expected, low, high`."""
         if not 0 <= horizon < np.inf:
             raise InputError(f"`horizon` must be 0 or more; got {horizon}.")
-        return self._table(log, at, simulation.expected_counts, horizon, _at_least_one("draws", draws), seed)
+        return self._running(log, at).table(
+            simulation.expected_counts, horizon, _at_least_one("draws", draws), seed
+        )
 
     def evaluate(self, log: EventLog, deadline: float | None = None) -> pd.DataFrame:
         """Scores on another log, as `target, metric, value, low, high, baseline, examples`.
@@ -263,19 +273,12 @@ class FactorialPointProcess(BaseEstimator):
         self.n_iter_ = model.convergence.n_iter
         return self
 
-    def _table(
-        self, log: EventLog, at: object, build: Callable[..., pd.DataFrame], *arguments: object
-    ) -> pd.DataFrame:
-        """What `build` makes of the running sequences."""
-        context = ForecastContext.of(model_of(self), _require_log(log), at)
-        if (finished := context.is_finished).all():
-            warnings.warn("Every sequence is finished, so there is nothing to forecast.", stacklevel=3)
-            with warnings.catch_warnings(action="ignore"):
-                return build(context.take(np.arange(1)), *arguments).iloc[:0]
-        context = context.take(np.flatnonzero(~finished)) if finished.any() else context
-        if found := context.warnings():
-            warnings.warn(f"Some forecasts have less to go on; {'; '.join(found)}.", stacklevel=3)
-        return build(context, *arguments)
+    def _running(self, log: EventLog, at: object) -> ForecastContext:
+        return ForecastContext.of(model_of(self), _require_log(log), at).running()
+
+    def _top(self, top: float) -> int:
+        """Infinity means every value."""
+        return len(model_of(self).coef) + len(self.bins_) if top == np.inf else _at_least_one("top", top)
 
     def _check_parameters(self) -> None:
         require_known("family", self.family, FAMILIES)
@@ -329,12 +332,10 @@ def _require_log(log: object) -> EventLog:
     return log
 
 
-def _at_least_one(name: str, count: int) -> int:
+def _at_least_one(name: str, count: float) -> int:
     if count < 1:
         raise InputError(f"`{name}` must be 1 or more; got {count}.")
-    if count == np.inf:
-        return count  # `predict_joint` then gives every combination.
-    if count % 1:
+    if not count < np.inf or count % 1:
         raise InputError(f"`{name}` must be a whole number; got {count}.")
     return int(count)
 

@@ -16,6 +16,8 @@ from fmpp_core.parsing.units import roughly
 from fmpp_core.task.examples import Task
 
 _WIDTHS = {"very recent": 1 / 16, "recent": 1.0, "older": 16.0}
+# What begins the name of a column that sums a value over the history.
+HISTORY_WORDS = (*_WIDTHS, "ever", "log count of", "at this instant")
 # Smaller sums cost time and change nothing.
 _MIN_SUM = 0.02
 # In time scales. Under this, two events are at the same instant.
@@ -23,7 +25,7 @@ _INSTANT = 1e-9
 # Keeps a logarithm that should be whole from being rounded to the wrong side.
 _EPSILON = 1e-9
 _CLOCK = "the clock"
-_LAGS = ("current", "previous", "second previous")
+LAGS = ("current", "previous", "second previous")
 _CHANGES = ("(as before)", "(new to the sequence)", "(back again)")
 _HOURS = tuple(map(str, range(24)))
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -63,7 +65,7 @@ class Prefixes:
 
     @cached_property
     def _lagged(self) -> list[list[Labels]]:
-        earlier = [(self.position >= lag, np.maximum(self.events - lag, 0)) for lag in range(len(_LAGS))]
+        earlier = [(self.position >= lag, np.maximum(self.events - lag, 0)) for lag in range(len(LAGS))]
         return [
             [
                 Labels(
@@ -71,7 +73,7 @@ class Prefixes:
                     (*marker.values, "(start)"),
                     np.where(exists, marker.codes[events], len(marker.values)),
                 )
-                for word, (exists, events) in zip(_LAGS, earlier, strict=True)
+                for word, (exists, events) in zip(LAGS, earlier, strict=True)
             ]
             for marker in self.task.log.markers
         ]

@@ -39,3 +39,11 @@ def roughly(span: float, unit: str) -> str:
     """`span` to two figures, in words that do not depend on the unit that it came in."""
     natural = natural_unit(span, unit)
     return f"{float(f'{convert(span, unit, natural) * SLACK:.2g}'):g} {natural}"
+
+
+def approximately(span: float, unit: str) -> str:
+    """`span` for a sentence: in its natural unit, with a decimal only below ten."""
+    natural = natural_unit(span, unit)
+    size = convert(span, unit, natural) * SLACK
+    number = f"{size:,.0f}" if size >= 10 else f"{round(size, 1):g}"
+    return f"{number} {natural[:-1] if number == '1' else natural}"

@@ -26,8 +26,10 @@ from fmpp_core.task.survival import interval_of
 USUAL, IDLE, OTHERS = "(usual)", "(time since the last event)", "(other features)"
 AGE = "(age of the sequence)"
 _SHOWN = 15
-# Gauss–Legendre quadrature on (0, 1).
-_NODES, _WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1, 0, 1]), np.array([5, 8, 5]) / 18
+# Gauss–Legendre nodes on (0, 1), with their weights. The midpoint alone is enough to rank the features.
+Quadrature = tuple[tuple[float, float], ...]
+THREE_POINTS: Quadrature = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+MIDPOINT: Quadrature = ((0.5, 1.0),)
 _STEP = 1e-4
 # A smaller share of the largest contribution is rounding error.
 _NEGLIGIBLE = 1e-7
@@ -37,18 +39,18 @@ def explain_time(context: ForecastContext) -> pd.DataFrame:
     """For the expected time to the end, or to the next event if the model knows of no end."""
     link = suffix_of(context.model).end
     name = TIME_TO_NEXT if link is None else TIME_TO_END
-    return _table(context, [(name, lambda part: _of_time(part, link))], context.to_unit)
+    return _table(context, [(name, lambda part: attribute_time(part, link))], context.to_unit)
 
 
 def explain_outcomes(context: ForecastContext) -> pd.DataFrame:
-    def explainer(link: OutcomeLink) -> Callable[[SuffixDistribution], "_Attribution"]:
-        return lambda part: _of_outcome(part, link)
+    def explainer(link: OutcomeLink) -> Callable[[SuffixDistribution], "Attribution"]:
+        return lambda part: attribute_outcome(part, link)
 
     return _table(context, [(each.outcome.name, explainer(each)) for each in outcomes_of(context.model)], 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class _Attribution:
+class Attribution:
     """`forecast` is `usual` + `idle` + `age` + the `columns`: the encoder's, and last the current value."""
 
     forecast: Floats
@@ -57,7 +59,7 @@ class _Attribution:
     columns: Floats
     age: Floats | float = 0.0
 
-    def balanced(self) -> "_Attribution":
+    def balanced(self) -> "Attribution":
         """With what the quadrature left over spread among the columns, by their size."""
         left, sizes = self.forecast - self.usual - self.idle - self.columns.sum(axis=1), np.abs(self.columns)
         total = sizes.sum(axis=1)
@@ -78,16 +80,20 @@ class _Expectation:
     cause: Logits | None
     values: Floats
 
-    def attribute(self) -> _Attribution:
+    def attribute(self, quadrature: Quadrature) -> Attribution:
         columns = np.zeros((len(self.values), len(self.own.suffix.means) + 1))
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        for node, weight in quadrature:
             columns += weight * self._slopes(node)
-        columns[:, :-1] *= self._differences
-        return _Attribution(self.at(1.0), self.at(0.0), np.zeros(len(columns)), columns)
+        columns[:, :-1] *= self.own.distribution.matrix.toarray() - self.own.suffix.means
+        return Attribution(self.at(1.0), self.at(0.0), np.zeros(len(columns)), columns)
 
     @cached_property
-    def _differences(self) -> Floats:
-        return self.own.distribution.matrix.toarray() - self.own.suffix.means
+    def _moved_scores(self) -> Floats:
+        return self._moved(self.own.distribution.model.coef[:, : len(self.own.suffix.means)])
+
+    def _moved(self, coef: Floats) -> Floats:
+        """How far the scores with these weights lie from the usual sequence's."""
+        return self.own.distribution.matrix @ coef.T - coef @ self.own.suffix.means
 
     @cached_property
     def _wait_rows(self) -> Ints:
@@ -103,8 +109,8 @@ class _Expectation:
 
     def _next_times(self, share: float) -> NextTimes:
         """This `share` of the way from the usual sequence to each one."""
-        own, back = self.own.distribution, (1 - share) * self._differences
-        scores = own.scores - back @ own.model.coef[:, : back.shape[1]].T
+        own = self.own.distribution
+        scores = own.scores - (1 - share) * self._moved_scores
         link = self.own.suffix.wait
         return NextTimes(
             replace(own, scores=scores), None if link is None else self._logits(link.logits, share)[0][:, 0]
@@ -115,7 +121,7 @@ class _Expectation:
         suffix, own = self.own.suffix, self.own.distribution
         usual = np.tensordot(suffix.shares, logits.offsets, 1)
         by_value = logits.offsets[own.current[:, 0]] - usual
-        moved = (self._differences @ logits.coef.T)[:, None, :] + by_value
+        moved = self._moved(logits.coef)[:, None, :] + by_value
         return usual + logits.coef @ suffix.means + share * moved, by_value
 
     def _waits(self, times: NextTimes) -> Floats:
@@ -149,11 +155,12 @@ class _Expectation:
         def change(moved: NextTimes) -> Floats:
             return ((self._waits(moved) - waits) * by_wait).sum(axis=1) / _STEP
 
-        for row in self._wait_rows:
+        by_row = np.empty((len(waits), len(self._wait_rows)))
+        for place, row in enumerate(self._wait_rows):
             scores = own.scores.copy()
             scores[:, row] += _STEP
-            moved = replace(times, distribution=replace(own, scores=scores))
-            slopes[:, :-1] += np.outer(change(moved), own.model.coef[row, : slopes.shape[1] - 1])
+            by_row[:, place] = change(replace(times, distribution=replace(own, scores=scores)))
+        slopes[:, :-1] += by_row @ own.model.coef[self._wait_rows, : slopes.shape[1] - 1]
         links = []
         if (link := self.own.suffix.wait) is not None and (logits := times.wait_logits) is not None:
             steps = _STEP * np.eye(logits.shape[1])
@@ -190,19 +197,23 @@ def _waits_left(times: NextTimes) -> Floats:
     return np.maximum(np.minimum(lengths.means(times.elapsed), longest) - elapsed, 0)
 
 
-def _of_time(part: SuffixDistribution, link: HazardLink | None) -> _Attribution:
+def attribute_time(
+    part: SuffixDistribution, link: HazardLink | None, quadrature: Quadrature = THREE_POINTS
+) -> Attribution:
     def forecast(times: NextTimes) -> _Expectation:
         return _Expectation(times, link, None, _waits_left(times)[:, :, None] + _middles(link))
 
-    found, weights = _from_just_after(part.next, forecast), part.age_weights
+    found, weights = _from_just_after(part.next, forecast, quadrature), part.age_weights
     idle = np.nan_to_num(part.next.elapsed)
     by_age = part.ends_by_age((found.forecast + idle)[:, None]).mean(axis=1) - idle
     age, rest = weights * (by_age - found.usual), 1 - weights
     forecast_now = rest * found.forecast + weights * by_age
-    return _Attribution(forecast_now, found.usual, rest * found.idle, rest[:, None] * found.columns, age)
+    return Attribution(forecast_now, found.usual, rest * found.idle, rest[:, None] * found.columns, age)
 
 
-def _of_outcome(part: SuffixDistribution, link: OutcomeLink) -> _Attribution:
+def attribute_outcome(
+    part: SuffixDistribution, link: OutcomeLink, quadrature: Quadrature = THREE_POINTS
+) -> Attribution:
     def forecast(times: NextTimes) -> _Expectation:
         lengths = _waits_left(times)[:, :, None] + _middles(link.time)
         values = 1.0 * (lengths <= (link.outcome.within or np.inf))
@@ -213,15 +224,18 @@ def _of_outcome(part: SuffixDistribution, link: OutcomeLink) -> _Attribution:
             values[own.on_plateau, :, -1] = 0
         return _Expectation(times, link.time, link.cause, values)
 
-    return _from_just_after(part.next, forecast, part.outcome(link, link.outcome.within))
+    return _from_just_after(part.next, forecast, quadrature, part.outcome(link, link.outcome.within))
 
 
 def _from_just_after(
-    times: NextTimes, forecast: Callable[[NextTimes], _Expectation], now: Floats | None = None
-) -> _Attribution:
+    times: NextTimes,
+    forecast: Callable[[NextTimes], _Expectation],
+    quadrature: Quadrature,
+    now: Floats | None = None,
+) -> Attribution:
     """The columns explain the forecast just after the last event, and the idle time its change to `now`."""
     fresh = replace(times.distribution, evidence=Evidence.none(len(times.elapsed)))
-    found = forecast(replace(times, distribution=fresh)).attribute()
+    found = forecast(replace(times, distribution=fresh)).attribute(quadrature)
     now = forecast(times).at(1.0) if now is None else now
     idle = np.where(times.elapsed > 0, now - found.forecast, 0.0)
     return replace(found, forecast=now, idle=idle).balanced()
@@ -229,7 +243,7 @@ def _from_just_after(
 
 def _table(
     context: ForecastContext,
-    targets: list[tuple[str, Callable[[SuffixDistribution], _Attribution]]],
+    targets: list[tuple[str, Callable[[SuffixDistribution], Attribution]]],
     factor: float,
 ) -> pd.DataFrame:
     """The columns `id, target, forecast, feature, contribution`. The usual is first, then the largest."""

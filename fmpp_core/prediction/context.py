@@ -1,8 +1,11 @@
 """Each sequence's history at the time of a forecast, in a model's terms. Every forecast starts here."""
 
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from fmpp_core.arrays import Bools, Floats, Ints
 from fmpp_core.errors import InputError
@@ -29,6 +32,8 @@ class ForecastContext:
     log: EventLog
     elapsed: Floats
     unit: str
+    finished_example: "ForecastContext | None" = None
+    _built: list[PredictiveDistribution] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def of(cls, model: FittedModel, log: EventLog, at: object = None) -> "ForecastContext":
@@ -39,7 +44,31 @@ class ForecastContext:
         return cls(model, past, elapsed * convert(1.0, log.unit, model.bins.unit), log.unit)
 
     def take(self, sequences: Ints) -> "ForecastContext":
-        return replace(self, log=self.log.take(sequences), elapsed=self.elapsed[sequences])
+        """Features that were built already are not built again."""
+        taken = replace(self, log=self.log.take(sequences), elapsed=self.elapsed[sequences])
+        taken._built.extend(each.take(sequences) for each in self._built)
+        return taken
+
+    def running(self) -> "ForecastContext":
+        """Without the finished sequences. If that leaves none, one is kept to give tables their columns."""
+        if not (finished := self.is_finished).any():
+            return self
+        taken = self.take(np.flatnonzero(~finished))
+        return replace(taken, finished_example=self.take(np.arange(1))) if finished.all() else taken
+
+    def table(self, build: Callable[..., pd.DataFrame], *arguments: object) -> pd.DataFrame:
+        """What `build` makes of a `running` context, with its warnings. No sequences give no rows."""
+        if self.finished_example is not None:
+            warnings.warn("Every sequence is finished, so there is nothing to forecast.", stacklevel=3)
+            with warnings.catch_warnings(action="ignore"):
+                return build(self.finished_example, *arguments).iloc[:0]
+        if found := self.warnings():
+            warnings.warn(f"Some forecasts have less to go on; {'; '.join(found)}.", stacklevel=3)
+        return build(self, *arguments)
+
+    @property
+    def is_dated(self) -> bool:
+        return self.log.clock is not None and self.log.clock.dated
 
     @property
     def is_finished(self) -> Bools:
@@ -59,6 +88,12 @@ class ForecastContext:
         return np.where(np.isnan(self.elapsed), np.nan, self.log.duration[self.log.last_events])
 
     def distribution(self) -> PredictiveDistribution:
+        """The features are built on the first call."""
+        if not self._built:
+            self._built.append(self._build())
+        return self._built[0]
+
+    def _build(self) -> PredictiveDistribution:
         model, log = self.model, self.log
         task = Task(log, model.bins, model.time_scale)
         table = FeatureTable.build(

@@ -11,7 +11,6 @@ from fmpp_core.errors import InputError
 from fmpp_core.events.status import is_ending
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.model.suffix import HazardLink, OutcomeLink, SuffixModel
-from fmpp_core.model.time_grid import TimeGrid
 from fmpp_core.parsing.units import SLACK, convert, in_words
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.suffix import SuffixDistribution
@@ -65,43 +64,65 @@ def suffix_blocks(context: ForecastContext) -> Iterator[tuple[Ints, SuffixDistri
 
 def time_quantiles(context: ForecastContext, until: str, quantiles: Sequence[float]) -> pd.DataFrame:
     """The columns `id, quantile, remaining`, and `date` if the log has dates."""
-    model, log, levels = context.model, context.log, np.array(quantiles, dtype=float)
-    own = suffix_of(model).wait
+    levels = np.array(quantiles, dtype=float)
+    (end_of if until == "end" else suffix_of)(context.model)
+    times = np.vstack([part.quantiles(until, levels) for _, part in suffix_blocks(context)])
+    for caveat in time_caveats(context, until, times):
+        warnings.warn(caveat, stacklevel=4)
+    remaining = np.maximum(times - np.nan_to_num(context.elapsed)[:, None], 0)
+    table = _long_table(context, "quantile", levels, "remaining", remaining * context.to_unit)
+    if context.is_dated:
+        table["date"] = dates_after(context, times)
+    return table
+
+
+def dates_after(context: ForecastContext, times: Floats) -> pd.DatetimeIndex:
+    """`times` is (sequences, any number), counted from each last event. The dates are in its flat order."""
+    log, clock = context.log, context.log.clock
+    assert clock is not None
+    is_near = convert(1.0, log.unit, "years") * times.ravel() < _MAX_YEARS
+    instants = np.repeat(log.instants[log.last_events], times.shape[1]) + np.where(is_near, times.ravel(), 0)
+    dates = clock.local(instants, log.unit)
+    return (dates.tz_localize(None) if clock.wall_clock or clock.timezone == "UTC" else dates).where(is_near)
+
+
+def time_caveats(context: ForecastContext, until: str, times: Floats) -> Iterator[str]:
+    """Whether these quantiles of a time are coarse or extrapolated."""
+    model, own = context.model, suffix_of(context.model).wait
     grid = model.stays if until == "stay" else own.grid if own else model.waits or model.stays
     reach = max(grid.reach, end_of(model).grid.reach) if until == "end" else grid.reach
-    times = np.vstack([part.quantiles(until, levels) for _, part in suffix_blocks(context)])
-    remaining = np.maximum(times - np.nan_to_num(context.elapsed)[:, None], 0)
-    _warn_if_coarse(model, grid)
-    if (grid.tail_mean is not None or until == "end") and (
-        count := int(((times > reach * SLACK) & (remaining > 0)).sum())
-    ):
-        warnings.warn(
-            f"Training watched enough sequences for only {in_words(reach, log.unit)} after an event. "
-            f"Quantiles that lie further off, and so are extrapolated: {count:,}.",
-            stacklevel=4,
+    if not grid.is_fine:
+        yield (
+            f"The family {model.encoder.family!r} forecasts the next time in only {len(grid.edges)} bins "
+            f"({', '.join(model.bins.labels)}). Within a bin, all sequences get the same times. "
+            "The family 'rich' is finer."
         )
-    table = _long_table(context, "quantile", levels, "remaining", remaining * context.to_unit)
-    if log.clock is not None and log.clock.dated:
-        is_near = convert(1.0, log.unit, "years") * times.ravel() < _MAX_YEARS
-        instants = np.repeat(log.instants[log.last_events], len(levels)) + np.where(is_near, times.ravel(), 0)
-        dates = log.clock.local(instants, log.unit)
-        is_plain = log.clock.wall_clock or log.clock.timezone == "UTC"
-        table["date"] = (dates.tz_localize(None) if is_plain else dates).where(is_near)
-    return table
+    is_far = (times > reach * SLACK) & (times > np.nan_to_num(context.elapsed)[:, None])
+    if (grid.tail_mean is not None or until == "end") and (count := int(is_far.sum())):
+        yield (
+            f"Training watched enough sequences for only {in_words(reach, context.log.unit)} after an event. "
+            f"Quantiles that lie further off, and so are extrapolated: {count:,}."
+        )
 
 
 def deadline_probabilities(context: ForecastContext, deadline: float) -> pd.DataFrame:
     """The columns `id, probability`. `deadline` counts from each sequence's first event."""
-    log, reach = context.log, end_of(context.model).grid.reach
-    left = deadline / context.to_unit - log.time[log.last_events]
+    end_of(context.model)
+    left = deadline / context.to_unit - context.log.time[context.log.last_events]
     found = np.concatenate([part.unfinished(left[rows]) for rows, part in suffix_blocks(context)])
-    if count := int(((left - np.nan_to_num(context.elapsed) > reach * SLACK) & (found > 0.05)).sum()):
-        warnings.warn(
-            f"Training watched enough sequences for only {in_words(reach, log.unit)} after an event. "
-            f"Probabilities that look further ahead, and so are extrapolated: {count:,}.",
-            stacklevel=4,
+    for caveat in deadline_caveats(context, left, found):
+        warnings.warn(caveat, stacklevel=4)
+    return pd.DataFrame({"id": context.log.ids, "probability": found})
+
+
+def deadline_caveats(context: ForecastContext, left: Floats, probabilities: Floats) -> Iterator[str]:
+    """Whether they are extrapolated. `left` runs from each last event to the deadline."""
+    reach = end_of(context.model).grid.reach
+    if count := int(((left - np.nan_to_num(context.elapsed) > reach * SLACK) & (probabilities > 0.05)).sum()):
+        yield (
+            f"Training watched enough sequences for only {in_words(reach, context.log.unit)} after an event. "
+            f"Probabilities that look further ahead, and so are extrapolated: {count:,}."
         )
-    return pd.DataFrame({"id": log.ids, "probability": found})
 
 
 def outcome_probabilities(context: ForecastContext) -> pd.DataFrame:
@@ -120,13 +141,3 @@ def _long_table(
 ) -> pd.DataFrame:
     (ids,) = text_columns((context.log.ids, np.arange(len(values)).repeat(len(keys))))
     return pd.DataFrame({"id": ids, key: np.tile(keys, len(values)), name: values.ravel()})
-
-
-def _warn_if_coarse(model: FittedModel, grid: TimeGrid) -> None:
-    if not grid.is_fine:
-        warnings.warn(
-            f"The family {model.encoder.family!r} forecasts the next time in only {len(grid.edges)} bins "
-            f"({', '.join(model.bins.labels)}). Within a bin, all sequences get the same times. "
-            "The family 'rich' is finer.",
-            stacklevel=5,
-        )
