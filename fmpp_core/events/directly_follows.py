@@ -47,11 +47,10 @@ class DirectlyFollows:
         )
 
     def main_edges(self, count: int) -> pd.DataFrame:
-        """Each node's commonest way in and way out, and then the commonest others, up to `count` in all."""
+        """The `count` commonest, and each node's commonest way in and way out."""
         moves = self.edges[self.edges["source"] != self.edges["target"]]
         needed = moves.drop_duplicates("source").index.union(moves.drop_duplicates("target").index)
-        others = self.edges.index.difference(needed)[: max(count - len(needed), 0)]
-        return self.edges.loc[needed.union(others)]
+        return self.edges.loc[needed.union(self.edges.index[:count])]
 
 
 def _edges(log: EventLog, nodes: Ints, is_running: Bools) -> pd.DataFrame:

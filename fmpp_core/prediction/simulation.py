@@ -8,6 +8,7 @@ import pandas as pd
 
 from fmpp_core.arrays import Bools, Floats
 from fmpp_core.events.log import END
+from fmpp_core.events.status import has_value
 from fmpp_core.parsing.labels import UNKNOWN, Labels
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.sampling import sample_events, with_classes_as_codes
@@ -52,11 +53,17 @@ def expected_counts(context: ForecastContext, horizon: float, draws: int, seed: 
 
 
 def counts_over_time(
-    context: ForecastContext, horizons: Floats, draws: int, seed: int, steps: int | None = None
+    context: ForecastContext,
+    horizons: Floats,
+    draws: int,
+    seed: int,
+    steps: int | None = None,
+    ends_are_over: bool = False,
 ) -> tuple[pd.DataFrame, int]:
     """`expected_counts` for each `horizon`, all from one simulation; and how many futures stopped short.
 
-    Those had not reached the last horizon after `steps` events, and keep the value that they had then.
+    Those had not reached the last horizon after `steps` events, and keep the value that they had then. With
+    `ends_are_over`, a sequence that has reached one of the log's `ends` counts as `END`, not at its values.
     """
     model, log, steps = context.model, with_classes_as_codes(context.model, context.log), steps or MAX_STEPS
     until = log.time[log.last_events] + np.nan_to_num(context.elapsed) + horizons[:, None] / context.to_unit
@@ -80,8 +87,14 @@ def counts_over_time(
         states[when[moves], paths[moves]] = step.classes[own[moves]]
         is_open[when, paths] = moves
         stopped_short += int(moves[when == horizons.argmax()].sum()) * (step.number == steps)
+    for marker, codes in zip(log.markers, states.transpose(2, 0, 1), strict=True):
+        if ends_are_over and (values := log.ends.get(marker.name)):
+            in_stay = lasts[states[:, :, 0]] & ~between & (model.waits is not None)
+            ended |= has_value(replace(marker, codes=codes), values) & ~in_stay
     tables = [
-        _count_values(replace(marker, codes=codes), ended[place], between[place], draws).assign(horizon=horizon)
+        _count_values(replace(marker, codes=codes), ended[place], between[place], draws).assign(
+            horizon=horizon
+        )
         for place, horizon in enumerate(horizons)
         for marker, codes in zip(log.markers, states[place].T, strict=True)
     ]

@@ -2,6 +2,8 @@
 
 const RECENT_EVENTS = 5;
 
+const TIMES = { "time to end": "time to the end", "time to next": "time to the next event" };
+
 const heading = (text) => element("h3", {}, text);
 
 function stateOf(row) {
@@ -10,13 +12,14 @@ function stateOf(row) {
   return waited === null ? values : `${values} · waiting ${spanText(waited)}`;
 }
 
-function factsOf(row) {
+function factsOf(row, details) {
   const fact = (name, ...value) => element("div", {}, element("dt", {}, name), element("dd", {}, ...value));
   const [when, range] = expected(columns.has("until_end") ? "end" : "next", row);
+  const mayBeOver = details?.next[0].some(([value, share]) => value === "(end)" && share >= 0.05);
   const facts = [
     data.groups && fact("Deadline risk", risk(cell("deadline_risk", row), data.groups[row])),
     ...data.outcomes.map((name) => fact(`Risk: ${name}`, risk(cell(`risk_${name}`, row)))),
-    when && fact(columns.has("until_end") ? "Expected end" : "Next event", when, small(range)),
+    when && fact(columns.has("until_end") ? "Expected end" : "Next event", when, small(range), mayBeOver && small("if another event comes")),
   ].filter(Boolean);
   return facts.length ? element("dl", { class: "facts" }, facts) : null;
 }
@@ -28,16 +31,16 @@ function explanationOf({ reasons }) {
     const rows = reasons.filter(([own]) => own === target).map(([, reason, effect]) => {
       const size = isOutcome ? `${twoFigures(100 * Math.abs(effect))} points` : spanText(effect);
       const shown = element("span", { class: effect > 0 ? "up" : "down" }, `${effect > 0 ? "+" : "−"}${size}`);
-      return element("li", {}, element("span", {}, reason[0].toUpperCase() + reason.slice(1)), shown);
+      return element("li", {}, element("span", {}, reason), shown);
     });
-    return [small(`Effect on the ${isOutcome ? `risk of ${target}` : target}`), element("ul", { class: "rows" }, rows)];
+    return [small(`Effect on the ${isOutcome ? `risk of “${target}”` : TIMES[target]}`), element("ul", { class: "rows" }, rows)];
   });
 }
 
 function nextStepsOf(row, details) {
   return data.markers.flatMap((marker, place) => {
     const likeliest = details?.next[place] ?? [[cell(`next_${marker}`, row), cell(`probability_${marker}`, row)]];
-    const rows = likeliest.map(([value, share]) =>
+    const rows = likeliest.filter(([, share], rank) => !rank || share >= 0.01).map(([value, share]) =>
       element("li", {}, element("span", {}, labelled(value)), bar(share), element("span", {}, percent(share))),
     );
     return [data.markers.length > 1 && small(marker), element("ul", { class: "rows" }, rows)];
@@ -81,16 +84,17 @@ function showCase(row, goBack) {
     element("h2", { id: "case-title" }, cell("id", row)),
     element("p", { class: "quiet" }, stateOf(row)),
     columns.has("reason") && element("p", { class: "summary" }, cell("reason", row)),
-    factsOf(row),
+    factsOf(row, details),
     curve && [heading("Chance of being finished"), curve],
     explanation.length > 0 && [heading("Why"), explanation],
     heading("Next step"),
     nextStepsOf(row, details),
-    details ? [heading("Timeline"), timelineOf(row, details)] : element("p", { class: "quiet" }, "This page holds the history and the explanation for the riskiest cases only."),
+    details ? [heading("Timeline"), timelineOf(row, details)] : element("p", { class: "quiet" }, "This page holds the history and the explanation only for cases from the top of the list."),
     back,
   ];
-  if (byId("curve")) Plotly.purge(byId("curve"));
+  if (byId("curve")) window.Plotly?.purge(byId("curve"));
   byId("case").replaceChildren(...parts.flat(2).filter(Boolean));
+  byId("case").scrollTop = 0;
   if (!curve) return null;
   const { after, finished } = details.curve;
   curve.setAttribute("aria-label", `The chance of being finished reaches ${percent(finished.at(-1))} within ${spanText(after.at(-1))}`);

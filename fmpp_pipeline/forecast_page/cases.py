@@ -27,7 +27,9 @@ def columns_of(table: pd.DataFrame) -> list[dict[str, Any]]:
             numbers = column.to_numpy(dtype=float, na_value=np.nan)
             is_share = name == "deadline_risk" or name.startswith(("risk_", "probability_"))
             # The log's own instants, such as a year and its fraction, need every digit.
-            rounded = numbers.round(4) if is_share else numbers if name == "forecast_at" else _rounded(numbers)
+            rounded = (
+                numbers.round(4) if is_share else numbers if name == "forecast_at" else _rounded(numbers)
+            )
             found.append({"name": name, "kind": "number", "values": _listed(rounded)})
         else:
             codes, labels = pd.factorize(column.astype(object).fillna(""))

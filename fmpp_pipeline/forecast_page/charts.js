@@ -4,7 +4,9 @@ const BLUE = "#2563a8";
 const RED = "#b23a30";
 const PALETTE = ["#3a72b4", "#e0a030", "#4b9f8d", "#c8665c", "#8974bd", "#8dbbe3", "#a3b55b", "#aab2bd"];
 
-function plot(target, traces, { xaxis, yaxis, ...layout }) {
+async function plot(target, traces, { xaxis, yaxis, ...layout }) {
+  await chartsReady;
+  if (!target.isConnected) return null;
   const axis = { fixedrange: true, automargin: true, zeroline: false, gridcolor: "#edf0f4" };
   const whole = {
     margin: { l: 8, r: 12, t: 8, b: 8 },
@@ -12,7 +14,7 @@ function plot(target, traces, { xaxis, yaxis, ...layout }) {
     hoverlabel: { bgcolor: "white", bordercolor: "#c5ccd6", font: { color: "#1c2430" } },
     showlegend: false,
     xaxis: { ...axis, showgrid: false, ticks: "outside", tickcolor: "#c5ccd6", tickangle: 0, ...xaxis },
-    yaxis: { ...axis, rangemode: "tozero", ...yaxis },
+    yaxis: { ...axis, ticklabelstandoff: 4, rangemode: "tozero", ...yaxis },
     ...layout,
   };
   return Plotly.react(target, traces, whole, { displayModeBar: false, responsive: true });
@@ -84,8 +86,18 @@ function showFigures(id, headings, rows) {
   byId(id).replaceChildren(byId(id).firstElementChild, element("div", { class: "scroll", tabindex: 0 }, table));
 }
 
+// Its ticks fall on the periods' starts.
+function periodAxis() {
+  const { dates, unit } = data.periods;
+  if (!dates) return spanAxis(unit);
+  const step = Math.ceil(dates.length / (innerWidth < 700 ? 4 : 7));
+  const ticks = dates.filter((_, place) => place % step === 1 % step);
+  const tickformat = { hours: "%H:%M<br>%-d %b", months: "%b %Y", years: "%Y" }[unit] ?? "%-d %b";
+  return { type: "date", tickvals: ticks.map(isoText), tickformat };
+}
+
 function drawCompletions() {
-  const { dates, size, unit } = data.periods;
+  const { dates, size } = data.periods;
   const rows = data.completions.map((count, place) => [periodName(place), count.toFixed(1)]);
   showFigures("completions-figures", ["Period", "Expected to finish"], rows);
   const trace = {
@@ -96,7 +108,7 @@ function drawCompletions() {
     hoverinfo: "text",
     marker: { color: PALETTE[0] },
   };
-  return plot(byId("completions"), [trace], { xaxis: dates ? DATE_AXIS : spanAxis(unit), hovermode: "x", bargap: 0.25 });
+  return plot(byId("completions"), [trace], { xaxis: periodAxis(), hovermode: "x", bargap: 0.25 });
 }
 
 function drawOccupancy() {
@@ -117,5 +129,5 @@ function drawOccupancy() {
     line: { width: 0.5, color: PALETTE[place] },
     fillcolor: `${PALETTE[place]}d9`,
   }));
-  return plot(byId("occupancy"), traces, { xaxis: dates ? DATE_AXIS : spanAxis(unit), hovermode: "x unified" });
+  return plot(byId("occupancy"), traces, { xaxis: periodAxis(), hovermode: "x unified" });
 }

@@ -15,10 +15,12 @@ _MAX_OUTCOMES, _FIRST_PERIODS = 2, {"days": 7, "hours": 8, "weeks": 4}
 
 @dataclass(frozen=True)
 class Tile:
+    """With a `group` of `deadline_groups`, it lists those cases."""
+
     number: str
     title: str
     note: str
-    style: str = ""
+    group: str = ""
 
 
 def deadline_groups(table: pd.DataFrame, deadline: float | None) -> np.ndarray | None:
@@ -39,19 +41,25 @@ def tiles_of(
     periods: Periods,
     completions: Completions | None,
 ) -> list[Tile]:
-    tiles = [Tile(f"{len(table):,}", "running cases" if len(table) > 1 else "running case", "at this forecast")]
+    tiles = [
+        Tile(f"{len(table):,}", "running cases" if len(table) > 1 else "running case", "at this forecast")
+    ]
     if (groups := deadline_groups(table, deadline)) is not None and deadline is not None:
         past, likely = (int((groups == each).sum()) for each in ("past", "likely"))
         tiles += [
-            Tile(f"{likely:,}", "likely to miss the deadline", "risk of 50% or more, with time left", "likely"),
-            Tile(f"{past:,}", "past the deadline", f"{in_words(deadline, unit)} from the first event", "past"),
+            Tile(f"{likely:,}", "likely to miss the deadline", "50% risk or more, time left", "likely"),
+            Tile(f"{past:,}", "past the deadline", f"{in_words(deadline, unit)} from the start", "past"),
         ]
     for outcome in [each for each in outcomes if f"risk_{each.name}" in table][:_MAX_OUTCOMES]:
-        when = "at some point" if outcome.within is None else f"within {in_words(outcome.within, unit)}"
-        tiles.append(Tile(about(table[f"risk_{outcome.name}"].sum()), f"expected: {outcome.name}", when))
+        when = "from now on" if outcome.within is None else f"within {in_words(outcome.within, unit)}"
+        tiles.append(
+            Tile(about(table[f"risk_{outcome.name}"].sum()), f"expected with “{outcome.name}”", when)
+        )
     if completions is not None:
         count = _FIRST_PERIODS.get(periods.unit, 3) if periods.size == 1 else 3
-        tiles.append(Tile(about(completions.expected[:count].sum()), "expected to finish", _until(periods, count)))
+        tiles.append(
+            Tile(about(completions.expected[:count].sum()), "expected to finish", _until(periods, count))
+        )
     return tiles
 
 

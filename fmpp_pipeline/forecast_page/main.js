@@ -7,16 +7,19 @@ async function unpack(text) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
 }
 
-async function tableLibrary() {
-  const source = new Blob([JSON.parse(byId("table-library").textContent)], { type: "text/javascript" });
-  const { jQuery } = await import(URL.createObjectURL(source));
-  return jQuery.fn.dataTable;
-}
+// From a blob, the browser compiles a library in the background, and the worklist need not wait for Plotly.
+const addressOf = (id) => URL.createObjectURL(new Blob([JSON.parse(byId(id).textContent)], { type: "text/javascript" }));
 
-const [data, DataTable] = await Promise.all([unpack(byId("data").textContent), tableLibrary()]);
+const [data, { jQuery }] = await Promise.all([unpack(byId("data").textContent), import(addressOf("table-library"))]);
 const columns = new Map(data.columns.map((column) => [column.name, column]));
 
-await showWorklist(DataTable);
+const chartsReady = new Promise((resolve) => {
+  const script = element("script", { src: addressOf("chart-library") });
+  script.addEventListener("load", resolve);
+  document.body.append(script);
+});
+
+await showWorklist(jQuery.fn.dataTable);
 // The browser paints the first screen before it draws the charts below.
 await new Promise((resolve) => setTimeout(resolve));
 byId("occupancy-marker").addEventListener("change", drawOccupancy);

@@ -68,7 +68,9 @@ def expected_occupancy(context: ForecastContext, order: Ints, periods: Periods, 
     # Sorted by their current value, the cases of a sample hold each value in its true share.
     rows = _spread(order[np.argsort(log.markers[0].codes[log.last_events][order], kind="stable")], futures)
     draws, horizons = min(futures // len(rows), _MAX_DRAWS), np.append(0, periods.ends)
-    table, stopped_short = counts_over_time(context.take(rows), horizons, draws, seed, MAX_STEPS)
+    table, stopped_short = counts_over_time(
+        context.take(rows), horizons, draws, seed, MAX_STEPS, ends_are_over=True
+    )
     counts = {
         marker.name: _commonest(table[table["marker"] == marker.name], horizons) * len(order) / len(rows)
         for marker in log.markers

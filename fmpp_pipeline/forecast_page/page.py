@@ -15,7 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from fmpp_core.events.directly_follows import DirectlyFollows
 from fmpp_core.events.log import EventLog
 from fmpp_core.events.truncation import as_of
-from fmpp_core.parsing.units import SECONDS
+from fmpp_core.parsing.units import SECONDS, in_words
 from fmpp_core.prediction.context import ForecastContext, with_known_markers
 from fmpp_core.prediction.worklist import Worklist
 from fmpp_pipeline.config.project import Project
@@ -90,6 +90,7 @@ def render_forecasts(
         libraries, script = browser_libraries(), "\n".join(map(_own_file, _SCRIPTS))
         parts |= {
             "tiles": tiles_of(table, log.unit, deadline, outcomes, periods, completions),
+            "idle_limit": context.log.ends_after and in_words(context.log.ends_after, context.log.unit),
             "has_moment": data["hasMoment"],
             "periods": periods,
             "completions": completions,
@@ -99,7 +100,7 @@ def render_forecasts(
             "data": _packed(data),
             "libraries": libraries,
             "script": script,
-            "hashes": [_hash(libraries.charts), _hash(script)],
+            "hash": _hash(script),
         }
     pages = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
     pages.filters["about"] = about
@@ -127,5 +128,5 @@ def _packed(data: Mapping[str, Any]) -> str:
 
 
 def _hash(script: str) -> str:
-    """The page's policy lets only scripts with these hashes run."""
+    """The page's policy lets no other inline script run."""
     return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

@@ -43,7 +43,11 @@ def moment_of(context: ForecastContext) -> pd.Timestamp | None:
 
 def periods_until(horizon: float, unit: str, moment: pd.Timestamp | None) -> Periods:
     """The finest periods of which a few dozen reach `horizon`."""
-    if moment is None or convert(horizon, unit, "hours") < 2 or convert(horizon, unit, "years") > _MAX_PERIODS:
+    if (
+        moment is None
+        or convert(horizon, unit, "hours") < 2
+        or convert(horizon, unit, "years") > _MAX_PERIODS
+    ):
         return _round_periods(horizon, unit)
     name = next(each for each in _FREQUENCIES if convert(horizon, unit, each) <= _MAX_PERIODS)
     count = max(math.ceil(convert(horizon, unit, name)) + 1, _MIN_PERIODS)

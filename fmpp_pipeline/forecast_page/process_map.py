@@ -5,9 +5,9 @@ import textwrap
 from dataclasses import dataclass
 
 from fmpp_core.events.directly_follows import FINISH, START, DirectlyFollows
-from fmpp_core.parsing.units import roughly
+from fmpp_core.parsing.units import approximately
 
-MAX_NODES, MAX_EDGES = 12, 24
+MAX_NODES, _COMMONEST_EDGES = 12, 14
 _NODE_WIDTH, _LINE_HEIGHT, _LINE_LENGTH, _LETTER_WIDTH, _POINTS_PER_INCH = 184, 17, 22, 6.8, 72
 _TERMINALS = {START: "Start", FINISH: "Finished"}
 
@@ -54,7 +54,7 @@ class ProcessMap:
 def lay_out(graph: DirectlyFollows, unit: str) -> ProcessMap:
     from pygraphviz import AGraph
 
-    edges, most = graph.main_edges(MAX_EDGES), graph.edges["count"].max()
+    edges, most = graph.main_edges(_COMMONEST_EDGES), graph.edges["count"].max()
     names = {place: _name(values) for place, values in enumerate(graph.values)} | _TERMINALS
     lines = {place: _wrapped(names[place]) for place in sorted({*edges["source"], *edges["target"]})}
     sizes = {
@@ -100,7 +100,9 @@ def lay_out(graph: DirectlyFollows, unit: str) -> ProcessMap:
         (names[source], names[target], count, _time(median, unit))
         for source, target, count, median in graph.edges.itertuples(index=False)
     ]
-    return ProcessMap(width, height, nodes, drawn, transitions, edges["count"].sum() / graph.edges["count"].sum())
+    return ProcessMap(
+        width, height, nodes, drawn, transitions, edges["count"].sum() / graph.edges["count"].sum()
+    )
 
 
 def _name(values: tuple[str, ...]) -> str:
@@ -117,8 +119,7 @@ def _wrapped(name: str) -> list[str]:
 def _time(median: float, unit: str) -> str:
     if math.isnan(median):
         return ""
-    number, name = roughly(median, unit).split()
-    return "at once" if median == 0 else f"{number} {name[:-1] if number == '1' else name}"
+    return "at once" if median == 0 else approximately(median, unit)
 
 
 def _room_for(lines: list[str]) -> str:

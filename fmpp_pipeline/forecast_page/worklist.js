@@ -10,7 +10,7 @@ function tableColumns() {
   const both = (main, note) => element("div", {}, main, small(note));
   const others = (row) => data.markers.slice(1).map((marker) => cell(`current_${marker}`, row)).filter(Boolean).join(" · ");
   const hasRisk = columns.has("deadline_risk") || data.outcomes.length > 0;
-  const outcomeClass = (place) => (data.groups || place ? "minor" : "key");
+  const outcomeClass = (place) => (place ? "minor" : data.groups ? "" : "key");
   return [
     column("id", "Case", "key", (row) => element("button", { type: "button" }, clipped(cell("id", row)))),
     column(`current_${first}`, "Now at", "key", (row) => both(clipped(labelled(cell(`current_${first}`, row))), others(row) && clipped(others(row)))),
@@ -107,6 +107,7 @@ function showWorklist(DataTable) {
   const filters = filtersOf(rows);
   const table = new DataTable("#cases", tableSettings(rows));
   const lines = () => table.rows({ page: "current" }).nodes().toArray();
+  const tiles = document.querySelectorAll(".tiles button");
   let chosen;
 
   function mark() {
@@ -130,8 +131,15 @@ function showWorklist(DataTable) {
   function refilter() {
     const tests = filters.map((filter) => filter());
     table.search((_, [row]) => tests.every((test) => test(row))).draw();
+    for (const tile of tiles) tile.setAttribute("aria-pressed", tile.dataset.group === byId("filter-deadline").value);
     const [first] = lines();
     if (first && !document.querySelector("#cases .chosen")) choose(table.row(first).data()[0]);
+  }
+
+  function listOnly(filter, value) {
+    for (const each of document.querySelectorAll("#search, #selects select")) each.value = "";
+    byId(filter).value = value;
+    refilter();
   }
 
   table.on("draw", mark);
@@ -144,8 +152,8 @@ function showWorklist(DataTable) {
     choose(table.row(line).data()[0]);
     const panel = byId("case");
     panel.focus({ preventScroll: true });
-    const { top } = panel.getBoundingClientRect();
-    if (top < 0 || panel.offsetTop > byId("worklist").offsetTop) panel.scrollIntoView();
+    const isBelow = panel.offsetLeft === byId("worklist").offsetLeft;
+    if (isBelow) panel.scrollIntoView();
   });
   byId("cases").tBodies[0].addEventListener("keydown", (event) => {
     const line = event.target.closest("tr");
@@ -157,11 +165,12 @@ function showWorklist(DataTable) {
   });
   byId("case").addEventListener("keydown", (event) => event.key === "Escape" && goBack());
 
+  for (const tile of tiles) {
+    tile.addEventListener("click", () => listOnly("filter-deadline", tile.getAttribute("aria-pressed") === "true" ? "" : tile.dataset.group));
+  }
   for (const node of document.querySelectorAll("#map [role=button]")) {
     const list = () => {
-      for (const each of document.querySelectorAll("#search, #selects select")) each.value = "";
-      byId("filter-0").value = columns.get(`current_${data.markers[0]}`).labels.indexOf(JSON.parse(node.dataset.value));
-      refilter();
+      listOnly("filter-0", columns.get(`current_${data.markers[0]}`).labels.indexOf(JSON.parse(node.dataset.value)));
       byId("filter-0").focus({ preventScroll: true });
       byId("worklist").scrollIntoView();
     };
