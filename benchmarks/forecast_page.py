@@ -2,13 +2,12 @@
 
     python -m benchmarks.forecast_page [RUNNING ...]
 
-The page is open once the worklist and the first case's chart are drawn. With 50,000 running cases, it must open
-in 3 s and stay under 15 MB. Needs Chromium on the PATH.
+The page is open once the worklist and all the charts are drawn. With 50,000 running cases, it must open in
+3 s and stay under 15 MB. Needs Chromium on the PATH.
 """
 
 import argparse
 import shutil
-import statistics
 import tempfile
 import time
 import uuid
@@ -29,15 +28,11 @@ MAX_SECONDS, MAX_MEGABYTES, DEADLINE, OPENINGS = 3, 15, 20, 5
 ROLES = {"id": "id", "markers": ["step", "agent"], "time": "time", "ends": ["Closed"]}
 STEPS = ["Open", "Triage", "Work", "Wait", "Work", "Review", "Closed"]
 FLAGS = ["--disable-background-networking", "--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"]
-# Notes the time of each milestone, without polling.
+# Notes when the frame after the last change has been drawn, without polling.
 WATCH = """
-window.seen = {};
 new MutationObserver(() => {
-  const parts = { list: "#cases tbody button", chart: "#curve .js-line", all: "main:not([aria-busy]) #notes" };
-  for (const [name, part] of Object.entries(parts)) {
-    if (document.querySelector(part)) seen[name] ??= performance.now() / 1000;
-  }
-}).observe(document, { subtree: true, childList: true, attributeFilter: ["aria-busy"] });
+  requestAnimationFrame(() => setTimeout(() => (window.opened = performance.now() / 1000)));
+}).observe(document, { subtree: true, attributeFilter: ["aria-busy"] });
 """
 
 
@@ -60,14 +55,17 @@ def tickets(count: int, all_running: bool, seed: int) -> EventLog:
     return EventLog.from_frame(frame, **ROLES, observed_until="2025-06-02 08:00")
 
 
-def opening_times(browser: Browser, path: Path) -> dict[str, float]:
+def opening_times(browser: Browser, path: Path) -> tuple[float, float]:
+    """By the clock, and in the CPU seconds of the page's main thread, which other programs affect less."""
     page = browser.new_page(viewport={"width": 1440, "height": 900})
     page.add_init_script(WATCH)
+    session = page.context.new_cdp_session(page)
+    session.send("Performance.enable")
     page.goto(path.as_uri())
-    page.wait_for_selector("main:not([aria-busy])", timeout=120_000)
-    seen = page.evaluate("seen")
+    opened = page.wait_for_function("() => window.opened", timeout=120_000).json_value()
+    metrics = {each["name"]: each["value"] for each in session.send("Performance.getMetrics")["metrics"]}
     page.close()
-    return seen
+    return opened, metrics["ThreadTime"]
 
 
 def main() -> None:
@@ -76,7 +74,7 @@ def main() -> None:
     sizes = parser.parse_args().running
     outcomes = {"waits": {"values": ["Wait"]}}
     model = model_of(FactorialPointProcess(n_jobs=1, outcomes=outcomes).fit(tickets(2000, False, 0)))
-    print("running cases, MB, CPU s to write, median s to: the list, the first chart, everything")
+    print("running cases, MB, CPU s to write, median s to open, median CPU s to open")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         settings = {"name": "Simulated", "events": {"path": "", **ROLES}, "forecast": {"deadline": DEADLINE}}
         project, path = Project.model_validate(settings), Path(folder) / "forecasts.html"
@@ -88,9 +86,14 @@ def main() -> None:
             path.write_text(render_forecasts(project, log, context, worklist, {}), encoding="utf-8")
             seconds, megabytes = time.process_time() - start, path.stat().st_size / 1e6
             runs = [opening_times(browser, path) for _ in range(OPENINGS)]
-            opened = [statistics.median(run[name] for run in runs) for name in ("list", "chart", "all")]
-            verdict = "ok" if opened[1] <= MAX_SECONDS and megabytes < MAX_MEGABYTES else "OVER THE LIMIT"
-            print(len(worklist.table), *(f"{each:.1f}" for each in (megabytes, seconds, *opened)), verdict, sep=", ")
+            opened = np.median(runs, axis=0)
+            verdict = "ok" if opened[0] <= MAX_SECONDS and megabytes < MAX_MEGABYTES else "OVER THE LIMIT"
+            print(
+                len(worklist.table),
+                *(f"{each:.1f}" for each in (megabytes, seconds, *opened)),
+                verdict,
+                sep=", ",
+            )
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ function timelineOf(row, { history, earlier }) {
 
 function showCase(row, goBack) {
   const details = data.details[row];
-  const curve = details?.curve && element("div", { id: "curve", class: "chart", role: "img" });
+  const curve = details?.curve && element("canvas", { id: "curve", role: "img" });
   const explanation = details ? explanationOf(details) : [];
   const back = element("button", { type: "button", class: "back" }, "Back to the list");
   back.addEventListener("click", goBack);
@@ -85,18 +85,15 @@ function showCase(row, goBack) {
     element("p", { class: "quiet" }, stateOf(row)),
     columns.has("reason") && element("p", { class: "summary" }, cell("reason", row)),
     factsOf(row, details),
-    curve && [heading("Chance of being finished"), curve],
+    curve && [heading("Chance of being finished"), element("div", { class: "chart" }, curve)],
     explanation.length > 0 && [heading("Why"), explanation],
     heading("Next step"),
     nextStepsOf(row, details),
     details ? [heading("Timeline"), timelineOf(row, details)] : element("p", { class: "quiet" }, "This page holds the history and the explanation only for cases from the top of the list."),
     back,
   ];
-  if (byId("curve")) window.Plotly?.purge(byId("curve"));
+  Chart.getChart("curve")?.destroy();
   byId("case").replaceChildren(...parts.flat(2).filter(Boolean));
   byId("case").scrollTop = 0;
-  if (!curve) return null;
-  const { after, finished } = details.curve;
-  curve.setAttribute("aria-label", `The chance of being finished reaches ${percent(finished.at(-1))} within ${spanText(after.at(-1))}`);
-  return drawCurve(curve, details.curve, row);
+  if (curve) drawCurve(curve, details.curve, row);
 }

@@ -14,7 +14,7 @@ from fmpp_core.prediction.worklist import Worklist
 from fmpp_pipeline.forecast_page.periods import wall_seconds
 
 MAX_ROWS, MAX_DETAILS, MAX_HISTORY = 100_000, 500, 50
-_CURVE_POINTS, _TOP = 41, 3
+_CURVE_POINTS, _TOP, _CANDIDATES = 41, 3, 10
 
 
 def columns_of(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -57,13 +57,20 @@ def details_of(
         if marker in places:
             details[id]["next"][places[marker]].append([value, round(probability, 4)])
     if "reason" in table:
-        columns = ["id", "target", "reason", "contribution"]
-        for id, target, reason, contribution in reasons(own, _TOP)[columns].to_numpy().tolist():
-            details[id]["reasons"].append([target, reason, round(contribution, 4)])
+        for id, target, reason, contribution in _strongest(reasons(own, _CANDIDATES)).to_numpy().tolist():
+            details[id]["reasons"].append([target, reason, float(f"{contribution:.4g}")])
     if "until_end" in table:
         for each, curve in zip(details.values(), _curves(own, table, deadline), strict=True):
             each["curve"] = curve
     return dict(zip(rows.tolist(), details.values(), strict=True))
+
+
+def _strongest(found: pd.DataFrame) -> pd.DataFrame:
+    """The strongest for each target, with room for both directions: the worklist's reason may be either."""
+    keys = [found["id"], found["target"]]
+    is_first_of_sign = found.groupby([*keys, found["contribution"] > 0]).cumcount() == 0
+    rank = found[~is_first_of_sign].groupby(keys).cumcount().reindex(found.index, fill_value=-1)
+    return found[rank < _TOP - is_first_of_sign.groupby(keys).transform("sum")]
 
 
 def _histories(context: ForecastContext) -> list[dict[str, Any]]:

@@ -1,82 +1,105 @@
-// The three charts, drawn by Plotly.
+// The three charts, drawn by Chart.js.
 
 const BLUE = "#2563a8";
 const RED = "#b23a30";
-const PALETTE = ["#3a72b4", "#e0a030", "#4b9f8d", "#c8665c", "#8974bd", "#8dbbe3", "#a3b55b", "#aab2bd"];
+const PALETTE = ["#4a7fbc", "#e5ab48", "#5aa897", "#cd756c", "#9582c4", "#9cc4e7", "#adbd6c", "#b4bbc5"];
+const TICK_STEPS = [60, 300, 900, 3600, 3 * 3600, 12 * 3600, ...[1, 2, 7, 14, 28, 91, 182, 365].map((days) => days * DAY)];
 
-async function plot(target, traces, { xaxis, yaxis, ...layout }) {
-  await chartsReady;
-  if (!target.isConnected) return null;
-  const axis = { fixedrange: true, automargin: true, zeroline: false, gridcolor: "#edf0f4" };
-  const whole = {
-    margin: { l: 8, r: 12, t: 8, b: 8 },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: "#5b6574" },
-    hoverlabel: { bgcolor: "white", bordercolor: "#c5ccd6", font: { color: "#1c2430" } },
-    showlegend: false,
-    xaxis: { ...axis, showgrid: false, ticks: "outside", tickcolor: "#c5ccd6", tickangle: 0, ...xaxis },
-    yaxis: { ...axis, ticklabelstandoff: 4, rangemode: "tozero", ...yaxis },
-    ...layout,
+function plot(canvas, type, content, { x, y, tooltip, ...options }, plugins = []) {
+  Chart.getChart(canvas)?.destroy();
+  Chart.defaults.font = { ...Chart.defaults.font, family: getComputedStyle(document.body).fontFamily, size: 11.5 };
+  Chart.defaults.color = "#5b6574";
+  const scales = {
+    x: { grid: { drawOnChartArea: false }, ...x, ticks: { maxRotation: 0, autoSkipPadding: 18, ...x.ticks } },
+    y: { beginAtZero: true, border: { display: false }, grid: { color: "#edf0f4", drawTicks: false }, ...y, ticks: { padding: 6, maxTicksLimit: 6, ...y?.ticks } },
   };
-  return Plotly.react(target, traces, whole, { displayModeBar: false, responsive: true });
+  const common = {
+    animation: false,
+    locale: "en",
+    maintainAspectRatio: false,
+    interaction: { mode: "index", intersect: false },
+    elements: { point: { radius: 0 } },
+    plugins: { legend: { display: false }, tooltip: { displayColors: false, ...tooltip } },
+  };
+  new Chart(canvas, { type, data: content, options: { ...common, scales, ...options }, plugins });
 }
 
-const DATE_AXIS = {
-  type: "date",
-  tickformatstops: [
-    { dtickrange: [null, 1000 * DAY - 1], value: "%H:%M<br>%-d %b" },
-    { dtickrange: [1000 * DAY, 27000 * DAY], value: "%-d %b" },
-    { dtickrange: [27000 * DAY, "M11"], value: "%b %Y" },
-    { dtickrange: ["M12", null], value: "%Y" },
-  ],
-};
-
-function spanAxis(units) {
-  const title = `${units} ${data.hasMoment ? "from now" : "after the latest event"}`;
-  return { type: "linear", title: { text: title, font: { size: 11.5 }, standoff: 6 } };
+function spanTitle(units) {
+  return { display: true, padding: 0, text: `${units} ${data.hasMoment ? "from now" : "after the latest event"}` };
 }
 
-function drawCurve(target, { after, finished, deadline }, row) {
-  const start = data.isDated ? cell("forecast_at", row) : null;
-  const onCalendar = start !== null && after.at(-1) * data.secondsPerUnit < 200 * YEAR;
-  const [unit, factor] = naturalUnit(after.at(-1) / 2);
-  const secondsAt = (span) => start + span * data.secondsPerUnit;
-  const place = (span) => (onCalendar ? isoText(secondsAt(span)) : span * factor);
-  const words = (span) => (onCalendar ? `by ${dateText(secondsAt(span), true)}` : `within ${spanText(span)}`);
-  const trace = {
-    x: after.map(place),
-    y: finished,
-    text: after.map((span, point) => escaped(`${percent(finished[point])} ${words(span)}`)),
-    hoverinfo: "text",
-    mode: "lines",
-    line: { color: BLUE, width: 2 },
-    fill: "tozeroy",
-    fillcolor: "rgba(37, 99, 168, 0.1)",
-  };
-  const layout = {
-    hovermode: "x",
-    xaxis: { ...(onCalendar ? DATE_AXIS : spanAxis(`${unit}s`)), nticks: 5 },
-    yaxis: { range: [0, 1.02], tickformat: ".0%", dtick: 0.5 },
-    margin: { l: 8, r: 12, t: 20, b: 8 },
-  };
-  if (deadline !== null) {
-    // A deadline that is off the chart is named at the nearer edge.
-    const shown = Math.min(Math.max(deadline, 0), after.at(-1));
-    const [x, line] = [place(shown), { color: RED, width: 1.5, dash: "dot" }];
-    const text = deadline < 0 ? `← Deadline, ${spanText(deadline)} ago` : shown < deadline ? `Deadline in ${spanText(deadline)} →` : "Deadline";
-    const xanchor = shown > after.at(-1) / 2 ? "right" : "left";
-    layout.shapes = shown === deadline ? [{ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }] : [];
-    layout.annotations = [{ x, xanchor, yref: "paper", y: 1, yanchor: "bottom", text, showarrow: false, font: { color: RED } }];
+// An axis of seconds, with ticks on whole minutes, hours or days.
+function calendarAxis(min, max) {
+  const step = TICK_STEPS.find((each) => (max - min) / each <= 5) ?? Math.ceil((max - min) / 5 / YEAR) * 365 * DAY;
+  const first = Math.ceil(min / step) * step;
+  const values = Array.from({ length: Math.floor((max - first) / step) + 1 }, (_, place) => first + place * step);
+  const callback = (value) => (step < DAY && value % DAY ? isoText(value).slice(11, 16) : dateText(value));
+  return { afterBuildTicks: (axis) => (axis.ticks = values.map((value) => ({ value }))), ticks: { callback } };
+}
+
+// A dotted line at `place`. A deadline that is off the chart is named at the nearer edge.
+function deadlineMark(place, text) {
+  function afterDatasetsDraw({ ctx, chartArea: { top, bottom, left, right }, scales }) {
+    const x = Math.min(Math.max(scales.x.getPixelForValue(place), left), right);
+    ctx.save();
+    Object.assign(ctx, { fillStyle: RED, strokeStyle: RED, lineWidth: 1.5, font: `11.5px ${Chart.defaults.font.family}` });
+    ctx.textAlign = x > (left + right) / 2 ? "right" : "left";
+    ctx.fillText(text, x, top - 7);
+    if (place >= scales.x.min && place <= scales.x.max) {
+      ctx.setLineDash([3, 3]);
+      ctx.stroke(new Path2D(`M${x},${top}V${bottom}`));
+    }
+    ctx.restore();
   }
-  return plot(target, [trace], layout);
+  return { id: "deadline", afterDatasetsDraw };
 }
 
-function periodName(place) {
+function drawCurve(canvas, { after, finished, deadline }, row) {
+  const reach = after.at(-1);
+  const start = data.isDated ? cell("forecast_at", row) : null;
+  const onCalendar = start !== null && reach * data.secondsPerUnit > 120 && reach * data.secondsPerUnit < 200 * YEAR;
+  const [unit, factor] = naturalUnit(reach / 2);
+  const place = (span) => (onCalendar ? start + span * data.secondsPerUnit : span * factor);
+  const by = (span) => (onCalendar ? `by ${dateText(place(span), true)}` : `within ${spanText(span)}`);
+  const reading = (point) => `${percent(finished[point])} ${by(after[point])}`;
+  const marks = [];
+  let description = `The chance of being finished is ${reading(after.length - 1)}.`;
+  if (deadline !== null) {
+    const point = after.indexOf(deadline);
+    const text =
+      deadline < 0 ? `← Deadline, ${spanText(deadline)} ago`
+      : point < 0 ? `Deadline in ${spanText(deadline)} →`
+      : `${percent(finished[point])} by the deadline`;
+    marks.push(deadlineMark(place(deadline), text));
+    description += ` ${text}.`;
+  }
+  canvas.setAttribute("aria-label", description);
+  const points = after.map((span, point) => ({ x: place(span), y: finished[point] }));
+  const line = { data: points, borderColor: BLUE, borderWidth: 2, fill: true, backgroundColor: `${BLUE}1a`, clip: 2 };
+  const axis = onCalendar ? calendarAxis(place(0), place(reach)) : { title: spanTitle(`${unit}s`), ticks: { includeBounds: false } };
+  const options = {
+    x: { type: "linear", min: place(0), max: place(reach), ...axis },
+    y: { max: 1, ticks: { stepSize: 0.5, callback: percent } },
+    tooltip: { callbacks: { title: () => "", label: ({ dataIndex }) => reading(dataIndex) } },
+    layout: { padding: { top: 20 } },
+  };
+  plot(canvas, "line", { datasets: [line] }, options, marks);
+}
+
+// The start of a period, or with the next number the end of the last.
+function periodStart(place) {
   const { dates, size, unit } = data.periods;
-  if (!dates) return `${counted(place * size)} to ${counted((place + 1) * size)} ${unit}`;
+  if (!dates) return counted(place * size);
   const date = dateOf(dates[place]);
   if (unit === "years") return `${date.getUTCFullYear()}`;
   if (unit === "months") return `${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
-  return `${unit === "weeks" ? "Week of " : ""}${dateText(dates[place], unit === "hours")}`;
+  return dateText(dates[place], unit === "hours");
+}
+
+function periodName(place) {
+  const { dates, unit } = data.periods;
+  if (!dates) return `${periodStart(place)} to ${periodStart(place + 1)} ${unit}`;
+  return `${unit === "weeks" ? "Week of " : ""}${periodStart(place)}`;
 }
 
 function showFigures(id, headings, rows) {
@@ -86,48 +109,37 @@ function showFigures(id, headings, rows) {
   byId(id).replaceChildren(byId(id).firstElementChild, element("div", { class: "scroll", tabindex: 0 }, table));
 }
 
-// Its ticks fall on the periods' starts.
-function periodAxis() {
-  const { dates, unit } = data.periods;
-  if (!dates) return spanAxis(unit);
-  const step = Math.ceil(dates.length / (innerWidth < 700 ? 4 : 7));
-  const ticks = dates.filter((_, place) => place % step === 1 % step);
-  const tickformat = { hours: "%H:%M<br>%-d %b", months: "%b %Y", years: "%Y" }[unit] ?? "%-d %b";
-  return { type: "date", tickvals: ticks.map(isoText), tickformat };
-}
-
 function drawCompletions() {
-  const { dates, size } = data.periods;
+  const { dates, unit } = data.periods;
   const rows = data.completions.map((count, place) => [periodName(place), count.toFixed(1)]);
   showFigures("completions-figures", ["Period", "Expected to finish"], rows);
-  const trace = {
-    type: "bar",
-    x: data.completions.map((_, place) => (dates ? isoText(dates[place]) : (place + 0.5) * size)),
-    y: data.completions,
-    hovertext: rows.map(([period, count]) => `${period}: ${count}`),
-    hoverinfo: "text",
-    marker: { color: PALETTE[0] },
-  };
-  return plot(byId("completions"), [trace], { xaxis: periodAxis(), hovermode: "x", bargap: 0.25 });
+  const labels = rows.map((_, place) => periodStart(dates ? place : place + 1));
+  const bars = { data: data.completions, backgroundColor: PALETTE[0], borderRadius: 2, categoryPercentage: 0.85 };
+  plot(byId("completions"), "bar", { labels, datasets: [bars] }, {
+    x: { title: dates ? {} : spanTitle(unit), grid: { drawOnChartArea: false, offset: false } },
+    tooltip: { callbacks: { title: ([{ dataIndex }]) => rows[dataIndex][0], label: ({ dataIndex }) => rows[dataIndex][1] } },
+  });
 }
 
 function drawOccupancy() {
-  const { dates, size, unit, ends } = data.periods;
+  const { dates, unit } = data.periods;
   const { values, counts } = data.occupancy[byId("occupancy-marker").value];
-  const x = dates ? [data.now, ...dates.slice(1)].map(isoText) : [0, ...ends].map((_, place) => place * size);
-  const times = x.map((each, place) => (!place ? "Now" : dates ? dateText(dates[place], true) : `After ${counted(each)} ${unit}`));
-  showFigures("occupancy-figures", ["Time", ...values], times.map((time, place) => [time, ...counts.map((own) => own[place].toFixed(1))]));
+  const labels = Array.from({ length: data.periods.count + 1 }, (_, place) => (dates && !place ? "Now" : periodStart(place)));
+  const times = labels.map((label, place) => (!dates ? `After ${label} ${unit}` : place ? `Start of ${label}` : label));
+  const rows = times.map((time, place) => [time, ...counts.map((own) => own[place].toFixed(1))]);
+  showFigures("occupancy-figures", ["Time", ...values], rows);
   const key = (value, place) => element("li", {}, element("i", { style: `background: ${PALETTE[place]}` }), value);
   byId("occupancy-legend").replaceChildren(...values.map(key));
-  const traces = values.map((value, place) => ({
-    x,
-    y: counts[place],
-    text: counts[place].map((count) => `${escaped(value.slice(0, 40))}: ${count.toFixed(1)}`),
-    hoverinfo: "text",
-    stackgroup: "all",
-    mode: "lines",
-    line: { width: 0.5, color: PALETTE[place] },
-    fillcolor: `${PALETTE[place]}d9`,
+  const datasets = values.map((value, place) => ({
+    label: value.length > 30 ? `${value.slice(0, 29)}…` : value,
+    data: counts[place],
+    fill: place ? "-1" : "origin",
+    borderWidth: 0,
+    backgroundColor: PALETTE[place],
   }));
-  return plot(byId("occupancy"), traces, { xaxis: periodAxis(), hovermode: "x unified" });
+  plot(byId("occupancy"), "line", { labels, datasets }, {
+    x: { title: dates ? {} : spanTitle(unit) },
+    y: { stacked: true },
+    tooltip: { displayColors: true, callbacks: { title: ([{ dataIndex }]) => times[dataIndex] } },
+  });
 }

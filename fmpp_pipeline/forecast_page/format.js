@@ -13,7 +13,7 @@ const clipped = (text) => element("span", { class: "clipped", title: text }, tex
 const counted = (number) => number.toLocaleString("en");
 const labelled = (value) => (value === "(end)" ? "No further event" : value || "(empty)");
 
-// For the libraries that read their text as markup.
+// DataTables reads a column's title as markup.
 const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 function percent(share) {

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import distribution
+from importlib.resources import files
 from pathlib import Path
 
 
 @dataclass(frozen=True)
 class BrowserLibraries:
-    """`charts` is plotly.js. `table` is a JavaScript module with DataTables. `licences` is by package."""
+    """`charts` is Chart.js, and `table` a JavaScript module with DataTables. `licences` is by project."""
 
     charts: str
     table: str
@@ -18,20 +19,17 @@ class BrowserLibraries:
 
 @cache
 def browser_libraries() -> BrowserLibraries:
-    # Only a run that writes the page should pay for these imports.
+    # Only a run that writes the page should pay for this import.
     from itables import options
-    from plotly.offline import get_plotlyjs
 
-    bundle = Path(options.dt_bundle)
+    table, chartkick = Path(options.dt_bundle), files("chartkick")
+    licences = {
+        each.name.removeprefix("LICENSE-").removesuffix(".txt"): each.read_text(encoding="utf-8")
+        for each in sorted(chartkick.joinpath("licenses").iterdir(), key=lambda each: each.name)
+    }
     return BrowserLibraries(
-        get_plotlyjs(),
-        bundle.read_text(encoding="utf-8"),
-        bundle.with_suffix(".css").read_text(encoding="utf-8"),
-        {name: _licence(name) for name in ("plotly", "itables")},
+        chartkick.joinpath("django/static/chartkick/Chart.bundle.js").read_text(encoding="utf-8"),
+        table.read_text(encoding="utf-8"),
+        table.with_suffix(".css").read_text(encoding="utf-8"),
+        licences | {"itables": distribution("itables").read_text("licenses/LICENSE") or ""},
     )
-
-
-def _licence(package: str) -> str:
-    found = distribution(package)
-    names = found.metadata.get_all("License-File") or []
-    return "\n".join(found.read_text(f"licenses/{name}") or found.read_text(name) or "" for name in names)

@@ -1,27 +1,25 @@
-// Unpacks the data, and fills the page from the top down.
+// Unpacks the data and the libraries, and fills the page.
 
-async function unpack(text) {
+function unpack(text) {
   const packed = atob(text);
   const bytes = new Uint8Array(packed.length);
   for (let place = 0; place < bytes.length; place++) bytes[place] = packed.charCodeAt(place);
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
 }
 
-// From a blob, the browser compiles a library in the background, and the worklist need not wait for Plotly.
-const addressOf = (id) => URL.createObjectURL(new Blob([JSON.parse(byId(id).textContent)], { type: "text/javascript" }));
+// The libraries are held as JSON, so that nothing in their source can close its element.
+function load(id) {
+  return import(URL.createObjectURL(new Blob([JSON.parse(byId(id).textContent)], { type: "text/javascript" })));
+}
 
-const [data, { jQuery }] = await Promise.all([unpack(byId("data").textContent), import(addressOf("table-library"))]);
+const [data, { jQuery }] = await Promise.all([unpack(byId("data").textContent), load("table-library"), load("chart-library")]);
 const columns = new Map(data.columns.map((column) => [column.name, column]));
 
-const chartsReady = new Promise((resolve) => {
-  const script = element("script", { src: addressOf("chart-library") });
-  script.addEventListener("load", resolve);
-  document.body.append(script);
-});
-
-await showWorklist(jQuery.fn.dataTable);
-// The browser paints the first screen before it draws the charts below.
-await new Promise((resolve) => setTimeout(resolve));
+showWorklist(jQuery.fn.dataTable);
+if (data.completions) drawCompletions();
+drawOccupancy();
 byId("occupancy-marker").addEventListener("change", drawOccupancy);
-await Promise.all([data.completions && drawCompletions(), drawOccupancy()]);
+// A map that is wider than the screen opens at its start.
+const mapFrame = byId("map").parentElement;
+mapFrame.scrollLeft = [...mapFrame.querySelectorAll(".terminal")].at(-1).getBoundingClientRect().x - innerWidth / 3;
 document.querySelector("main").removeAttribute("aria-busy");

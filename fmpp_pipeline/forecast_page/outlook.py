@@ -32,7 +32,7 @@ class Completions:
 
 @dataclass(frozen=True, eq=False)
 class Occupancy:
-    """`counts` has a table for each marker: a row for now and for each period's end, and a column per value."""
+    """`counts` has a table for each marker: a row for now and each period's end, and a column per value."""
 
     counts: dict[str, pd.DataFrame]
     n_used: int

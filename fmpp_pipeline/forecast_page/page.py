@@ -37,7 +37,7 @@ def render_forecasts(
     held_out: Mapping[str, float],
     track_record: str = "",
 ) -> str:
-    """`context` has the running sequences of `log`. `held_out` has the champion's scores, by MLflow's names."""
+    """`context` has the running sequences of `log`. `held_out` has the model's scores, by MLflow's names."""
     model, table = context.model, worklist.table
     markers = [each.name for each in model.classes[:-1]]
     outcomes = [link.outcome for link in model.suffix.outcomes] if model.suffix else []
@@ -79,7 +79,7 @@ def render_forecasts(
             "groups": None if groups is None else groups.tolist(),
             "details": details,
             "periods": {
-                "ends": periods.ends.tolist(),
+                "count": len(periods.ends),
                 "size": periods.size,
                 "unit": periods.unit,
                 "dates": None if periods.dates is None else wall_seconds(periods.dates).tolist(),

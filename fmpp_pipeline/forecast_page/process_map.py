@@ -14,7 +14,7 @@ _TERMINALS = {START: "Start", FINISH: "Finished"}
 
 @dataclass(frozen=True)
 class MapNode:
-    """`x` and `y` are its centre. `value` is None unless it stands for exactly one. A terminal has no events."""
+    """`x` and `y` are its centre. `value` is None unless it stands for one. A terminal has no events."""
 
     name: str
     lines: list[str]

@@ -125,7 +125,7 @@ function showWorklist(DataTable) {
   function choose(row) {
     chosen = row;
     mark();
-    return showCase(row, goBack);
+    showCase(row, goBack);
   }
 
   function refilter() {
@@ -181,5 +181,5 @@ function showWorklist(DataTable) {
       list();
     });
   }
-  return choose(0);
+  choose(0);
 }
