@@ -84,6 +84,13 @@ class SuffixDistribution:
         return np.where(self.is_ending[:, None], self.stays, ends) if self.is_ending.any() else ends
 
     @cached_property
+    def quiet_ends(self) -> Floats:
+        """Given that no other event comes."""
+        if self.ends_quietly and self.next.has_last_stay:
+            return self.next.stays(self.levels, given_no_event=True)
+        return np.full((len(self.ages), 1), 0.0 if self.ends_quietly else np.inf)
+
+    @cached_property
     def age_weights(self) -> Floats:
         mixture, current = self.next.suffix.by_age, self.next.distribution.current[:, 0]
         return np.zeros(len(current)) if mixture is None else mixture.weights[current]
@@ -106,10 +113,8 @@ class SuffixDistribution:
     def unfinished(self, deadline: Floats) -> Floats:
         """The probability of not being over by each forecast's `deadline`."""
         deadline = deadline[:, None] * SLACK
-        no_event, otherwise = np.where(self.is_ending, 0.0, self.next.no_event), np.ones(len(deadline))
-        if self.ends_quietly:
-            last = self.next.stays(self.levels, given_no_event=True) if self.next.has_last_stay else 0.0
-            otherwise = (last > deadline).mean(axis=1)
+        no_event = np.where(self.is_ending, 0.0, self.next.no_event)
+        otherwise = (self.quiet_ends > deadline).mean(axis=1)
         return (1 - no_event) * (self.ends > deadline).mean(axis=1) + no_event * otherwise
 
     def outcome(self, link: OutcomeLink, within: float | None) -> Floats:
