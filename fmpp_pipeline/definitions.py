@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from fmpp_pipeline.config.demo import demo_project
 from fmpp_pipeline.config.home import DEFAULT_HOME, Home
 from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.orchestration.jobs import build_definitions
+from fmpp_pipeline.readers.project_choice import project_file
 
 
 def _path(variable: str) -> Path | None:
@@ -14,6 +14,7 @@ def _path(variable: str) -> Path | None:
 
 
 _home = Home.open(_path("FMPP_HOME") or DEFAULT_HOME)
+_events = _path("FMPP_EVENTS")
 defs = build_definitions(
-    load_project(_path("FMPP_PROJECT") or demo_project(_home), _path("FMPP_EVENTS")), _home
+    load_project(project_file(_path("FMPP_PROJECT"), _events, _home.root), _events), _home
 )

@@ -9,9 +9,9 @@ import typer
 from fmpp_pipeline.cli import terminal
 from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
 from fmpp_pipeline.cli.imports import import_pipeline
-from fmpp_pipeline.config.demo import demo_project
 from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import DAGSTER_PORT, DEFAULT_HOME, MLFLOW_PORT, Home
+from fmpp_pipeline.readers.project_choice import project_file
 
 if TYPE_CHECKING:
     from fmpp_pipeline.config.project import Project
@@ -82,7 +82,7 @@ def promote(
 def ui(
     projects: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PROJECT]...", help="Project files. Default: built-in simulated careers."),
+        typer.Argument(metavar="[PROJECT]...", help="Project files. Default: the simulated demo."),
     ] = None,
     events: EventsFile = None,
     home: HomeFolder = DEFAULT_HOME,
@@ -95,7 +95,9 @@ def ui(
 
     opened = Home.open(home)
     with translated_errors(opened):
-        serve(Workspace(opened, projects or [demo_project(opened)], events), dagster_port, mlflow_port)
+        paths = [project_file(each, events, home) for each in projects or []]
+        paths = paths or [project_file(None, events, home)]
+        serve(Workspace(opened, paths, events), dagster_port, mlflow_port)
 
 
 COMMANDS = (run, study, promote, ui)

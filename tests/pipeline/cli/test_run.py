@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from fmpp_core import FactorialPointProcess
+from fmpp_core.datasets.tickets import simulate_tickets
 from fmpp_pipeline.config.demo import demo_project
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.readers.events import read_log
@@ -103,13 +104,17 @@ def test_help_and_check_import_nothing_slow(trained):
     assert not {"dagster", "mlflow", "numba", "sklearn"} & set(printed.split())
 
 
-def test_with_no_project_the_simulated_careers_run(tmp_path):
-    with demo_project(Home.open(tmp_path)).open("a") as project:
-        project.write("[evaluation]\nfolds = 2\n")
+def test_with_no_project_the_simulated_tickets_run(tmp_path):
+    project = demo_project(Home.open(tmp_path))
+    project.write_text(project.read_text().replace("folds = 5", "folds = 2"))
     with fast_settings():
         results = json.loads(fmpp("run", "--home", tmp_path, "--json").out)
-    assert len(results["models"]) == 13
-    # The careers are drawn from a Hawkes model.
-    assert results["champion"].startswith(("hp_", "rich_"))
     assert "beats every baseline" in results["verdict"]
-    assert "simulated" in results["report"]
+    assert "simulated_tickets" in results["report"]
+    risks = pd.read_csv(
+        io.StringIO(fmpp("predict", "--home", tmp_path, "--deadline", 21).out), index_col="id"
+    )
+    times = simulate_tickets(until=pd.Timestamp("2030")).groupby("ticket")["time"]
+    missed = (times.max() - times.min() > pd.Timedelta(days=21))[risks.index]
+    assert risks["probability"].mean() == pytest.approx(missed.mean(), abs=0.07)
+    assert risks["probability"][missed].mean() > 3 * risks["probability"][~missed].mean()
