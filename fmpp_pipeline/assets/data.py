@@ -48,7 +48,6 @@ def data_assets(project: Project) -> list[dg.AssetsDefinition]:
     def sequences(raw: RawEvents) -> Iterator[dg.Output[EventLog] | dg.AssetCheckResult]:
         log = build_log(project, raw)
         metadata: dict[str, Any] = {
-            "dagster/row_count": log.n_events,
             **status_counts(log),
             "what was read": preview(pd.DataFrame(describe(log), columns=["what", "found"]), rows=100),
             "rows set aside": preview(log.set_aside, rows=100),
@@ -139,7 +138,6 @@ def _features(project: Project, family: str) -> dg.AssetsDefinition:
         table = FeatureTable.build(task, family)
         sizes = pd.DataFrame({"width": table.widths, "non-zeros": [sums.nnz for sums in table.sums]})
         metadata: dict[str, Any] = {
-            "dagster/row_count": len(table.sequences),
             "history columns": int(table.sums[0].shape[1]),
             "history sums": preview(sizes),
             "other columns": len(table.extras.names) if table.extras else 0,

@@ -45,7 +45,6 @@ def file_assets(project: Project) -> list[dg.AssetsDefinition]:
         context.resources.io_manager.made_from(context, files)
         metadata: dict[str, Any] = {
             "source": dg.MetadataValue.text(project.events.origin),
-            "dagster/row_count": len(raw.events),
             "side tables": len(raw.tables),
             "preview": preview(raw.events),
         }

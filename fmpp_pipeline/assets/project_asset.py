@@ -1,16 +1,18 @@
-"""What every asset's definition shares: its key, inputs, versions, reuse and checks."""
+"""What every asset's definition shares: its key, inputs, versions, reuse, metadata and checks."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial, wraps
-from inspect import isgenerator
+from inspect import isgenerator, signature
 from typing import Any
 
 import dagster as dg
 
 from fmpp_core.promotion.drift import CheckResult
 from fmpp_pipeline.assets.store import UNRECORDED, AssetStore
+from fmpp_pipeline.assets.stored_metadata import load_metadata, save_metadata
+from fmpp_pipeline.assets.tables import table_kinds, table_metadata
 from fmpp_pipeline.assets.versions import code_version
 from fmpp_pipeline.config.project import Project
 
@@ -46,7 +48,8 @@ class ProjectAsset:
     `inputs` maps its arguments to upstream assets; so does `untracked`, but a change in those causes no
     recomputation. `settings` are the parts of the project that it reads, and go into its code version.
     With the same code version and inputs, the stored value is reused if `reusable` returns true.
-    `own_checks` are the checks that the asset yields itself.
+    `own_checks` are the checks that the asset yields itself. A table gets its row count and schema from
+    its value, and its kinds from the function's return annotation.
     """
 
     project: Project
@@ -65,12 +68,13 @@ class ProjectAsset:
         @wraps(compute)
         def step(*arguments: Any, **inputs: Any) -> Iterator[Any]:
             context = dg.AssetExecutionContext.get()
-            result = self._reused(context, inputs) or compute(*arguments, **inputs)
+            reused = self._reused(context, inputs)
+            result = reused or compute(*arguments, **inputs)
             for event in result if isgenerator(result) else [result]:
                 if not isinstance(event, dg.Output):
                     yield event
                     continue
-                yield _versioned(event, context.resources.io_manager.data_version(context, event.value))
+                yield self._described(context, event, is_reused=reused is not None)
                 yield from (_result(check, event.value) for check in self.checks)
 
         slug = self.project.slug
@@ -87,6 +91,7 @@ class ProjectAsset:
             key_prefix=slug,
             group_name=self.group,
             description=self.description,
+            kinds=table_kinds(signature(compute).return_annotation),
             code_version=code_version(self.settings),
             check_specs=[*specs, *self.own_checks],
             ins=ins,
@@ -99,14 +104,23 @@ class ProjectAsset:
             return None
         if (stored := store.unchanged(context, partial(self.reusable, **inputs))) is None:
             return None
-        event = context.instance.get_latest_materialization_event(context.asset_key)
-        earlier = event.asset_materialization.metadata if event and event.asset_materialization else {}
+        earlier = load_metadata(store.records, self.name, store.data_version(context, stored))
+        if earlier is None:
+            event = context.instance.get_latest_materialization_event(context.asset_key)
+            earlier = event.asset_materialization.metadata if event and event.asset_materialization else {}
         return dg.Output(stored, metadata={**earlier, "reused": True})
 
-
-def _versioned(output: dg.Output[Any], version: str) -> dg.Output[Any]:
-    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
-        return dg.Output(output.value, metadata=output.metadata, data_version=dg.DataVersion(version))
+    def _described(
+        self, context: dg.AssetExecutionContext, output: dg.Output[Any], is_reused: bool
+    ) -> dg.Output[Any]:
+        """The output with its data version, and a table's metadata."""
+        store: AssetStore = context.resources.io_manager
+        version = store.data_version(context, output.value)
+        metadata = {**table_metadata(output.value), **output.metadata}
+        if not is_reused and self.reusable is not never:
+            save_metadata(store.records, self.name, version, metadata)
+        with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+            return dg.Output(output.value, metadata=metadata, data_version=dg.DataVersion(version))
 
 
 def _result(check: WarningCheck, value: Any) -> dg.AssetCheckResult:

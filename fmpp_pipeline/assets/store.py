@@ -87,6 +87,10 @@ class AssetStore(dg.IOManager):
         context.add_output_metadata({"stored in": dg.MetadataValue.path(self._records.root / name)})
         self._stored(name)
 
+    @property
+    def records(self) -> AssetRecords:
+        return self._records
+
     def made_from(self, context: dg.AssetExecutionContext, files: InputFiles) -> None:
         self._steps[context.op_def.name].files = fingerprint(files)
 
