@@ -36,12 +36,12 @@ def prune(registry: Registry, instance: dg.DagsterInstance, keep: int, running: 
     }
     needed = kept | AssetRecords(registry.store.home, registry.name).runs()
     old = [
-        run.info.run_id
+        run
         for run in runs
         if run.info.run_id not in needed and run.data.tags.get(DAGSTER_RUN_TAG) not in retrainings
     ]
-    for run_id in old:
-        registry.store.remove_run(registry.name, run_id)
+    for run in old:
+        registry.store.remove_run(run)
     linked = {run.data.tags.get(DAGSTER_RUN_TAG) for run in runs if run.info.run_id in kept}
     ended = _prune_dagster(instance, registry.name, keep, linked)
     return f"Removed {len(expired)} versions, {len(old)} MLflow runs and {ended} Dagster runs."

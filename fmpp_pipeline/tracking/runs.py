@@ -40,6 +40,9 @@ class MlflowRun:
             self.id, params=[Param(key, str(value)) for key, value in parameters.items()]
         )
 
+    def log_metrics(self, metrics: Mapping[str, float]) -> None:
+        self._log({name: {0: value} for name, value in metrics.items()})
+
     def log_file(self, path: Path) -> None:
         """A file, or a folder under its own name."""
         if path.is_dir():
@@ -90,16 +93,16 @@ class MlflowRun:
 
     def log_scores(self, pooled: Metrics, folds: Sequence[Scores], costs: Mapping[str, float]) -> None:
         """Pooled metrics by their names, and each fold's under `fold/`, with the fold as the step."""
-        self._log({name: {0: value} for name, value in {**_flat(pooled), **costs}.items()})
+        self.log_metrics({**_flat(pooled), **costs})
         self._log(_by_fold([_flat(Metrics.of(fold)) for fold in folds]))
 
     def log_suffix(self, suffix: CrossValidatedSuffix) -> None:
         if suffix.deadline is not None:
             self.log_parameters({"deadline": suffix.deadline})
-        self._log({name: {0: value} for name, value in suffix.figures.items()})
+        self.log_metrics(suffix.figures)
 
     def log_decision(self, challenger: Challenger) -> None:
-        self._log({f"promotion/{name}": {0: value} for name, value in challenger.figures.items()})
+        self.log_metrics({f"promotion/{name}": value for name, value in challenger.figures.items()})
         self.store.client.set_tag(self.id, DECISION, challenger.decision)
         self.store.client.set_tag(self.id, REASON, challenger.comparison.reason)
 

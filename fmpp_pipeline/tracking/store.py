@@ -5,22 +5,18 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
-from fmpp_core.errors import InputError
+from fmpp_core.errors import InputError, ServiceError
 from fmpp_pipeline.config.faults import damaged_database
 from fmpp_pipeline.config.home import Home, mlflow_url, write_atomically
 from fmpp_pipeline.config.settings import load_settings
-
-# The columns in which MLflow keeps absolute addresses of artifacts.
-_ADDRESSES = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
-)
+from fmpp_pipeline.tracking import mlflow_internals
+from fmpp_pipeline.tracking.experiments import project_experiments
 
 
 class MlflowStore:
@@ -32,7 +28,7 @@ class MlflowStore:
         for name in ("mlflow", "alembic"):
             logging.getLogger(name).setLevel(logging.WARNING)
         self.home, self.server = home, load_settings(home).mlflow_server
-        self.artifacts = home.mlflow / "artifacts"
+        self.artifacts = artifact_root(home)
         self.uri = self.server or _uri(database(home))
         self.url = self.server or mlflow_url()
         if self.server is None:
@@ -42,53 +38,82 @@ class MlflowStore:
                 _require_readable(database(home))
                 _follow_move(database(home), self.artifacts)
         self.client: MlflowClient = MlflowClient(self.uri, self.uri)
+        self._experiments: dict[str, list[str]] = {}
 
-    def experiment(self, name: str) -> str:
-        """The id of the experiment `name`, which is created or restored if need be."""
-        with self.home.lock("mlflow"):
-            found = self.client.get_experiment_by_name(name)
-            if found is None:
-                kind = {"mlflow.experimentKind": "custom_model_development"}
-                place = None if self.server else (self.artifacts / name).as_uri()
-                return self.client.create_experiment(name, place, kind)
-            if found.lifecycle_stage != "active":
-                self.client.restore_experiment(found.experiment_id)
-            return str(found.experiment_id)
+    def experiment(self, slug: str) -> str:
+        """The id of the experiment that the project logs to, which is created if need be."""
+        return self.experiments(slug)[0]
+
+    def experiments(self, slug: str) -> list[str]:
+        """Newest first. A project has several once a deleted one was replaced and then restored."""
+        if slug not in self._experiments:
+            place = None if self.server else (self.artifacts / slug).as_uri()
+            with self.home.lock("mlflow"):
+                self._experiments[slug] = project_experiments(self.client, slug, place)
+        return self._experiments[slug]
+
+    def find_run(self, run_id: str) -> Any | None:
+        """A deleted run is found too, until `mlflow gc` purges it."""
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return self.client.get_run(run_id) if run_id else None
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+        return None
+
+    def is_active(self, run_id: str) -> bool:
+        return (run := self.find_run(run_id)) is not None and run.info.lifecycle_stage == "active"
 
     @contextmanager
     def fetched(self, uri: str) -> Iterator[Path]:
-        """A folder of artifacts, on this machine for the length of the block."""
-        from mlflow.artifacts import download_artifacts
-        from mlflow.exceptions import MlflowException
-        from mlflow.utils.file_utils import local_file_uri_to_path
+        """A folder of artifacts, on this machine for the length of the block.
 
-        if uri.startswith(("file:", "/")):
-            yield Path(local_file_uri_to_path(uri))
+        An `InputError` says that there is no such folder, and a `ServiceError` that it could not be fetched.
+        """
+        from mlflow.artifacts import download_artifacts, list_artifacts
+        from mlflow.exceptions import MlflowException
+
+        if path := local_path(uri):
+            yield path
             return
         with tempfile.TemporaryDirectory() as scratch:
             try:
                 folder = download_artifacts(uri, dst_path=scratch, tracking_uri=self.uri)
-            except MlflowException as error:
-                # If the server answers this, the fault is in the artifacts.
-                self.client.search_experiments(max_results=1)
-                raise InputError(f"The MLflow server at {self.server} cannot give {uri}.") from error
+            except (MlflowException, OSError) as error:
+                # Only a listing that succeeds shows absence. A gateway may answer anything, even 404.
+                with suppress(MlflowException, OSError):
+                    if not list_artifacts(uri, tracking_uri=self.uri):
+                        raise InputError(f"MLflow has no files at {uri}.") from error
+                source = f"The MLflow server at {self.server}" if self.server else "MLflow"
+                raise ServiceError(f"{source} failed to give {uri}. Try again when it is back.") from error
             yield Path(folder)
 
-    def artifacts_of(self, run_id: str) -> Any:
-        """The run's repository of artifacts. The client would remember where it was before the home moved."""
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-        return get_artifact_repository(self.client.get_run(run_id).info.artifact_uri, tracking_uri=self.uri)
-
-    def remove_run(self, experiment: str, run_id: str) -> None:
-        """The artifacts go first, so that an interrupted removal is found and finished."""
-        if self.server:
-            self.artifacts_of(run_id).delete_artifacts()
-            self.client.delete_run(run_id)
+    def upload(self, folder: Path, uri: str) -> None:
+        if path := local_path(uri):
+            shutil.copytree(folder, path, dirs_exist_ok=True)
         else:
-            shutil.rmtree(self.artifacts / experiment / run_id, ignore_errors=True)
-            # What `mlflow gc` calls. A server frees the rows only when that command is run beside it.
-            self.client._tracking_client.store._hard_delete_run(run_id)
+            mlflow_internals.upload_artifacts(folder, uri, self.uri)
+
+    def remove_artifacts(self, uri: str) -> None:
+        """All of a run's artifacts, by their root."""
+        if (path := local_path(uri)) is None:
+            mlflow_internals.delete_artifacts(uri, self.uri)
+        # A copied home's store may name the original's files, which are not its own to remove.
+        elif self.server or path.is_relative_to(self.artifacts):
+            shutil.rmtree(path, ignore_errors=True)
+            with suppress(OSError):
+                path.parent.rmdir()
+
+    def remove_run(self, run: Any) -> None:
+        """The artifacts go first, so that an interrupted removal is found and finished."""
+        self.remove_artifacts(run.info.artifact_uri)
+        if self.server:
+            # A server frees the rows only when `mlflow gc` is run beside it.
+            self.client.delete_run(run.info.run_id)
+        else:
+            mlflow_internals.purge_run(self.client, run.info.run_id)
 
 
 def every_page(search: Callable[..., Any], *arguments: Any, **options: Any) -> Iterator[Any]:
@@ -105,11 +130,19 @@ def database(home: Home) -> Path:
     return home.mlflow / "mlflow.db"
 
 
+def artifact_root(home: Home) -> Path:
+    return home.mlflow / "artifacts"
+
+
+def local_path(uri: str) -> Path | None:
+    if uri.startswith("file:"):
+        return Path(url2pathname(urlsplit(uri).path))
+    return Path(uri) if uri.startswith("/") else None
+
+
 def _require_readable(path: Path) -> None:
-    """MLflow would retry a damaged database for minutes, and take an emptied one for a new one."""
     try:
-        with closing(sqlite3.connect(path)) as connection:
-            connection.execute("SELECT count(*) FROM registered_models")
+        mlflow_internals.probe_database(path)
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorname in ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR"):
             raise damaged_database(path.parent, error) from None
@@ -117,18 +150,23 @@ def _require_readable(path: Path) -> None:
 
 
 def _uri(path: Path) -> str:
-    return "sqlite:///" + path.as_posix().replace("%", "%25").replace("?", "%3F")
+    """SQLAlchemy reads escapes in a database's path from version 2.1 on."""
+    from sqlalchemy import make_url
+
+    plain = path.as_posix()
+    for written in (plain.replace("%", "%25").replace("?", "%3F"), plain):
+        if make_url(uri := f"sqlite:///{written}").database == plain:
+            return uri
+    raise InputError(f"{path} has a `?` in it. Choose another home, or install SQLAlchemy 2.1.")
 
 
 def _create(path: Path, artifacts: Path) -> None:
     """MLflow cannot repair a half-made database, so it is made under another name and then moved."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
     draft = path.with_name("draft.db")
     artifacts.mkdir(parents=True, exist_ok=True)
     for leftover in path.parent.glob("draft.db*"):
         leftover.unlink()
-    SqlAlchemyStore(_uri(draft), artifacts.as_uri()).engine.dispose()
+    mlflow_internals.create_database(_uri(draft), artifacts.as_uri())
     draft.replace(path)
 
 
@@ -139,11 +177,5 @@ def _follow_move(path: Path, artifacts: Path) -> None:
     if old == new:
         return
     if old is not None:
-        with closing(sqlite3.connect(path)) as connection, connection:
-            for table, column in _ADDRESSES:
-                connection.execute(
-                    f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
-                    f"WHERE instr({column}, :old || '/') = 1",
-                    {"old": old, "new": new},
-                )
+        mlflow_internals.move_addresses(path, old, new)
     write_atomically(record, new)

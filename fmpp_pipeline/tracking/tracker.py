@@ -10,7 +10,7 @@ from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.config.home import Home, dagster_url
 from fmpp_pipeline.config.project import Project
-from fmpp_pipeline.tracking.backup import restore_champion
+from fmpp_pipeline.tracking.recovery import reconcile_champion
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.store import MlflowStore
@@ -43,7 +43,7 @@ class Tracker:
     @cached_property
     def registry(self) -> Registry:
         registry = Registry(self.store, self._project.slug)
-        restore_champion(registry)
+        reconcile_champion(registry)
         return registry
 
     def run(self, run_id: str) -> MlflowRun:
