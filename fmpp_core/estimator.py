@@ -128,13 +128,13 @@ class FactorialPointProcess(BaseEstimator):
         log's `observed_until`, it is made at that time: later events are ignored, and the current stay is
         known to have lasted until then. Sequences that `ends` or `ends_after` has finished get no rows.
         """
-        return self._running(log, at).table(tables.top_values, self._top(top))
+        return self._running(log, at).table(tables.top_values, None if top == np.inf else _at_least_one("top", top))
 
     def predict_set(self, log: EventLog, coverage: float = 0.9, *, at: object = None) -> pd.DataFrame:
         """Like `predict`, with the fewest values per marker whose probabilities add up to `coverage`."""
         if not 0 < coverage < 1:
             raise InputError(f"`coverage` must be between 0 and 1, like 0.9; got {coverage}.")
-        return self._running(log, at).table(tables.top_values, self._top(np.inf), coverage)
+        return self._running(log, at).table(tables.top_values, None, coverage)
 
     def predict_joint(self, log: EventLog, top: int = 3, *, at: object = None) -> pd.DataFrame:
         """The `top` combinations, as the columns `id, rank, probability` and one per marker."""
@@ -164,7 +164,7 @@ class FactorialPointProcess(BaseEstimator):
 
     def predict_deadline(self, log: EventLog, deadline: float, *, at: object = None) -> pd.DataFrame:
         """The `probability` of being unfinished at `deadline`, which counts from a sequence's first event."""
-        return self._running(log, at).table(suffix_tables.deadline_probabilities, _deadline(deadline))
+        return self._running(log, at).table(suffix_tables.deadline_probabilities, checked_deadline(deadline))
 
     def predict_outcomes(self, log: EventLog, *, at: object = None) -> pd.DataFrame:
         """The probability that each outcome turns up at a later event: `id, outcome, probability`."""
@@ -182,7 +182,7 @@ class FactorialPointProcess(BaseEstimator):
         `deadline` counts from a sequence's first event. A column that the log cannot support is left out, and
         a warning says why.
         """
-        return self._running(log, at).table(worklist_table, None if deadline is None else _deadline(deadline))
+        return self._running(log, at).table(worklist_table, None if deadline is None else checked_deadline(deadline))
 
     def explain(
         self, log: EventLog, id: object = None, *, at: object = None, about: str = "markers"
@@ -232,7 +232,7 @@ class FactorialPointProcess(BaseEstimator):
         default the median length of the log's sequences.
         """
         return holdout.evaluate(
-            model_of(self), _require_log(log), None if deadline is None else _deadline(deadline)
+            model_of(self), _require_log(log), None if deadline is None else checked_deadline(deadline)
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -275,10 +275,6 @@ class FactorialPointProcess(BaseEstimator):
 
     def _running(self, log: EventLog, at: object) -> ForecastContext:
         return ForecastContext.of(model_of(self), _require_log(log), at).running()
-
-    def _top(self, top: float) -> int:
-        """Infinity means every value."""
-        return len(model_of(self).coef) + len(self.bins_) if top == np.inf else _at_least_one("top", top)
 
     def _check_parameters(self) -> None:
         require_known("family", self.family, FAMILIES)
@@ -350,7 +346,7 @@ def _levels(quantiles: Sequence[float]) -> list[float]:
     return levels
 
 
-def _deadline(deadline: float) -> float:
+def checked_deadline(deadline: float) -> float:
     if isinstance(deadline, bool) or not isinstance(deadline, Real) or not 0 <= deadline < np.inf:
         raise InputError(
             f"`deadline` must be a number of the log's unit from a sequence's first event; got {deadline!r}."

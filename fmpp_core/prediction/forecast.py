@@ -24,7 +24,7 @@ class MarkerForecast:
     def score(self) -> Floats:
         return self.log_probabilities if self.preference is None else self.preference
 
-    def best(self, top: int) -> Ints:
+    def best(self, top: int | None) -> Ints:
         """Each forecast's `top` classes, best first. Of equals, the earlier class wins."""
         return np.argsort(-self.score, axis=1, kind="stable")[:, :top]
 

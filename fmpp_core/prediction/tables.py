@@ -21,10 +21,10 @@ _IMPOSSIBLE = 1e-100
 _TOP_COLUMNS = pd.Index(["id", "marker", "rank", "value", "probability"])
 
 
-def top_values(context: ForecastContext, top: int, coverage: float | None = None) -> pd.DataFrame:
+def top_values(context: ForecastContext, top: int | None, coverage: float | None = None) -> pd.DataFrame:
     """The columns `id, marker, rank, value, probability`, by id, then marker, then rank.
 
-    With `coverage`, only the fewest values whose probabilities add up to that.
+    Without `top`, every value. With `coverage`, only the fewest values whose probabilities add up to that.
     """
     ids, forecast = context.log.ids, context.distribution().marginals()
     best = [marker.best(top) for marker in forecast]

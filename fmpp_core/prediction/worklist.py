@@ -1,7 +1,7 @@
 """One row for each running sequence: where it stands, what comes next and when, its risks, and why."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.errors import InputError
+from fmpp_core.model.suffix import OutcomeLink
 from fmpp_core.parsing.units import approximately
 from fmpp_core.prediction.attribution import MIDPOINT, attribute_outcome, attribute_time
 from fmpp_core.prediction.context import ForecastContext
@@ -57,28 +58,26 @@ class _Suffixes:
     reasons: list[str]
 
 
-def build_worklist(context: ForecastContext, deadline: float | None) -> Worklist:
-    """`deadline` counts from a sequence's first event, in the caller's unit."""
+def build_worklist(context: ForecastContext, deadline: float | None, outcomes: Collection[str] | None = None) -> Worklist:
+    """`deadline` counts from a sequence's first event, in the caller's unit. `outcomes` default to all."""
     if context.finished_example is not None:
-        whole = build_worklist(context.finished_example, deadline)
+        whole = build_worklist(context.finished_example, deadline, outcomes)
         return Worklist(whole.table.iloc[:0], whole.rows[:0], whole.order, ("No sequence is running.",))
     model, log, notes = context.model, context.log, list(_left_out(context))
     columns = {"id": log.ids, **dict(_state(context)), **dict(_next_values(context))}
-    keys, order = [], "In the order of the log."
     if model.suffix is not None:
         left = None
         if deadline is not None and model.suffix.end is not None:
             left = deadline / context.to_unit - log.time[log.last_events]
-        found = _suffixes(context, left)
+        links = [each for each in model.suffix.outcomes if outcomes is None or each.outcome.name in outcomes]
+        found = _suffixes(context, left, links)
         columns |= dict(_forecasts(context, found, left))
-        keys, order = _ranking(context, found)
         notes += [note for until, own in found.times.items() for note in time_caveats(context, until, own)]
         if left is not None and found.missed is not None:
             notes += deadline_caveats(context, left, found.missed)
     columns |= {"forecast_at": _moments(context), "model_version": fingerprint(model)[:8]}
-    rows = np.lexsort([np.arange(log.n_sequences), *reversed(keys)])
-    table = pd.DataFrame(columns).take(rows).reset_index(drop=True)
-    return Worklist(table, rows, order, tuple(dict.fromkeys(notes)))
+    rows, order = ranking(table := pd.DataFrame(columns))
+    return Worklist(table.take(rows).reset_index(drop=True), rows, order, tuple(dict.fromkeys(notes)))
 
 
 def worklist_table(context: ForecastContext, deadline: float | None) -> pd.DataFrame:
@@ -123,37 +122,37 @@ def _next_values(context: ForecastContext) -> Columns:
         yield f"probability_{marker.classes.name}", np.exp(marker.log_probabilities.max(axis=1)).round(15)
 
 
-def _suffixes(context: ForecastContext, left: Floats | None) -> _Suffixes:
+def _suffixes(context: ForecastContext, left: Floats | None, links: list[OutcomeLink]) -> _Suffixes:
     """One pass, so that the forecasts share their lattice of times. `left` runs to the deadline."""
     suffix, size, levels = suffix_of(context.model), context.log.n_sequences, np.array([*LEVELS.values()])
     found = _Suffixes(
         {until: np.empty((size, len(levels))) for until in ("next", "end")[: 2 if suffix.end else 1]},
         None if left is None else np.empty(size),
-        {link.outcome.name: np.empty(size) for link in suffix.outcomes},
+        {link.outcome.name: np.empty(size) for link in links},
         [],
     )
     groups = FeatureGroups.of(context)
     for rows, part in suffix_blocks(context):
         for until, times in found.times.items():
             times[rows] = part.quantiles(until, levels)
-        for link in suffix.outcomes:
+        for link in links:
             found.outcomes[link.outcome.name][rows] = part.outcome(link, link.outcome.within)
         if left is not None and found.missed is not None:
             found.missed[rows] = part.unfinished(left[rows])
-        if left is None and suffix.outcomes:
+        if left is None and links:
             risks = np.column_stack([each[rows] for each in found.outcomes.values()])
-            found.reasons.extend(_about_outcomes(groups, part, rows, risks.argmax(axis=1)))
+            found.reasons.extend(_about_outcomes(groups, part, rows, links, risks.argmax(axis=1)))
         else:
             found.reasons.extend(_about_time(groups, part, rows, left, found.missed))
     return found
 
 
 def _about_outcomes(
-    groups: FeatureGroups, part: SuffixDistribution, rows: Ints, likeliest: Ints
+    groups: FeatureGroups, part: SuffixDistribution, rows: Ints, links: list[OutcomeLink], likeliest: Ints
 ) -> list[str]:
     sentences = [""] * len(rows)
     for place in np.unique(likeliest).tolist():
-        link = part.next.suffix.outcomes[place]
+        link = links[place]
         found = attribute_outcome(part, link, MIDPOINT)
         signs = np.sign(found.forecast - found.usual)
         words = main_reasons(groups, found, rows, signs)
@@ -199,20 +198,20 @@ def _forecasts(context: ForecastContext, found: _Suffixes, left: Floats | None) 
     yield "reason", found.reasons
 
 
-def _ranking(context: ForecastContext, found: _Suffixes) -> tuple[list[Floats], str]:
-    """The keys to sort by, ascending, and a sentence on the first."""
-    keys, elapsed = [], np.nan_to_num(context.elapsed)
-    if found.missed is not None:
-        keys.append((-found.missed, "The likeliest to miss the deadline come first."))
-    if found.outcomes:
-        which = f"the outcome {next(iter(found.outcomes))}" if len(found.outcomes) == 1 else "an outcome"
-        keys.append(
-            (-np.max([*found.outcomes.values()], axis=0), f"The likeliest to have {which} come first.")
-        )
-    if "end" in found.times:
-        keys.append((elapsed - found.times["end"][:, 0], "Those with the most time to go come first."))
-    keys.append((found.times["next"][:, 0] - elapsed, "Those whose next event is nearest come first."))
-    return [key for key, _ in keys], keys[0][1]
+def ranking(table: pd.DataFrame) -> tuple[Ints, str]:
+    """A worklist's rows from the riskiest on, and a sentence on what decides that. Later keys break ties."""
+    outcomes, keys = [name for name in table if name.startswith("risk_")], []
+    if "deadline_risk" in table:
+        keys.append((-table["deadline_risk"], "The likeliest to miss the deadline come first."))
+    if outcomes:
+        which = f"the outcome {outcomes[0].removeprefix('risk_')}" if len(outcomes) == 1 else "an outcome"
+        keys.append((-table[outcomes].max(axis=1), f"The likeliest to have {which} come first."))
+    if "until_end" in table:
+        keys.append((-table["until_end"], "Those with the most time to go come first."))
+    if "until_next" in table:
+        keys.append((table["until_next"], "Those whose next event is nearest come first."))
+    keys.append((np.arange(len(table)), "They are in the order of the log."))
+    return np.lexsort([key for key, _ in reversed(keys)]), keys[0][1]
 
 
 def _moments(context: ForecastContext) -> Any:

@@ -1,60 +1,59 @@
 """The champion's forecasts for every running sequence, one table each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.log import EventLog
+from fmpp_core.prediction import explanation, simulation, tables
+from fmpp_pipeline.assets.forecasting import Forecasting
 from fmpp_pipeline.assets.preview import notes_metadata, preview
-from fmpp_pipeline.assets.project_asset import ProjectAsset
+from fmpp_pipeline.assets.project_asset import ProjectAsset, Reusable, always
 from fmpp_pipeline.assets.suffix_forecasts import MAX_PATHS, SuffixForecasts
 from fmpp_pipeline.config.project import Project
-from fmpp_pipeline.tracking.results import Champion
-from fmpp_pipeline.tracking.tracker import Tracker
 
-Method = Callable[[FactorialPointProcess, EventLog], pd.DataFrame]
 SuffixMethod = Callable[[SuffixForecasts], pd.DataFrame]
+_DRAWS = 100
 
 
 def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
     wanted, seed = project.forecast, project.evaluation.seed
-    at, top, horizon = wanted.at, wanted.top, wanted.horizon
-    methods: dict[str, tuple[str, Method]] = {
+    # Each has its description, the function that builds its table, and that function's arguments.
+    builders: dict[str, tuple[Any, ...]] = {
         "predictions": (
             "The likeliest values of each marker, for each running sequence's next event.",
-            lambda model, log: model.predict(log, top, at=at),
+            tables.top_values,
+            wanted.top,
         ),
-        "joint_predictions": (
-            "The likeliest combinations of all markers.",
-            lambda model, log: model.predict_joint(log, top, at=at),
-        ),
+        "joint_predictions": ("The likeliest combinations of all markers.", tables.top_combinations, wanted.top),
         "prediction_sets": (
             f"The fewest values of each marker that hold {wanted.coverage:.0%} of the probability.",
-            lambda model, log: model.predict_set(log, wanted.coverage, at=at),
+            tables.top_values,
+            None,
+            wanted.coverage,
         ),
-        "expected_durations": (
-            "The expected length of each current stay.",
-            lambda model, log: model.predict_duration(log, at=at),
-        ),
-        "explanations": (
-            "Each feature's contribution to the score of each top prediction.",
-            lambda model, log: model.explain(log, at=at),
-        ),
+        "expected_durations": ("The expected length of each current stay.", tables.expected_durations),
+        "explanations": ("Each feature's contribution to the score of each top prediction.", explanation.explain),
         "simulated_futures": (
             "One simulated future per running sequence.",
-            lambda model, log: model.simulate(log, wanted.steps, seed=seed, at=at),
+            simulation.sample_futures,
+            wanted.steps,
+            1,
+            seed,
         ),
     }
-    if horizon is not None:
-        methods["expected_counts"] = (
+    if (horizon := wanted.horizon) is not None:
+        builders["expected_counts"] = (
             f"How many sequences will hold each value in {horizon:g} {project.events.unit}, by simulation.",
-            lambda model, log: model.expected_counts(log, horizon, seed=seed, at=at),
+            simulation.expected_counts,
+            horizon,
+            _DRAWS,
+            seed,
         )
     return [
-        *(_forecast(project, name, *method) for name, method in methods.items()),
+        *(_forecast(project, name, *builder) for name, builder in builders.items()),
         *(_suffix_forecast(project, name, *method) for name, method in _suffix_methods(project).items()),
     ]
 
@@ -87,12 +86,12 @@ def _suffix_methods(project: Project) -> dict[str, tuple[str, SuffixMethod]]:
     return methods
 
 
-def _forecast(project: Project, name: str, description: str, method: Method) -> dg.AssetsDefinition:
-    @_forecast_asset(project, name, description)
-    def forecast(
-        log: EventLog, champion: Champion, tracker: dg.ResourceParam[Tracker]
-    ) -> dg.Output[pd.DataFrame]:
-        return _output(method(_estimator(champion, tracker), log), champion)
+def _forecast(
+    project: Project, name: str, description: str, build: Callable[..., pd.DataFrame], *arguments: object
+) -> dg.AssetsDefinition:
+    @forecast_asset(project, name, description)
+    def forecast(log: EventLog, forecasting: dg.ResourceParam[Forecasting]) -> dg.Output[pd.DataFrame]:
+        return forecast_output(forecasting.context(log).table(build, *arguments), forecasting)
 
     return forecast
 
@@ -100,37 +99,41 @@ def _forecast(project: Project, name: str, description: str, method: Method) -> 
 def _suffix_forecast(
     project: Project, name: str, description: str, method: SuffixMethod
 ) -> dg.AssetsDefinition:
-    @_forecast_asset(project, name, description, project.outcomes)
-    def forecast(
-        log: EventLog, champion: Champion, tracker: dg.ResourceParam[Tracker]
-    ) -> dg.Output[pd.DataFrame]:
-        forecasts = SuffixForecasts(project, _estimator(champion, tracker), log)
+    @forecast_asset(project, name, description)
+    def forecast(log: EventLog, forecasting: dg.ResourceParam[Forecasting]) -> dg.Output[pd.DataFrame]:
+        forecasts = SuffixForecasts(project, forecasting.context(log))
         table = method(forecasts)
-        return _output(table, champion, forecasts.notes)
+        return forecast_output(table, forecasting, forecasts.notes)
 
     return forecast
 
 
-def _forecast_asset(project: Project, name: str, description: str, *settings: Any) -> ProjectAsset:
+def forecast_asset(
+    project: Project,
+    name: str,
+    description: str,
+    inputs: Mapping[str, str] | None = None,
+    after: Sequence[str] = (),
+    settings: Sequence[Any] = (),
+    reusable: Reusable = always,
+) -> ProjectAsset:
+    """For a function that takes the `log` and the resource `forecasting`."""
+    wanted = project.forecast.model_dump(exclude={"cron", "timezone"})
     return ProjectAsset(
         project,
         name,
         "forecasts",
         description,
-        {"log": "sequences", "champion": "champion"},
-        settings=[project.forecast, project.evaluation.seed, *settings],
+        {"log": "sequences", **(inputs or {})},
+        after=["champion", *after],
+        settings=[wanted, project.evaluation.seed, project.outcomes, *settings],
+        reusable=reusable,
+        fingerprints=lambda forecasting, **others: {"champion": forecasting.champion_fingerprint},
     )
 
 
-def _estimator(champion: Champion, tracker: Tracker) -> FactorialPointProcess:
-    return tracker.registry.load(tracker.registry.version(champion.version))
-
-
-def _output(table: pd.DataFrame, champion: Champion, notes: Sequence[str] = ()) -> dg.Output[pd.DataFrame]:
-    metadata: dict[str, Any] = {
-        "dagster/row_count": len(table),
-        "version": champion.version,
-        "preview": preview(table, 18),
-        **notes_metadata(notes),
-    }
-    return dg.Output(table, metadata=metadata)
+def forecast_output(
+    table: pd.DataFrame, forecasting: Forecasting, notes: Sequence[str] = (), more: Mapping[str, Any] | None = None
+) -> dg.Output[pd.DataFrame]:
+    metadata = {"version": forecasting.champion.version, "preview": preview(table, 18), **notes_metadata(notes)}
+    return dg.Output(table, metadata={**metadata, **(more or {})})

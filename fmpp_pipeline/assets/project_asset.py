@@ -18,6 +18,7 @@ from fmpp_pipeline.config.project import Project
 
 TRAIN_JOB = "train"
 STUDY_JOB = "study"
+FORECAST_JOB = "forecast"
 # Tags of Dagster's runs.
 PROJECT_TAG, FORCE_TAG = "fmpp/project", "fmpp/force"
 # Called with the stored value, and with the asset function's arguments as keywords.
@@ -48,6 +49,7 @@ class ProjectAsset:
     `inputs` maps its arguments to upstream assets; so does `untracked`, but a change in those causes no
     recomputation. `settings` are the parts of the project that it reads, and go into its code version.
     With the same code version and inputs, the stored value is reused if `reusable` returns true.
+    `fingerprints` takes its arguments, and gives those of the assets in `after` that count as inputs too.
     `own_checks` are the checks that the asset yields itself. A table gets its row count and schema from
     its value, and its kinds from the function's return annotation.
     """
@@ -61,6 +63,7 @@ class ProjectAsset:
     after: Sequence[str] = ()
     settings: Sequence[Any] = ()
     reusable: Reusable = always
+    fingerprints: Callable[..., Mapping[str, str]] | None = None
     checks: Sequence[WarningCheck] = ()
     own_checks: Sequence[dg.AssetCheckSpec] = ()
 
@@ -68,6 +71,8 @@ class ProjectAsset:
         @wraps(compute)
         def step(*arguments: Any, **inputs: Any) -> Iterator[Any]:
             context = dg.AssetExecutionContext.get()
+            if self.fingerprints is not None:
+                context.resources.io_manager.made_with(context, self.fingerprints(**inputs))
             reused = self._reused(context, inputs)
             result = reused or compute(*arguments, **inputs)
             for event in result if isgenerator(result) else [result]:

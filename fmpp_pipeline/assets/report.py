@@ -19,9 +19,10 @@ from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.advice import advice
 from fmpp_pipeline.readers.summary import caveats, status_counts
 from fmpp_pipeline.report.censoring import scoring_notes
-from fmpp_pipeline.report.page import render
+from fmpp_pipeline.report.page import render, without_real_scores
 from fmpp_pipeline.report.ranking import Ranking, rank
 from fmpp_pipeline.report.sections import report_sections
+from fmpp_pipeline.tracking.archive import ForecastArchive
 from fmpp_pipeline.tracking.history import retrainings
 from fmpp_pipeline.tracking.results import (
     Baselines,
@@ -66,7 +67,7 @@ def publish(
         skipped=tuple(each for each in others if isinstance(each, Skipped)),
         gain=ranking.gain.mean,
         run_id=run.id,
-        page_fingerprint=fingerprint(page),
+        page_fingerprint=fingerprint(without_real_scores(page)),
         has_interval=ranking.has_interval,
     )
     metadata: dict[str, Any] = {
@@ -92,8 +93,8 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
     path = home.project(project.slug) / "report.html"
 
     def is_intact(stored: Report, **inputs: Any) -> bool:
-        page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else None
-        return (stored.path, stored.page_fingerprint) == (str(path), fingerprint(page))
+        page = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+        return (stored.path, stored.page_fingerprint) == (str(path), fingerprint(without_real_scores(page)))
 
     inputs = {**scored_inputs(project), "suffix": "suffix_model", "challenger": "challenger"}
     check = WarningCheck(
@@ -102,7 +103,7 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         _beats_baselines,
     )
 
-    @ProjectAsset(project, "report", "results", description, inputs, reusable=is_intact, checks=[check])
+    @ProjectAsset(project, "report", "results", description, inputs, after=["forecast_scores"], reusable=is_intact, checks=[check])
     def report(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -115,9 +116,9 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         with tracker.start(context, "report", task) as run:
             ranking = rank([evaluations[name] for name in candidates(project)], baselines.evaluations)
             history = retrainings(tracker.registry, challenger.version)
-            page = render(
-                project, task, report_sections(project, task, ranking, history=history, suffix=suffix)
-            )
+            real = ForecastArchive(home, project.slug).scores()
+            sections = report_sections(project, task, ranking, history=history, suffix=suffix, real_scores=real)
+            page = render(project, task, sections)
             yield publish(project, path, page, task, ranking, (), run)
 
     return report

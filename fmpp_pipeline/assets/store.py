@@ -1,7 +1,7 @@
 """Where assets' values are kept: one folder each, with its record beside it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +38,7 @@ _KINDS: dict[str, Any] = {
     "challenger": results.Challenger,
     "report": results.Report,
     "champion": results.Champion,
+    "forecast_page": results.ForecastPage,
     "table": pd.DataFrame,
 }
 
@@ -93,6 +94,10 @@ class AssetStore(dg.IOManager):
 
     def made_from(self, context: dg.AssetExecutionContext, files: InputFiles) -> None:
         self._steps[context.op_def.name].files = fingerprint(files)
+
+    def made_with(self, context: dg.AssetExecutionContext, inputs: Mapping[str, str]) -> None:
+        """Record the fingerprints of upstream assets whose values were not loaded from here."""
+        self._steps[context.op_def.name].inputs.update(inputs)
 
     def data_version(self, context: dg.AssetExecutionContext, value: Any) -> str:
         """The fingerprint of the value that the running asset is about to output."""

@@ -16,7 +16,7 @@ from fmpp_core.parsing.spelling import printable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fmpp_pipeline.orchestration.run import RunResult
+    from fmpp_pipeline.orchestration.run import ForecastResult, RunResult
 
 _MAX_WARNINGS = 5
 
@@ -60,6 +60,17 @@ def print_outcome(outcome: "RunResult") -> None:
         current = f"Champion: version {champion.version} ({champion.model}). `fmpp promote` changes it."
     decision = f"Version {challenger.version} was {challenger.decision}. {challenger.comparison.reason}"
     sys.stdout.write(printable(f"\n{report.verdict}\n{decision}\n{current}\nReport: {report.path}\n"))
+    _print_places(outcome.forecasts)
+
+
+def print_forecasts(forecasts: "ForecastResult") -> None:
+    sys.stdout.write(f"Running sequences: {forecasts.running:,}, forecast by version {forecasts.version}.\n")
+    _print_places(forecasts)
+
+
+def _print_places(forecasts: "ForecastResult") -> None:
+    output = "" if forecasts.output is None else f"Worklist: {forecasts.output}\n"
+    sys.stdout.write(printable(f"{output}Forecasts: {forecasts.page}\n"))
 
 
 class ProgressBars:

@@ -1,13 +1,17 @@
 """Dagster's resources for one project: its lock, MLflow, retention, the assets' store and the workers."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import dagster as dg
 
+from fmpp_core.errors import InputError, ServiceError
+from fmpp_pipeline.assets.forecasting import Forecasting
+from fmpp_pipeline.assets.project_asset import FORECAST_JOB
 from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.assets.store import AssetStore
+from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.config.settings import load_settings
@@ -43,6 +47,12 @@ def project_resources(project: Project, home: Home, listener: ProgressListener |
                 registry = context.resources.tracker.registry
                 context.log.info(prune(registry, context.instance, project.retrain.keep, context.run.run_id))
 
+        if context.run and context.run.job_name == FORECAST_JOB:
+            yield None
+            # The champion's backup forecasts while MLflow is down, and a later run clears up.
+            with suppress(InputError, ServiceError), translated_errors(home):
+                clear()
+            return
         # Before the run, which may need the space, and after it, even if it failed.
         clear()
         yield None
@@ -67,4 +77,15 @@ def project_resources(project: Project, home: Home, listener: ProgressListener |
         with open_workers(load_settings(home).dask_scheduler, progress) as opened, forwarded_progress(show):
             yield opened
 
-    return {"lock": lock, "tracker": tracker, "retention": retention, "io_manager": store, "workers": workers}
+    @dg.resource(description="The champion and the running sequences' features, for all the forecast assets.")
+    def forecasting() -> Forecasting:
+        return Forecasting(project, home)
+
+    return {
+        "lock": lock,
+        "tracker": tracker,
+        "retention": retention,
+        "io_manager": store,
+        "workers": workers,
+        "forecasting": forecasting,
+    }

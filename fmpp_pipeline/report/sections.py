@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from fmpp_core.evaluation.intervals import MIN_CLUSTERS
 from fmpp_core.evaluation.joint import TOP
@@ -19,6 +20,7 @@ from fmpp_pipeline.report.history import across_retrainings
 from fmpp_pipeline.report.parts import NO_VERDICT, Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import accuracy_plot
 from fmpp_pipeline.report.ranking import Ranking
+from fmpp_pipeline.report.real_scores import real_scores_section
 from fmpp_pipeline.report.suffix import suffix_section
 from fmpp_pipeline.report.theta import learned
 from fmpp_pipeline.tracking.history import Retraining
@@ -42,12 +44,14 @@ def report_sections(
     more: Sequence[Section] = (),
     history: Sequence[Retraining] = (),
     suffix: CrossValidatedSuffix | None = None,
+    real_scores: pd.DataFrame | None = None,
 ) -> list[Section]:
     """The verdict first. `more` goes between the scores and what the best model learned."""
     scores = [_verdict(ranking), _every_model(task, ranking)]
     return [
         *scores,
         *([suffix_section(project, task.log, suffix)] if suffix else []),
+        *([] if real_scores is None else [real_scores_section(real_scores)]),
         *([across_retrainings(history)] if history else []),
         *(more or [Section("The first five choices", [top_k_table(ranking)])]),
         learned(ranking.best),

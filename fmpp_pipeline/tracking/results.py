@@ -227,6 +227,12 @@ class Champion:
     run_id: str
 
 
+@dataclass(frozen=True)
+class ForecastPage:
+    path: str
+    fingerprint: str
+
+
 def run_ids(value: object) -> list[str]:
     """The MLflow runs that an asset's value needs. A registered version's run goes with the version."""
     parts = value.evaluations if isinstance(value, Baselines) else [value]

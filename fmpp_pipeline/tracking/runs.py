@@ -40,8 +40,8 @@ class MlflowRun:
             self.id, params=[Param(key, str(value)) for key, value in parameters.items()]
         )
 
-    def log_metrics(self, metrics: Mapping[str, float]) -> None:
-        self._log({name: {0: value} for name, value in metrics.items()})
+    def log_metrics(self, metrics: Mapping[str, float], step: int = 0) -> None:
+        self._log({name: {step: value} for name, value in metrics.items()})
 
     def log_file(self, path: Path) -> None:
         """A file, or a folder under its own name."""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from fmpp_core import EventLog, FactorialPointProcess
     from fmpp_pipeline.config.project import Project
+    from fmpp_pipeline.tracking.champion import LoadedChampion
 
 At = Annotated[
     str | None, typer.Option("--at", metavar="TIME", help="Forecast as of this time, ignoring later events.")
@@ -60,6 +61,10 @@ def predict(
     outcomes: Annotated[bool, typer.Option("--outcomes", help="Give each outcome's probability.")] = False,
     path: Annotated[bool, typer.Option("--path", help="Give the likeliest rest of each sequence.")] = False,
     seed: Annotated[int | None, typer.Option("--seed", min=0, help="Seeds --path. Default: 0.")] = None,
+    worklist: Annotated[
+        bool,
+        typer.Option("--worklist", help="Give one row per sequence, riskiest first. It takes --deadline."),
+    ] = False,
     output: Output = None,
 ) -> None:
     """Print the champion's forecast for each running sequence, as CSV. By default, of its next event."""
@@ -69,9 +74,10 @@ def predict(
             "--coverage": coverage is not None,
             "--expected-duration": expected,
             "--time": time is not None,
-            "--deadline": deadline is not None,
+            "--deadline": deadline is not None and not worklist,
             "--outcomes": outcomes,
             "--path": path,
+            "--worklist": worklist,
         }
     )
     if quantiles and time is None:
@@ -80,8 +86,11 @@ def predict(
         raise InputError("--seed needs --path: no other table of `fmpp predict` is drawn at random.")
     levels = [_levels(quantiles)] if quantiles else []
     loaded = chosen_project(project, events, home)
-    model, log = _champion_and_log(loaded, home)
-    if joint:
+    champion, log = _champion_and_log(loaded, home)
+    model = champion.estimator
+    if worklist:
+        table = _worklist(loaded, champion, log, deadline, at)
+    elif joint:
         table = model.predict_joint(log, top, at=at)
     elif coverage is not None:
         table = model.predict_set(log, coverage, at=at)
@@ -120,7 +129,8 @@ def explain(
 
     _require_one_table({"--time": time, "--outcomes": outcomes})
     loaded = chosen_project(project, events, home)
-    model, log = _champion_and_log(loaded, home)
+    champion, log = _champion_and_log(loaded, home)
+    model = champion.estimator
     about = "time" if time else "outcomes" if outcomes else "markers"
     _write_table(model.explain(log, id, at=at, about=about), output)
     if outcomes:
@@ -153,12 +163,12 @@ def evaluate(
     if observed_until is not None:
         loaded = loaded.exported_at(observed_until)
     try:
-        model, log = _champion_and_log(loaded, home, with_groups=True)
+        champion, log = _champion_and_log(loaded, home, with_groups=True)
     except InputError as error:
         if observed_until is None and "`observed_until` is" in str(error):
             raise InputError(f"{error} With `fmpp evaluate`, use --observed-until.") from None
         raise
-    deadline = loaded.forecast.deadline if deadline is None else deadline
+    model, deadline = champion.estimator, loaded.forecast.deadline if deadline is None else deadline
     _write_table(model.evaluate(log, deadline), output)
     try:
         (suffix_of if deadline is None else end_of)(model_of(model))
@@ -186,7 +196,8 @@ def simulate(
     output: Output = None,
 ) -> None:
     """Print simulated future events, or expected counts at a horizon, as CSV."""
-    model, log = _champion_and_log(chosen_project(project, events, home), home)
+    champion, log = _champion_and_log(loaded := chosen_project(project, events, home), home)
+    model = champion.estimator
     options = {"seed": seed} if draws is None else {"seed": seed, "draws": draws}
     if horizon is None:
         _write_table(model.simulate(log, steps, at=at, **options), output)
@@ -217,12 +228,12 @@ def _levels(quantiles: list[str]) -> list[float]:
 
 def _champion_and_log(
     project: "Project", home: Path, with_groups: bool = False
-) -> tuple["FactorialPointProcess", "EventLog"]:
+) -> tuple["LoadedChampion", "EventLog"]:
     from fmpp_core.events.log import ABSENT_END
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.readers.input_files import being_written
     from fmpp_pipeline.readers.summary import caveats
-    from fmpp_pipeline.tracking.champion import load_champion
+    from fmpp_pipeline.tracking.champion import current_champion
 
     if reason := being_written(project):
         terminal.say(f"Warning: {reason} The forecast is from what it holds now.")
@@ -236,7 +247,22 @@ def _champion_and_log(
     for note in caveats(log):
         if not note.startswith(ABSENT_END):
             terminal.say(note)
-    return load_champion(Home.open(home), project), log
+    return current_champion(Home.open(home), project), log
+
+
+def _worklist(
+    project: "Project", champion: "LoadedChampion", log: "EventLog", deadline: float | None, at: str | None
+) -> "pd.DataFrame":
+    from fmpp_core.estimator import checked_deadline, model_of
+    from fmpp_core.prediction.context import ForecastContext
+    from fmpp_pipeline.tracking.worklist import project_worklist
+
+    deadline = project.forecast.deadline if deadline is None else checked_deadline(deadline)
+    context = ForecastContext.of(model_of(champion.estimator), log, at).running()
+    found = project_worklist(project, champion, context, deadline)
+    for note in found.notes:
+        terminal.say(note)
+    return found.table
 
 
 def _warn_of_unlearned_outcomes(project: "Project", model: "FactorialPointProcess") -> None:

@@ -1,6 +1,7 @@
 """Commands that train models and show them."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,7 +54,7 @@ def _materialise(project: "Project", home: Path, job: str, as_json: bool, force:
     for note in (
         *outcome.report.notes,
         *skipped,
-        *(f"Warning: {each}" for each in outcome.warnings.values()),
+        *(f"Warning: {each}" for each in outcome.forecasts.warnings.values()),
     ):
         terminal.say(note)
     if outcome.was_unchanged:
@@ -62,6 +63,25 @@ def _materialise(project: "Project", home: Path, job: str, as_json: bool, force:
         typer.echo(json.dumps(outcome.as_json(), indent=2))
     else:
         terminal.print_outcome(outcome)
+
+
+def forecast(
+    project: ProjectFile = None, events: EventsFile = None, home: HomeFolder = DEFAULT_HOME, as_json: AsJson = False
+) -> None:
+    """Forecast the latest data with the champion, without training: the worklist, its page and [output]."""
+    loaded = chosen_project(project, events, home)
+    import_pipeline()
+    from fmpp_pipeline.orchestration.run import run_forecast
+
+    opened = Home.open(home)
+    with translated_errors(opened), terminal.progress_bars() as progress:
+        forecasts = run_forecast(loaded, opened, progress)
+    for warning in forecasts.warnings.values():
+        terminal.say(f"Warning: {warning}")
+    if as_json:
+        typer.echo(json.dumps(asdict(forecasts), indent=2))
+    else:
+        terminal.print_forecasts(forecasts)
 
 
 def promote(
@@ -100,4 +120,4 @@ def ui(
         serve(Workspace(opened, paths, events), dagster_port, mlflow_port)
 
 
-COMMANDS = (run, study, promote, ui)
+COMMANDS = (run, forecast, study, promote, ui)
