@@ -1,6 +1,7 @@
 """The folder that MLflow registers and serves as a model."""
 
 import json
+import platform
 import shutil
 import tempfile
 import uuid
@@ -83,11 +84,18 @@ def save_package(folder: Path, project: Project, estimator: FactorialPointProces
             # Given this way, the signature is not announced on standard error.
             mlflow_model=Model(signature=signature),
             input_example=make_example(described, model_of(estimator), raw.events),
-            pip_requirements=[f"{name}=={installed(name)}" for name in _REQUIREMENTS],
+            conda_env=_environment(),
             # MLflow would copy the working directory's uv.lock, which may name fmpp, and install from that.
             uv_project_path=draft,
         )
     loader.write_checksums(folder)
+
+
+def _environment() -> dict[str, Any]:
+    """MLflow would write the same from the requirements, but with a warning wherever pip is not installed."""
+    requirements = [f"{name}=={installed(name)}" for name in _REQUIREMENTS]
+    dependencies = [f"python={platform.python_version()}", "pip", {"pip": requirements}]
+    return {"name": "mlflow-env", "channels": ["conda-forge"], "dependencies": dependencies}
 
 
 def open_package(folder: Path) -> tuple[FactorialPointProcess, dict[str, Any]]:

@@ -26,6 +26,9 @@ def test_the_minimum_is_cvxpys(data, solver, lam, alpha):
 def test_one_marker_under_the_lasso_is_scikit_learns_model(simulate, solver):
     data = simulate(n=150, sizes=(3,), unknown=0)
     peer = LogisticRegression(C=1 / 3, l1_ratio=1, solver="saga", tol=1e-10, max_iter=10_000, random_state=0)
+    # Before scikit-learn 1.8, `l1_ratio` counts only with this penalty.
+    if peer.get_params().get("penalty") == "l2":
+        peer.set_params(penalty="elasticnet")
     peer.fit(data.X, data.Y[:, 0])
     fit = solve(data.problem, Penalty(3.0, 1.0), solver=solver, tol=1e-11)
     np.testing.assert_allclose(fit.coef, peer.coef_, atol=1e-4)
