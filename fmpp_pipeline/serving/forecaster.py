@@ -25,8 +25,8 @@ from fmpp_core.events.truncation import as_of
 from fmpp_core.parsing.cells import some_rows
 from fmpp_pipeline.serving.columns import EVENTS, InputColumns
 from fmpp_pipeline.serving.dates import with_dates_as_text
-from fmpp_pipeline.serving.enforcement import lift_enforcement
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
+from fmpp_pipeline.serving.mlflow_internals import pass_requests_unchanged
 from fmpp_pipeline.serving.notation import Notation, options_of
 from fmpp_pipeline.serving.request import check_cells, tables_of
 
@@ -103,7 +103,7 @@ class Forecaster:
 
     @classmethod
     def load(cls, folder: Path, described: dict[str, Any]) -> "Forecaster":
-        lift_enforcement()
+        pass_requests_unchanged()
         return cls(FactorialPointProcess.load(folder / ESTIMATOR), described)
 
     def predict(self, rows: object, params: dict[str, Any] | None = None) -> pd.DataFrame:

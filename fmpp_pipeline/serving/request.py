@@ -9,6 +9,7 @@ from fmpp_core.errors import InputError, require_known
 from fmpp_core.parsing.cells import column_of, refuse_cells
 from fmpp_core.parsing.spelling import places_of
 from fmpp_pipeline.serving.columns import EVENTS, InputColumns
+from fmpp_pipeline.serving.csv_body import as_sent
 
 _LISTS = (list, tuple, np.ndarray, pd.Series)
 _NESTED = (*_LISTS, dict, set, pd.DataFrame)
@@ -18,6 +19,7 @@ _EXACT = 2.0**53
 
 def tables_of(data: object, side_tables: Sequence[str]) -> dict[str, pd.DataFrame]:
     """`events`, and the side tables that were sent."""
+    data = as_sent(data)
     # Enforcing a signature turns a dict into one row, with the dict's values as its cells.
     if isinstance(data, pd.DataFrame) and len(data) == 1:
         cells = {name: column.iloc[0] for name, column in data.items()}

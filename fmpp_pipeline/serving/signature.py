@@ -6,8 +6,8 @@ from mlflow.models import ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType, Array
 
-from fmpp_pipeline.serving.enforcement import UNUSED
 from fmpp_pipeline.serving.forecaster import RequestParams
+from fmpp_pipeline.serving.mlflow_internals import UNUSED
 
 _OUTPUTS = {"id": "string", "marker": "string", "rank": "long", "value": "string", "probability": "double"}
 _PARAMS = {
