@@ -12,6 +12,8 @@ import fmpp_core
 import fmpp_pipeline
 from fmpp_core.storage.codec import fingerprint
 
+DATA_VERSION_TAG = "dagster/data_version"
+
 
 def code_version(settings: Sequence[Any]) -> str:
     """Its two halves show which of them changed."""
@@ -32,5 +34,5 @@ def _source() -> str:
 
 def version_tags(data_version: str, code: str | None = None) -> dict[str, str]:
     """The tags in which Dagster looks for the versions of a materialisation that no run made."""
-    tags = {"dagster/data_version": data_version, "dagster/data_version_is_user_provided": "true"}
+    tags = {DATA_VERSION_TAG: data_version, "dagster/data_version_is_user_provided": "true"}
     return tags if code is None else {**tags, "dagster/code_version": code}

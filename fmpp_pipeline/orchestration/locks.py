@@ -3,13 +3,13 @@
 import shutil
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import dagster as dg
 from filelock import BaseFileLock, Timeout
 
-from fmpp_pipeline.assets.project_asset import PROJECT_TAG
+from fmpp_pipeline.assets.project_asset import PROJECT_TAG, STUDY_JOB, TRAIN_JOB
 from fmpp_pipeline.config.home import Home
 
 _STATUS = dg.DagsterRunStatus
@@ -51,7 +51,7 @@ def fail_dead_runs(home: Home, instance: dg.DagsterInstance, slug: str) -> None:
             if _acquired(lock := home.lock(path.stem)):
                 run = instance.get_run_by_id(path.stem.removeprefix("run-"))
                 if run is not None and not run.is_finished:
-                    instance.report_run_failed(run, "Its process ended before the run did.")
+                    _report_dead(instance, run, "Its process ended before the run did.")
                 lock.release()
                 path.unlink(missing_ok=True)
         for record in instance.get_run_records(dg.RunsFilter(statuses=list(_UNDER_WAY))):
@@ -59,12 +59,30 @@ def fail_dead_runs(home: Home, instance: dg.DagsterInstance, slug: str) -> None:
             is_late = time.time() - record.update_timestamp.timestamp() > _LAUNCH_SECONDS
             is_locked = (home.root / "locks" / f"run-{run.run_id}.lock").exists()
             if is_late and not is_locked and is_of_project(run, slug) and _is_idle(home, slug):
-                instance.report_run_failed(run, "Its process ended before the run began.")
+                _report_dead(instance, run, "Its process ended before the run began.")
 
 
-def run_in_flight(instance: dg.DagsterInstance, slug: str) -> dg.DagsterRun | None:
+def _report_dead(instance: dg.DagsterInstance, run: dg.DagsterRun, message: str) -> None:
+    """A run that the user was terminating has not failed, or the sensor would try it again."""
+    if run.status == _STATUS.CANCELING:
+        instance.report_run_canceled(run, message)
+    else:
+        instance.report_run_failed(run, message)
+
+
+def run_in_flight(
+    instance: dg.DagsterInstance, slug: str, counts: Callable[[dg.DagsterRun], bool] = lambda run: True
+) -> dg.DagsterRun | None:
+    """A run of the project that is queued or under way, among those for which `counts` is true."""
     runs = instance.get_runs(dg.RunsFilter(statuses=[_STATUS.QUEUED, *_UNDER_WAY]))
-    return next((run for run in runs if is_of_project(run, slug)), None)
+    return next((run for run in runs if is_of_project(run, slug) and counts(run)), None)
+
+
+def is_training(run: dg.DagsterRun) -> bool:
+    """Whether the run makes a challenger. Assets that are picked in the UI may run under any job's name."""
+    if run.asset_selection:
+        return any(key.path[-1] == "challenger" for key in run.asset_selection)
+    return run.job_name in (TRAIN_JOB, STUDY_JOB)
 
 
 def is_of_project(run: dg.DagsterRun, slug: str) -> bool:

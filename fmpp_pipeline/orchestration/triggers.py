@@ -13,15 +13,19 @@ from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.assets.files import TRIGGER_TAG, files_metadata
 from fmpp_pipeline.assets.project_asset import TRAIN_JOB
 from fmpp_pipeline.assets.records import AssetRecords
-from fmpp_pipeline.assets.versions import version_tags
+from fmpp_pipeline.assets.versions import DATA_VERSION_TAG, version_tags
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
-from fmpp_pipeline.orchestration.locks import fail_dead_runs, run_in_flight
+from fmpp_pipeline.orchestration.locks import fail_dead_runs, is_of_project, is_training, run_in_flight
 from fmpp_pipeline.readers.input_files import InputFiles, being_written, file_signatures
 
 _TICK_SECONDS = 10
 # The backoff between retries while training on changed files keeps failing. The last delay repeats.
 _RETRY_SECONDS = (60, 600, 3600, 6 * 3600)
+# On a trigger's run: the fingerprint of the files that it was started for.
+_FILES_TAG = "fmpp/files"
+# How far back to look for the project's last training.
+_RECENT_RUNS = 100
 _UNCHANGED = "The data, the settings and fmpp are as they were at the last training."
 
 
@@ -30,6 +34,7 @@ class _Cursor:
     """The sensor's cursor. `is_due` until the pipeline has trained on these `files`.
 
     `tries` counts the attempts with this `code` version. `next_try` is None until the last one has ended.
+    With `is_terminated`, the user stopped a training on these files, so there are no more attempts.
     """
 
     stamps: str
@@ -38,6 +43,7 @@ class _Cursor:
     code: str = ""
     tries: int = 0
     next_try: float | None = 0.0
+    is_terminated: bool = False
     version: int = 1
 
     @classmethod
@@ -105,9 +111,10 @@ class Triggers:
             return dg.SkipReason(reason)
         # Only a run can tell whether a database has changed, or wait for a file to be finished.
         can_tell = all(source.path for source in self.project.sources) and not self._unsettled()
-        if can_tell and self._is_trained_on(fingerprint(InputFiles.of(self.project)), self.code_versions):
+        files = fingerprint(InputFiles.of(self.project)) if can_tell else None
+        if files and self._is_trained_on(files, self.code_versions):
             return dg.SkipReason(_UNCHANGED)
-        return dg.RunRequest(tags={TRIGGER_TAG: "schedule"})
+        return dg.RunRequest(tags={TRIGGER_TAG: "schedule", **({_FILES_TAG: files} if files else {})})
 
     def _on_tick(self, context: dg.SensorEvaluationContext) -> dg.SensorResult:
         if reason := self._busy(context.instance) or self._unsettled():
@@ -117,10 +124,12 @@ class Triggers:
         # Any code version counts: a run may have loaded newer settings than this sensor has.
         if seen.is_due and self._is_trained_on(seen.files, dict.fromkeys(self.code_versions)):
             seen = replace(seen, is_due=False)
+        if seen.is_due and not seen.is_terminated:
+            seen = replace(seen, is_terminated=self._files_of_terminated(context.instance) == seen.files)
         if reason := self._reason_to_wait(seen):
             return dg.SensorResult(skip_reason=reason, cursor=json.dumps(asdict(seen)), asset_events=events)
         seen = replace(seen, tries=seen.tries + 1, next_try=None)
-        request = dg.RunRequest(tags={TRIGGER_TAG: "sensor"})
+        request = dg.RunRequest(tags={TRIGGER_TAG: "sensor", _FILES_TAG: seen.files})
         return dg.SensorResult([request], cursor=json.dumps(asdict(seen)), asset_events=events)
 
     def _observe(self, seen: _Cursor | None) -> tuple[_Cursor, list[dg.AssetMaterialization]]:
@@ -133,7 +142,7 @@ class Triggers:
         # The user starts the first training, so the first tick compares with the files last read, if any.
         before = seen.files if seen else self._records.files_read()
         if before in (None, now):
-            return replace(seen, stamps=stamp) if seen else _Cursor(stamp, now, is_due=False), []
+            return replace(seen, stamps=stamp) if seen else _Cursor(stamp, now, self._is_champion_stale()), []
         change = dg.AssetMaterialization(
             [self.project.slug, "input_files"],
             metadata=files_metadata(files),
@@ -146,19 +155,40 @@ class Triggers:
             return "The files have not changed."
         if not self.project.retrain.watch:
             return "The files have changed, but `retrain.watch` is off."
+        if seen.is_terminated:
+            return "Training on these files was terminated. The sensor waits for them to change again."
         if (left := (seen.next_try or 0) - time.time()) > 0:
             return f"Training on these files failed; its run says why. The next try is in {left:.0f} seconds."
         return None
 
     def _busy(self, instance: dg.DagsterInstance) -> str | None:
+        """Only a training makes another needless. Behind any other run, a new one waits its turn."""
         fail_dead_runs(self.home, instance, self.project.slug)
-        run = run_in_flight(instance, self.project.slug)
+        run = run_in_flight(instance, self.project.slug, is_training)
         return f"Run {run.run_id[:8]} of this project has not ended." if run else None
+
+    def _files_of_terminated(self, instance: dg.DagsterInstance) -> str | None:
+        """If the last training was terminated: the files that it read, or else was started for."""
+        runs = instance.get_runs(limit=_RECENT_RUNS)
+        last = next((run for run in runs if is_of_project(run, self.project.slug) and is_training(run)), None)
+        if last is None or last.status != dg.DagsterRunStatus.CANCELED:
+            return None
+        for entry in instance.all_logs(last.run_id, dg.DagsterEventType.ASSET_MATERIALIZATION):
+            if (made := entry.asset_materialization) and made.asset_key.path[-1] == "input_files":
+                return (made.tags or {}).get(DATA_VERSION_TAG)
+        return last.tags.get(_FILES_TAG)
+
+    def _is_champion_stale(self) -> bool:
+        """Whether a run has read new data without training on it, as one that only forecasts does."""
+        return self._records.find("champion") is not None and not self._records.are_current(
+            {"champion": None}
+        )
 
     def _unsettled(self) -> str | None:
         return being_written(self.project, self.project.retrain.settle_seconds, editors_too=True)
 
     def _is_trained_on(self, files: str, code_versions: Mapping[str, str | None]) -> bool:
+        """Having read the files is not enough: every asset that follows from them must be current."""
         return self._records.files_read() == files and self._records.are_current(code_versions)
 
     @property

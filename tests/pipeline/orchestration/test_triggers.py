@@ -1,10 +1,10 @@
 import os
+import shutil
 import sys
 import time
 
 import dagster as dg
 import pytest
-from dagster._core.test_utils import create_run_for_test
 
 from fmpp_pipeline.orchestration import triggers
 from fmpp_pipeline.orchestration.instance import open_instance
@@ -23,7 +23,7 @@ class Daemon:
     """Evaluates a project's triggers as Dagster's daemon does. A tick gives "run", or the reason for none."""
 
     def __init__(self, workspace):
-        self.workspace, self.cursor = workspace, None
+        self.workspace, self.cursor, self.tags = workspace, None, {}
 
     def sensor(self):
         time.sleep(0.02)
@@ -33,13 +33,25 @@ class Daemon:
             for event in tick.asset_events:
                 instance.report_runless_asset_event(event)
         self.cursor = tick.cursor
-        return "run" if tick.run_requests else tick.skip_message
+        return self._outcome(tick)
 
     def schedule(self):
         time.sleep(0.02)
         (schedule,) = build_definitions(self.workspace.project, self.workspace.home).schedules
         with open_instance(self.workspace.home) as instance:
             tick = schedule.evaluate_tick(dg.build_schedule_context(instance))
+        return self._outcome(tick)
+
+    def add_run(self, job, status, tags=(), assets=None):
+        """The record of a run that nothing executes."""
+        selection = assets and frozenset(dg.AssetKey(["jobs", name]) for name in assets)
+        tags = {**({} if assets else {"fmpp/project": "jobs"}), **dict(tags)}
+        with open_instance(self.workspace.home) as instance:
+            return instance.add_run(dg.DagsterRun(job, status=status, tags=tags, asset_selection=selection))
+
+    def _outcome(self, tick):
+        for request in tick.run_requests:
+            self.tags = request.tags
         return "run" if tick.run_requests else tick.skip_message
 
 
@@ -61,8 +73,7 @@ def test_a_change_of_data_trains_once_whichever_trigger_sees_it(daemon):
     workspace.write_people(160)
     assert daemon.sensor() == daemon.schedule() == "run"
     with open_instance(workspace.home) as instance:
-        tags = {"fmpp/project": "jobs"}
-        run = create_run_for_test(instance, status=dg.DagsterRunStatus.STARTING, tags=tags)
+        run = daemon.add_run("train", dg.DagsterRunStatus.STARTING)
         assert daemon.sensor() == daemon.schedule() == f"Run {run.run_id[:8]} of this project has not ended."
         instance.report_run_canceled(run)
 
@@ -108,13 +119,73 @@ def test_a_failed_training_is_tried_again_after_a_wait_or_once_the_project_is_fi
     assert daemon.sensor() == "run"
 
 
+@pytest.mark.parametrize("trigger", ["sensor", "schedule"])
+def test_a_terminated_training_is_left_until_the_files_change_again(daemon, monkeypatch, trigger):
+    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0,))
+    daemon.workspace.write_people(160)
+    assert getattr(daemon, trigger)() == "run"
+    run = daemon.add_run("train", dg.DagsterRunStatus.CANCELED, daemon.tags)
+    daemon.add_run("forecast", dg.DagsterRunStatus.SUCCESS)
+    assert "was terminated" in daemon.sensor()
+
+    with open_instance(daemon.workspace.home) as instance:
+        instance.delete_run(run.run_id)
+    (daemon.workspace.folder / "jobs.csv").touch()
+    daemon.workspace.edit("folds = 2", "folds = 3")
+    assert "was terminated" in daemon.sensor()
+    assert daemon.schedule() == "run"
+    daemon.workspace.write_people(170)
+    assert daemon.sensor() == "run"
+
+
+def test_a_terminated_training_counts_for_the_files_that_it_read_whoever_started_it(daemon):
+    workspace = daemon.workspace
+    workspace.write_people(160)
+    (read,) = workspace.materialise("input_files").get_asset_materialization_events()
+    run = daemon.add_run("train", dg.DagsterRunStatus.CANCELING)
+    with open_instance(workspace.home) as instance:
+        instance.report_dagster_event(read, run.run_id)
+    # Its process was killed while it was being terminated.
+    (workspace.home.root / "locks" / f"run-{run.run_id}.lock").touch()
+    assert "was terminated" in daemon.sensor()
+    workspace.write_people(170)
+    assert daemon.sensor() == "run"
+
+
+def test_a_terminated_forecast_does_not_hold_back_the_training(daemon, monkeypatch):
+    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0,))
+    daemon.workspace.write_people(160)
+    assert daemon.sensor() == "run"
+    daemon.add_run("forecast", dg.DagsterRunStatus.CANCELED, daemon.tags)
+    assert daemon.sensor() == "run"
+
+
+@pytest.mark.parametrize("is_first_tick", [True, False])
+def test_files_that_were_only_forecast_from_are_still_trained_on(daemon, is_first_tick):
+    if not is_first_tick:
+        assert daemon.sensor() == "The files have not changed."
+    daemon.workspace.write_people(160)
+    daemon.workspace.materialise("input_files", "raw_events", "sequences")
+    assert daemon.sensor() == daemon.schedule() == "run"
+
+
+def test_only_a_training_in_flight_makes_a_trigger_skip(daemon):
+    daemon.workspace.write_people(160)
+    daemon.add_run("forecast", dg.DagsterRunStatus.STARTED)
+    daemon.add_run("train", dg.DagsterRunStatus.STARTED, assets=["predictions"])
+    assert daemon.schedule() == daemon.sensor() == "run"
+    daemon.add_run("__ASSET_JOB", dg.DagsterRunStatus.STARTED, assets=["challenger", "champion"])
+    assert "has not ended" in daemon.schedule()
+
+
 def test_a_changed_side_table_counts_as_changed_data(daemon):
+    # Before any training, a first tick takes the files as it finds them.
+    shutil.rmtree(daemon.workspace.home.project("jobs"))
     table = daemon.workspace.folder / "skills.csv"
     table.write_text("person,skill\n1,a\n")
     daemon.workspace.edit(
         "[model]", '[[profile.tables]]\npath = "skills*.csv"\nid = "person"\ncodes = "skill"\n[model]'
     )
-    daemon.workspace.materialise("input_files", "raw_events")
     assert daemon.sensor() == "The files have not changed."
     table.with_name("skills2.csv").write_text("person,skill\n2,b\n")
     assert daemon.sensor() == "run"
