@@ -20,7 +20,8 @@ from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.orchestration.jobs import build_definitions
 from fmpp_pipeline.tracking.store import MlflowStore
-from tests.pipeline.shortcuts import fast_settings, kept_engines
+from tests.pipeline.dagster_internals import kept_engines
+from tests.pipeline.shortcuts import fast_settings
 
 MARKER = "firm [<b>$x$</b>] @ 会社"
 VALUE = "=1+1 <script>alert(1)</script> $^$"

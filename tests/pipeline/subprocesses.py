@@ -7,6 +7,7 @@ import pkgutil
 import signal
 from dataclasses import dataclass
 
+from tests.pipeline.dagster_internals import LATE_IMPORTS
 from tests.pipeline.projects import fmpp
 from tests.pipeline.shortcuts import fast_settings
 from tests.processes import PATIENCE
@@ -16,8 +17,7 @@ _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(
     [
         __name__,
-        "dagster._core.execution.execute_in_process",
-        "dagster._core.storage.sqlite_storage",
+        *LATE_IMPORTS,
         "fmpp_core.features.kernels",
         "fmpp_pipeline.orchestration.run",
         "fmpp_pipeline.serving.signature",
