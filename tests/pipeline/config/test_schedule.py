@@ -15,26 +15,26 @@ def project_with(folder, section, cron):
 
 
 def first_time(cron):
-    """By Dagster, from Friday 1 January 2027 at noon."""
-    start = datetime(2027, 1, 1, 12, tzinfo=UTC)
+    """By Dagster, from Friday 1 January 2010 at noon."""
+    start = datetime(2010, 1, 1, 12, tzinfo=UTC)
     days = dg.TimeWindowPartitionsDefinition(start=start, fmt="%Y-%m-%d %H:%M", cron_schedule=cron)
-    return days.get_first_partition_key(datetime(2040, 1, 1, tzinfo=UTC))
+    return days.get_first_partition_key()
 
 
 @pytest.mark.parametrize(
     ("cron", "first"),
     [
-        ("0 3 29 2 *", "2028-02-29 03:00"),
-        ("0 3 29 FEB *", "2028-02-29 03:00"),
-        ("0 3 31 4,5 *", "2027-05-31 03:00"),
-        ("0 3 L 2 *", "2027-02-28 03:00"),
-        ("0 3 ? * wed", "2027-01-06 03:00"),
-        ("0 3 * * 7", "2027-01-03 03:00"),
-        ("0 3 * * sat-mon", "2027-01-02 03:00"),
-        ("0 3 * * mon#2", "2027-01-11 03:00"),
-        ("0 3 * * L5", "2027-01-29 03:00"),
-        ("5/20  13-17 * nov-feb *", "2027-01-01 13:05"),
-        ("@weekly", "2027-01-03 00:00"),
+        ("0 3 29 2 *", "2012-02-29 03:00"),
+        ("0 3 29 FEB *", "2012-02-29 03:00"),
+        ("0 3 31 4,5 *", "2010-05-31 03:00"),
+        ("0 3 L 2 *", "2010-02-28 03:00"),
+        ("0 3 ? * wed", "2010-01-06 03:00"),
+        ("0 3 * * 7", "2010-01-03 03:00"),
+        ("0 3 * * sat-mon", "2010-01-02 03:00"),
+        ("0 3 * * mon#2", "2010-01-11 03:00"),
+        ("0 3 * * L5", "2010-01-29 03:00"),
+        ("5/20  13-17 * nov-feb *", "2010-01-01 13:05"),
+        ("@weekly", "2010-01-03 00:00"),
     ],
 )
 def test_a_cron_that_dagster_runs_is_accepted(tmp_path, cron, first):
