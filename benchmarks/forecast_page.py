@@ -90,7 +90,12 @@ def main() -> None:
             runs = [opening_times(browser, path) for _ in range(OPENINGS)]
             opened = [statistics.median(run[name] for run in runs) for name in ("list", "chart", "all")]
             verdict = "ok" if opened[1] <= MAX_SECONDS and megabytes < MAX_MEGABYTES else "OVER THE LIMIT"
-            print(len(worklist.table), *(f"{each:.1f}" for each in (megabytes, seconds, *opened)), verdict, sep=", ")
+            print(
+                len(worklist.table),
+                *(f"{each:.1f}" for each in (megabytes, seconds, *opened)),
+                verdict,
+                sep=", ",
+            )
 
 
 if __name__ == "__main__":

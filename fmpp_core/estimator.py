@@ -128,7 +128,9 @@ class FactorialPointProcess(BaseEstimator):
         log's `observed_until`, it is made at that time: later events are ignored, and the current stay is
         known to have lasted until then. Sequences that `ends` or `ends_after` has finished get no rows.
         """
-        return self._running(log, at).table(tables.top_values, None if top == np.inf else _at_least_one("top", top))
+        return self._running(log, at).table(
+            tables.top_values, None if top == np.inf else _at_least_one("top", top)
+        )
 
     def predict_set(self, log: EventLog, coverage: float = 0.9, *, at: object = None) -> pd.DataFrame:
         """Like `predict`, with the fewest values per marker whose probabilities add up to `coverage`."""
@@ -182,7 +184,9 @@ class FactorialPointProcess(BaseEstimator):
         `deadline` counts from a sequence's first event. A column that the log cannot support is left out, and
         a warning says why.
         """
-        return self._running(log, at).table(worklist_table, None if deadline is None else checked_deadline(deadline))
+        return self._running(log, at).table(
+            worklist_table, None if deadline is None else checked_deadline(deadline)
+        )
 
     def explain(
         self, log: EventLog, id: object = None, *, at: object = None, about: str = "markers"

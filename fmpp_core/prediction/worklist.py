@@ -58,7 +58,9 @@ class _Suffixes:
     reasons: list[str]
 
 
-def build_worklist(context: ForecastContext, deadline: float | None, outcomes: Collection[str] | None = None) -> Worklist:
+def build_worklist(
+    context: ForecastContext, deadline: float | None, outcomes: Collection[str] | None = None
+) -> Worklist:
     """`deadline` counts from a sequence's first event, in the caller's unit. `outcomes` default to all."""
     if context.finished_example is not None:
         whole = build_worklist(context.finished_example, deadline, outcomes)

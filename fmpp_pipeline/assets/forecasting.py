@@ -1,9 +1,5 @@
 """What the forecast assets of one run share, so that the champion is loaded and the features are built once."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from functools import cached_property
 
 from fmpp_core.errors import InputError
@@ -36,7 +32,10 @@ class Forecasting:
     @cached_property
     def champion_fingerprint(self) -> str:
         """That of the asset `champion`, if that names the same version."""
-        records, own = AssetRecords(self.home, self.project.slug), (self.champion.version, self.champion.run_id)
+        records, own = (
+            AssetRecords(self.home, self.project.slug),
+            (self.champion.version, self.champion.run_id),
+        )
         try:
             stored = load_value(records, "champion", record := records.read("champion"))
         except InputError:

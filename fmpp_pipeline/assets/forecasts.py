@@ -27,7 +27,11 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
             tables.top_values,
             wanted.top,
         ),
-        "joint_predictions": ("The likeliest combinations of all markers.", tables.top_combinations, wanted.top),
+        "joint_predictions": (
+            "The likeliest combinations of all markers.",
+            tables.top_combinations,
+            wanted.top,
+        ),
         "prediction_sets": (
             f"The fewest values of each marker that hold {wanted.coverage:.0%} of the probability.",
             tables.top_values,
@@ -35,7 +39,10 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
             wanted.coverage,
         ),
         "expected_durations": ("The expected length of each current stay.", tables.expected_durations),
-        "explanations": ("Each feature's contribution to the score of each top prediction.", explanation.explain),
+        "explanations": (
+            "Each feature's contribution to the score of each top prediction.",
+            explanation.explain,
+        ),
         "simulated_futures": (
             "One simulated future per running sequence.",
             simulation.sample_futures,
@@ -133,7 +140,14 @@ def forecast_asset(
 
 
 def forecast_output(
-    table: pd.DataFrame, forecasting: Forecasting, notes: Sequence[str] = (), more: Mapping[str, Any] | None = None
+    table: pd.DataFrame,
+    forecasting: Forecasting,
+    notes: Sequence[str] = (),
+    more: Mapping[str, Any] | None = None,
 ) -> dg.Output[pd.DataFrame]:
-    metadata = {"version": forecasting.champion.version, "preview": preview(table, 18), **notes_metadata(notes)}
+    metadata = {
+        "version": forecasting.champion.version,
+        "preview": preview(table, 18),
+        **notes_metadata(notes),
+    }
     return dg.Output(table, metadata={**metadata, **(more or {})})

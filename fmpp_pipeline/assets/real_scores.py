@@ -45,7 +45,9 @@ def real_scores_asset(project: Project, home: Home) -> dg.AssetsDefinition:
                 write_atomically(report, with_real_scores(page, scores))
             try:
                 with translated_errors(home):
-                    run = log_real_scores(tracker.store, project.slug, scores, real_scores_plot(scores, "png"))
+                    run = log_real_scores(
+                        tracker.store, project.slug, scores, real_scores_plot(scores, "png")
+                    )
                 metadata["MLflow run"] = dg.MetadataValue.url(run.url("/model-metrics"))
             except (InputError, ServiceError) as error:
                 warnings.warn(f"The real scores are not in MLflow this time. {error}", stacklevel=2)
@@ -67,7 +69,9 @@ def track_record(scores: pd.DataFrame) -> str:
 def _holds(scores: pd.DataFrame) -> CheckResult:
     latest = latest_scores(scores)
     if not len(latest):
-        return CheckResult(True, f"Not measured. No kept forecast has {MIN_SEQUENCES} sequences to score yet.")
+        return CheckResult(
+            True, f"Not measured. No kept forecast has {MIN_SEQUENCES} sequences to score yet."
+        )
     if not latest["is_censored"].any():
         return CheckResult(True, "Not measured. The log does not say when it was exported.")
     return CheckResult(not has_parted(latest).any(), track_record(scores))

@@ -103,7 +103,16 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
         _beats_baselines,
     )
 
-    @ProjectAsset(project, "report", "results", description, inputs, after=["forecast_scores"], reusable=is_intact, checks=[check])
+    @ProjectAsset(
+        project,
+        "report",
+        "results",
+        description,
+        inputs,
+        after=["forecast_scores"],
+        reusable=is_intact,
+        checks=[check],
+    )
     def report(
         context: dg.AssetExecutionContext,
         task: Task,
@@ -117,7 +126,9 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
             ranking = rank([evaluations[name] for name in candidates(project)], baselines.evaluations)
             history = retrainings(tracker.registry, challenger.version)
             real = ForecastArchive(home, project.slug).scores()
-            sections = report_sections(project, task, ranking, history=history, suffix=suffix, real_scores=real)
+            sections = report_sections(
+                project, task, ranking, history=history, suffix=suffix, real_scores=real
+            )
             page = render(project, task, sections)
             yield publish(project, path, page, task, ranking, (), run)
 

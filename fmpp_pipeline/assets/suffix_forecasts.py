@@ -39,7 +39,9 @@ class SuffixForecasts:
         if not self._has(suffix_of):
             return _empty(_TIMES | ({"date": "datetime64[ms]"} if self.context.is_dated else {}))
         kinds = ["stay", "next", *(["end"] if has_ends(self.context.log) and self._has(end_of) else [])]
-        tables = [self._table(self.context, suffix_tables.time_quantiles, until, _QUANTILES) for until in kinds]
+        tables = [
+            self._table(self.context, suffix_tables.time_quantiles, until, _QUANTILES) for until in kinds
+        ]
         for until, table in zip(kinds, tables, strict=True):
             table.insert(1, "until", until)
         return _by_sequence(tables)

@@ -50,7 +50,9 @@ def worklist_assets(project: Project, home: Home) -> list[dg.AssetsDefinition]:
         tracker: dg.ResourceParam[Tracker],
     ) -> dg.Output[ForecastPage]:
         champion, context = forecasting.champion, forecasting.context(log)
-        page = render_forecasts(project, log, context, forecasting.worklist(log), champion.metrics, track_record(scores))
+        page = render_forecasts(
+            project, log, context, forecasting.worklist(log), champion.metrics, track_record(scores)
+        )
         write_atomically(path, page)
         metadata = {
             "version": champion.version,
@@ -85,7 +87,9 @@ def _keep(forecasting: Forecasting, log: EventLog) -> str:
     """Returns the reason if the forecast is not kept."""
     project, champion, found = forecasting.project, forecasting.champion, forecasting.worklist(log)
     if project.forecast.at is not None:
-        return "With `[forecast] at`, the champion may have seen what follows, so this is not kept for scoring."
+        return (
+            "With `[forecast] at`, the champion may have seen what follows, so this is not kept for scoring."
+        )
     if found.table.empty:
         return ""
     issued = IssuedForecast.of(forecasting.context(log), found, project.forecast.deadline)
@@ -100,7 +104,9 @@ def _link(tracker: Tracker, home: Home, run_id: str, path: Path) -> dict[str, An
     try:
         with translated_errors(home), tempfile.TemporaryDirectory() as folder:
             if (run := tracker.store.find_run(run_id)) is None or run.info.lifecycle_stage != "active":
-                return notes_metadata(["The champion's MLflow run was deleted, so only the file has the page."])
+                return notes_metadata(
+                    ["The champion's MLflow run was deleted, so only the file has the page."]
+                )
             (Path(folder) / path.name).write_bytes(path.read_bytes())
             tracker.store.upload(Path(folder), run.info.artifact_uri)
     except (InputError, ServiceError) as error:

@@ -8,13 +8,13 @@ from fmpp_pipeline.assets.forecasts import forecast_assets
 from fmpp_pipeline.assets.models import model_assets
 from fmpp_pipeline.assets.project_asset import FORECAST_JOB, PROJECT_TAG, STUDY_JOB, TRAIN_JOB
 from fmpp_pipeline.assets.promotion import promotion_assets
+from fmpp_pipeline.assets.real_scores import real_scores_asset
 from fmpp_pipeline.assets.report import report_asset
 from fmpp_pipeline.assets.suffix import suffix_asset
-from fmpp_pipeline.assets.real_scores import real_scores_asset
 from fmpp_pipeline.assets.worklist import worklist_assets
-from fmpp_pipeline.orchestration.forecast_schedule import forecast_schedules
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.orchestration.forecast_schedule import forecast_schedules
 from fmpp_pipeline.orchestration.progress import ProgressListener
 from fmpp_pipeline.orchestration.resources import project_resources
 from fmpp_pipeline.orchestration.triggers import Triggers

@@ -49,7 +49,12 @@ class RunResult:
         }
         forecasts = asdict(self.forecasts)
         warnings = forecasts.pop("warnings")
-        more = {"unchanged": self.was_unchanged, "promotion": promotion, "forecasts": forecasts, "warnings": warnings}
+        more = {
+            "unchanged": self.was_unchanged,
+            "promotion": promotion,
+            "forecasts": forecasts,
+            "warnings": warnings,
+        }
         return {**self.report.as_json(), "suffix": self.suffix.as_json(), **more}
 
 

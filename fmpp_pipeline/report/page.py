@@ -12,7 +12,6 @@ from fmpp_pipeline.readers.summary import status_counts
 from fmpp_pipeline.report.parts import Plot, Section, Text
 from fmpp_pipeline.report.real_scores import TITLE, real_scores_section
 
-
 # They enclose the real scores, which are brought up to date between trainings. Users' text has no "<".
 _OPENING, _CLOSING = "<!-- real scores -->", "<!-- end of real scores -->"
 

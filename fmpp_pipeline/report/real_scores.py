@@ -37,7 +37,10 @@ def real_scores_section(scores: pd.DataFrame) -> Section:
 def real_scores_plot(scores: pd.DataFrame, format: str) -> bytes:
     """One panel per target and metric, with the forecasts in the order of their exports."""
     moments = scores.drop_duplicates("export").set_index("export")["forecast_at"].iloc[-_MAX_FORECASTS:]
-    groups = [own for _, own in scores[scores["export"].isin(moments.index)].groupby(["target", "metric"], sort=False)]
+    groups = [
+        own
+        for _, own in scores[scores["export"].isin(moments.index)].groupby(["target", "metric"], sort=False)
+    ]
     labels = [each.partition(" ")[0] for each in moments]
     labels = labels if len(set(labels)) == len(labels) else list(moments)
     with styled():
@@ -57,11 +60,21 @@ def real_scores_plot(scores: pd.DataFrame, format: str) -> bytes:
 
 def _draw(axes: Axes, places: np.ndarray, scores: pd.DataFrame) -> None:
     first = scores.iloc[0]
-    own = scores[["value", "low", "high", "expected", "held_out"]] * (100 if first["metric"] == COVERAGE else 1)
+    own = scores[["value", "low", "high", "expected", "held_out"]] * (
+        100 if first["metric"] == COVERAGE else 1
+    )
     is_early = (scores["share_due"] < 0.5).to_numpy()
     axes.vlines(places, own["low"], own["high"], color=MODEL_COLOUR, lw=1, alpha=0.5)
     axes.plot(places, own["value"], "o-", color=MODEL_COLOUR, ms=4, label="real")
-    axes.plot(places[is_early], own["value"][is_early], "o", color=MODEL_COLOUR, mfc="white", ms=4, label="real, so far")
+    axes.plot(
+        places[is_early],
+        own["value"][is_early],
+        "o",
+        color=MODEL_COLOUR,
+        mfc="white",
+        ms=4,
+        label="real, so far",
+    )
     axes.plot(places, own["expected"], "x:", color=_EXPECTED_COLOUR, ms=4, label="the model expected")
     axes.plot(places, own["held_out"], "_--", color=BASELINE_COLOUR, ms=10, label="held out")
     axes.set_ylabel(_metric(first))
@@ -69,7 +82,9 @@ def _draw(axes: Axes, places: np.ndarray, scores: pd.DataFrame) -> None:
 
 
 def _metric(score: pd.Series) -> str:
-    return {ERROR: f"{ERROR}, {score['unit']}", COVERAGE: "80% range held, %"}.get(score["metric"], score["metric"])
+    return {ERROR: f"{ERROR}, {score['unit']}", COVERAGE: "80% range held, %"}.get(
+        score["metric"], score["metric"]
+    )
 
 
 def _row(score: pd.Series) -> Row:

@@ -23,6 +23,7 @@ from fmpp_core.events.rows import ROUTINE_NOTES
 from fmpp_core.events.stay_lengths import UNKNOWN_DURATION
 from fmpp_core.events.truncation import as_of
 from fmpp_core.parsing.cells import some_rows
+from fmpp_core.prediction.worklist import ranking
 from fmpp_pipeline.serving.columns import EVENTS, InputColumns
 from fmpp_pipeline.serving.dates import with_dates_as_text
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
@@ -53,9 +54,12 @@ class RequestParams:
     path: bool = False
     seed: int | None = None
     explain: str | None = None
+    worklist: bool = False
 
     def method(self, estimator: FactorialPointProcess) -> Callable[..., pd.DataFrame]:
         self._check()
+        if self.worklist:
+            return partial(estimator.worklist, deadline=self.deadline)
         if self.time is not None:
             levels: dict[str, Any] = {"quantiles": self.quantiles} if self.quantiles else {}
             return partial(estimator.predict_time, until=self.time, **levels)
@@ -79,10 +83,11 @@ class RequestParams:
             "`coverage`": self.coverage is not None,
             "`expected_duration`": self.expected_duration,
             "`time`": self.time is not None,
-            "`deadline`": self.deadline is not None,
+            "`deadline`": self.deadline is not None and not self.worklist,
             "`outcomes`": self.outcomes,
             "`path`": self.path,
             "`explain`": self.explain is not None,
+            "`worklist`": self.worklist,
         }
         if len(given := [name for name, is_given in tables.items() if is_given]) > 1:
             raise InputError(
@@ -176,7 +181,10 @@ class Forecaster:
             if log.ends or log.ends_after:
                 asked.update(as_of(part, at)[0].ids)
         table, *others = [each for each in tables if len(each)] or tables[:1]
-        if others:
+        if others and request.worklist:
+            table = pd.concat([table, *others])
+            table = table.take(ranking(table)[0]).reset_index(drop=True)
+        elif others:
             place = {id: place for place, id in enumerate(log.ids)}
             table = pd.concat([table, *others]).sort_values(
                 "id", key=lambda ids: ids.map(place), kind="stable", ignore_index=True

@@ -23,6 +23,7 @@ _PARAMS = {
     "path": "boolean",
     "seed": "long",
     "explain": "string",
+    "worklist": "boolean",
 }
 
 

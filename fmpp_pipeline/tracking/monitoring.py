@@ -28,7 +28,11 @@ def log_real_scores(store: MlflowStore, slug: str, scores: pd.DataFrame, plot: b
     tags = {**_TAGS, PROJECT_TAG: slug}
     wanted = " AND ".join(f"tags.`{key}` = '{value}'" for key, value in tags.items())
     found = store.client.search_runs(store.experiments(slug), wanted, max_results=1)
-    own = found[0] if found else store.client.create_run(store.experiment(slug), tags=tags, run_name="real scores")
+    own = (
+        found[0]
+        if found
+        else store.client.create_run(store.experiment(slug), tags=tags, run_name="real scores")
+    )
     run = MlflowRun(store, own.info.run_id, own.info.experiment_id)
     done = own.data.tags.get(_STEP_TAG, "")
     step = int(done) + 1 if done.isdecimal() else 1

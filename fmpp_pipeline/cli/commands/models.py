@@ -66,7 +66,10 @@ def _materialise(project: "Project", home: Path, job: str, as_json: bool, force:
 
 
 def forecast(
-    project: ProjectFile = None, events: EventsFile = None, home: HomeFolder = DEFAULT_HOME, as_json: AsJson = False
+    project: ProjectFile = None,
+    events: EventsFile = None,
+    home: HomeFolder = DEFAULT_HOME,
+    as_json: AsJson = False,
 ) -> None:
     """Forecast the latest data with the champion, without training: the worklist, its page and [output]."""
     loaded = chosen_project(project, events, home)
