@@ -9,6 +9,7 @@ from fmpp_core.errors import InputError
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project, load_project
 from fmpp_pipeline.orchestration.jobs import build_definitions
+from fmpp_pipeline.output import check_output
 
 _MODULE = "fmpp_pipeline.definitions"
 # A workspace file cannot give each location its own environment.
@@ -39,6 +40,7 @@ class Workspace:
     def load(self, path: Path) -> Project:
         """Also builds the definitions, so that an error shows here and not in the server's log."""
         project = load_project(path, self._events)
+        check_output(project, connect=False)
         build_definitions(project, self.home)
         return project
 

@@ -32,6 +32,11 @@ def read_document(path: Path, kind: str, newest: int) -> dict[str, Any]:
     return data
 
 
+def document_folder(context: Any) -> Path:
+    """The folder from which paths count, given the context of a validation."""
+    return Path(context["folder"]) if context else Path.cwd()
+
+
 def validated(kind: type[_S], data: dict[str, Any], folder: Path, origin: str) -> _S:
     """`data` as a section, whose paths count from `folder`. Errors start with `origin`."""
     try:
@@ -53,8 +58,11 @@ def _explain(section: Any, fault: Any) -> str:
         return f"the key {where} is missing. Add it."
     if fault["type"] == "extra_forbidden":
         for key in keys[:-1]:
+            if key not in section.model_fields:
+                # A name of the user's, as in [outcomes.NAME].
+                continue
             kind = section.model_fields[key].annotation
-            (section,) = get_args(kind) or (kind,)
+            section = next(each for each in (*get_args(kind), kind) if hasattr(each, "model_fields"))
         return f"unknown key {where}. {suggest(keys[-1], section.model_fields)}"
     if fault["type"] == "value_error":
         return f"{where}: {fault['ctx']['error']}" if keys else str(fault["ctx"]["error"])

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -25,20 +26,17 @@ from fmpp_core.parsing.units import SECONDS
 from fmpp_core.solvers import SOLVERS
 from fmpp_core.task.durations import check_bins
 from fmpp_core.task.outcomes import Outcome, parse_outcomes
-from fmpp_pipeline.config.documents import TomlSection, read_document, validated
+from fmpp_pipeline.config.documents import TomlSection, document_folder, read_document, validated
+from fmpp_pipeline.config.output import OutputSection
 from fmpp_pipeline.config.schedule import ScheduledSection, Zone
 from fmpp_pipeline.config.urls import check_url
 
 FORMAT_VERSION = 1
 
 
-def _folder(context: Any) -> Path:
-    return Path(context["folder"]) if context else Path.cwd()
-
-
 def _beside_project(path: Path, info: ValidationInfo) -> Path:
     # Path.expanduser would raise for a file whose name merely starts with ~.
-    return (_folder(info.context) / os.path.expanduser(path)).resolve()  # noqa: PTH111
+    return (document_folder(info.context) / os.path.expanduser(path)).resolve()  # noqa: PTH111
 
 
 def _encoding(name: str) -> str:
@@ -112,7 +110,7 @@ class Source(TomlSection):
     _folder: Path = PrivateAttr()
 
     def model_post_init(self, context: Any, /) -> None:
-        self._folder = _folder(context)
+        self._folder = document_folder(context)
 
     @model_validator(mode="after")
     def _is_one_source(self) -> Self:
@@ -249,6 +247,9 @@ class Project(TomlSection):
     forecast: ForecastSection = ForecastSection()
     outcomes: dict[str, OutcomeSection] = Field(default={})
     retrain: RetrainSection = RetrainSection()
+    output: OutputSection | None = None
+    _file: Path | None = PrivateAttr(default=None)
+    _replaced: Source | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _profile_leaks_no_target(self) -> Self:
@@ -265,6 +266,16 @@ class Project(TomlSection):
     @property
     def sources(self) -> list[Source]:
         return [self.events, *self.profile.tables]
+
+    @property
+    def named_sources(self) -> list[Source]:
+        """The `sources`, and the one that `--events` replaced."""
+        return [*self.sources, *([self._replaced] if self._replaced else [])]
+
+    @property
+    def file(self) -> Path | None:
+        """The project file, if it was read from one."""
+        return self._file
 
     @property
     def named_outcomes(self) -> tuple[Outcome, ...]:
@@ -291,6 +302,12 @@ class Project(TomlSection):
 def load_project(path: Path, events: Path | None = None) -> Project:
     """Read a project file. `events` replaces the file of events that it names."""
     data = read_document(path, "project file", FORMAT_VERSION)
+    file, replaced = path.resolve(), None
     if events is not None and isinstance(data.get("events"), dict):
+        with suppress(InputError):
+            keys = {key: data["events"].get(key) for key in ("path", "url", "query")}
+            replaced = validated(Source, keys, file.parent, str(path))
         data["events"].update(path=events.resolve(), url=None, query=None)
-    return validated(Project, data, path.resolve().parent, str(path))
+    project = validated(Project, data, file.parent, str(path))
+    project._file, project._replaced = file, replaced
+    return project

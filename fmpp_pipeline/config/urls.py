@@ -7,8 +7,10 @@ from fmpp_core.errors import InputError
 VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
+# `sslkey` and `ssl_key` name a file.
 _PASSWORDS = re.compile(
-    r"://[^:/]*:(.*)@|(?:pass(?:wo?r?d)?|pwd|secret|token|key)(?:=|%3D)([^&;]*)", re.IGNORECASE | re.DOTALL
+    r"://[^:/]*:(.*)@|(?:pass(?:wo?r?d)?|pwd|secret|token|(?<!ssl)(?<!ssl_)key)(?:=|%3D)([^&;]*)",
+    re.IGNORECASE | re.DOTALL,
 )
 
 

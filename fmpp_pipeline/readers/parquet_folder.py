@@ -13,6 +13,8 @@ from fmpp_pipeline.readers.parts import differing, how_they_differ, joined, natu
 from fmpp_pipeline.readers.table import ReadRequest, some_names
 from fmpp_pipeline.readers.table_folders import is_hidden, refuse_versioned_table
 
+PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+
 
 def read_parquet_folder(folder: Path, request: ReadRequest) -> pd.DataFrame:
     files, others = list_parts(folder)
@@ -60,7 +62,7 @@ def _is_parquet(file: Path) -> bool:
     """Hive's parts have no suffix. A part with the suffix counts even if it is damaged or half written."""
     if file.exists() and not file.is_file():
         return False
-    if file.suffix.lower() in (".parquet", ".parq", ".pq"):
+    if file.suffix.lower() in PARQUET_SUFFIXES:
         return True
     with suppress(OSError), file.open("rb") as stream:
         return stream.read(4) == b"PAR1"

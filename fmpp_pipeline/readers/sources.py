@@ -56,9 +56,7 @@ def files_of(path: Path) -> tuple[Path, list[Path]]:
         return path, list_parts(path)[0]
     if path.exists() and not path.is_file():
         raise InputError("This is a pipe or a device. Save its output to a file, and give that.")
-    # A folder that exists is no pattern, even with brackets in its name.
-    folder = next(each for each in path.parents if each.is_dir())
-    pattern = path.relative_to(folder).as_posix()
+    folder, pattern = split_pattern(path)
     if path.exists() or not re.search(r"[*?[]", pattern):
         return folder, [path]
     try:
@@ -71,6 +69,12 @@ def files_of(path: Path) -> tuple[Path, list[Path]]:
     if not files:
         raise InputError("No file matches this pattern. Check the path.")
     return folder, sorted(files, key=lambda file: natural_order(str(file)))
+
+
+def split_pattern(path: Path) -> tuple[Path, str]:
+    """The deepest folder that exists, and the rest. That folder is no pattern, even with brackets in it."""
+    folder = next(each for each in path.parents if each.is_dir())
+    return folder, path.relative_to(folder).as_posix()
 
 
 def _one_of_many(file: Path, name: str, request: ReadRequest) -> pd.DataFrame:

@@ -150,6 +150,7 @@ def check(
 ) -> None:
     """Say what was read and what was set aside, without training."""
     from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+    from fmpp_pipeline.output import check_output
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.readers.summary import caveats, describe, excess_set_aside
     from fmpp_pipeline.readers.targets import check_targets
@@ -167,6 +168,8 @@ def check(
     if excess := excess_set_aside(log, loaded.events.max_set_aside):
         terminal.say(f"Warning: `fmpp run` will stop. {excess}")
     check_targets(loaded, log)
+    if destination := check_output(loaded):
+        terminal.say(f"The worklist will be written to {destination}.")
 
 
 def fetch(

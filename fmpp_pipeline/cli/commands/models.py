@@ -43,6 +43,9 @@ def study(
 
 
 def _materialise(project: "Project", home: Path, job: str, as_json: bool, force: bool) -> None:
+    from fmpp_pipeline.output import check_output
+
+    check_output(project)
     import_pipeline()
     from fmpp_pipeline.orchestration.run import run_job
 

@@ -45,7 +45,10 @@ def test_a_query_cannot_change_the_database(queried):
     [
         ({"url": "${FMPP_UNSET}"}, "FMPP_UNSET, which `url` names, is not set"),
         ({"url": "sqlite:///other.db"}, "does not exist"),
-        ({"url": "no address"}, "Check `url` and `query`"),
+        ({"url": "no address"}, "`url` is not a database's URL"),
+        ({"url": "sqlite://wards.db"}, "three slashes"),
+        ({"url": "sqlite:///file:wards.db?mode=ro"}, "also needs `uri=true`"),
+        ({"url": "sqlite:///file:other.db?mode=ro&uri=true"}, "other.db does not exist"),
         ({"query": "select * from stay"}, "no such table: stay"),
         ({"query": "select id, t from stays"}, "There is no column 'ward'"),
         ({"query": "select * from stays where 0"}, "no rows"),
