@@ -15,6 +15,8 @@ LONGEST_FIRST = [
     "tests/pipeline/test_real_logs.py",
     "tests/pipeline/workers/",
     "tests/pipeline/tracking/test_services.py",
+    "tests/pipeline/tracking/test_user_actions.py",
+    "tests/pipeline/tracking/test_mixed_actions.py",
     "tests/released/test_home.py",
     "tests/pipeline/cli/test_ui.py",
     "tests/test_docs.py",
@@ -34,6 +36,7 @@ SLOW = (
     "tests/pipeline/assets/",
     "tests/pipeline/cli/test_suffix_forecasts.py",
     "tests/pipeline/orchestration/",
+    "tests/pipeline/tracking/test_parent_runs.py",
     "tests/pipeline/serving/test_http.py",
 )
 

@@ -4,6 +4,7 @@ An asset with an MLflow run yields its value from inside the run. Dagster stores
 resumes the asset, so the run is FINISHED only if storing succeeded too.
 """
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -76,12 +77,21 @@ def _censoring_metadata(scores: Scores, task: Task) -> dict[str, Any]:
     return notes_metadata([weighting_note(scores), cut_off_note(scores, task.log.unit)])
 
 
+def score_metadata(metrics: Metrics) -> dict[str, Any]:
+    """As numbers, which Dagster plots across runs. One that could not be measured is left out."""
+    scores = {
+        f"{marker} {name}": float(by_marker[marker])
+        for marker in (JOINT, *metrics.log_loss)
+        for name, by_marker in (("accuracy", metrics.accuracy), ("log-loss", metrics.log_loss))
+    }
+    return {name: value for name, value in scores.items() if math.isfinite(value)}
+
+
 def evaluation_output(result: Evaluation, task: Task, run: MlflowRun) -> dg.Output[Evaluation]:
     by_marker = pd.DataFrame({"accuracy": result.metrics.accuracy, "log-loss": result.metrics.log_loss})
     metadata: dict[str, Any] = {
         "MLflow run": dg.MetadataValue.url(run.url()),
-        "joint accuracy": result.metrics.accuracy[JOINT],
-        "joint log-loss": result.metrics.log_loss[JOINT],
+        **score_metadata(result.metrics),
         "scores": preview(by_marker.rename_axis("marker").reset_index(), 100),
         **result.costs,
         **_censoring_metadata(result.scores, task),
@@ -201,6 +211,8 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
         "evaluation",
         description,
         {"table": f"features_{family}", "fits": f"model_{name}", **EXAMPLES},
+        # The scores belong in the model's run.
+        reusable=lambda stored, fits, **inputs: stored.run_id == fits.run_id,
     )
     def evaluation(
         context: dg.AssetExecutionContext,
@@ -211,7 +223,11 @@ def _evaluation(project: Project, family: str, solver: str) -> dg.AssetsDefiniti
         workers: dg.ResourceParam[Workers],
         tracker: dg.ResourceParam[Tracker],
     ) -> Iterator[dg.Output[Evaluation]]:
-        with tracker.resume(context, fits.run_id) as run:
+        has_run = tracker.store.is_active(fits.run_id)
+        with tracker.resume(context, fits.run_id) if has_run else tracker.start(context, name, task) as run:
+            if not has_run:
+                run.log_model(fits.whole, theta_heat_map(fits.whole, "png"))
+                run.log_fold_fits(fits.folds)
             parts = workers.map(
                 f"evaluation_{name}", score_model_fold, folds.count, task, folds, table, fits.folds
             )
@@ -250,6 +266,12 @@ def _baselines(project: Project) -> dg.AssetsDefinition:
             ]
             table = preview(pd.DataFrame(joint, columns=["baseline", "joint accuracy", "joint log-loss"]))
             notes = _censoring_metadata(results[0].scores, task)
-            yield dg.Output(Baselines(tuple(results)), metadata={"scores": table, **notes, **links})
+            scores = {
+                f"{each.name} {label}": value
+                for each in results
+                for label, value in score_metadata(each.metrics).items()
+                if label in (f"{JOINT} accuracy", f"{JOINT} log-loss")
+            }
+            yield dg.Output(Baselines(tuple(results)), metadata={"scores": table, **scores, **notes, **links})
 
     return baselines

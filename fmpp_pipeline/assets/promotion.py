@@ -16,7 +16,7 @@ from fmpp_core.promotion.drift import Drift
 from fmpp_core.promotion.record import TrainingRecord
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
-from fmpp_pipeline.assets.models import scored_inputs
+from fmpp_pipeline.assets.models import score_metadata, scored_inputs
 from fmpp_pipeline.assets.project_asset import ProjectAsset, WarningCheck, never
 from fmpp_pipeline.config.candidates import candidates, model_name
 from fmpp_pipeline.config.project import Project
@@ -24,7 +24,7 @@ from fmpp_pipeline.readers.events import RawEvents, roles_of
 from fmpp_pipeline.report.plots import theta_heat_map
 from fmpp_pipeline.report.ranking import rank
 from fmpp_pipeline.serving.package import fit_input, save_package
-from fmpp_pipeline.tracking.backup import keep_backup
+from fmpp_pipeline.tracking.backup import keep_backup, load_backup, logged_data
 from fmpp_pipeline.tracking.history import BASELINE_LOSS
 from fmpp_pipeline.tracking.registry import DECISION, REASON, ModelVersion, Registry
 from fmpp_pipeline.tracking.results import (
@@ -59,7 +59,8 @@ def promotion_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 def champion_value(registry: Registry, version: ModelVersion) -> Champion:
     estimator = registry.load(version)
-    return Champion(model_name(estimator.family, estimator.solver), version.number, version.run_id)
+    name = model_name(estimator.family, estimator.solver)
+    return Champion(name, version.number, version.run_id, fingerprint(model_of(estimator)))
 
 
 def _challenger(project: Project) -> dg.AssetsDefinition:
@@ -106,6 +107,7 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
             metadata = {
                 "model": best.name,
                 "MLflow run": dg.MetadataValue.url(run.url()),
+                **score_metadata(best.metrics),
                 **_decision_metadata(found),
             }
             yield dg.Output(found, metadata=metadata)
@@ -147,18 +149,18 @@ def _is_reusable(
         return False
     registry = tracker.registry
     pending, current = _undecided(registry, stored), registry.champion()
-    if (needed := pending or current) is None:
-        return False
-    try:
-        registry.load(needed)
-    except InputError:
+    if (needed := pending or current) is None or not registry.loads(needed):
         return False
     return pending is None or _may_decide(stored, current)
 
 
 def _undecided(registry: Registry, challenger: Challenger) -> ModelVersion | None:
     """The challenger's version, unless it was already promoted, rejected or deleted."""
-    own = (each for each in registry.versions() if each.run_id == challenger.run_id)
+    own = (
+        each
+        for each in registry.versions()
+        if (each.number, each.run_id) == (challenger.version, challenger.run_id)
+    )
     return next((each for each in own if DECISION not in each.tags), None)
 
 
@@ -176,7 +178,9 @@ def _champion(project: Project) -> dg.AssetsDefinition:
         after=["report"],
         reusable=never,
     )
-    def champion(challenger: Challenger, tracker: dg.ResourceParam[Tracker]) -> dg.Output[Champion]:
+    def champion(
+        context: dg.AssetExecutionContext, challenger: Challenger, tracker: dg.ResourceParam[Tracker]
+    ) -> dg.Output[Champion]:
         registry = tracker.registry
         if pending := _undecided(registry, challenger):
             _decide(registry, challenger, pending)
@@ -184,13 +188,17 @@ def _champion(project: Project) -> dg.AssetsDefinition:
             raise InputError("The alias `champion` was removed. Materialise challenger again.")
         keep_backup(registry, current)
         found = champion_value(registry, current)
+        if pending:
+            tracker.parent(context).log_outcome(
+                challenger, logged_data(registry, pending).metrics, current.number
+            )
         metadata: dict[str, Any] = {
             "model": found.model,
             **_decision_metadata(challenger),
             DECIDED: pending is not None,
             "version": found.version,
             "registered as": f"models:/{project.slug}@champion",
-            "MLflow run": dg.MetadataValue.url(tracker.run(found.run_id).url()),
+            **_training_metadata(registry, current),
         }
         return dg.Output(found, metadata=metadata)
 
@@ -205,9 +213,23 @@ def _decide(registry: Registry, challenger: Challenger, own: ModelVersion) -> No
         # A version that fails to load must not replace the champion.
         registry.load(own)
         registry.set_champion(own)
-        registry.store.client.update_run(own.run_id, name="champion")
+        if registry.store.is_active(own.run_id):
+            registry.store.client.update_run(own.run_id, name="champion")
     registry.tag(own, REASON, challenger.comparison.reason)
     registry.tag(own, DECISION, challenger.decision)
+
+
+def _training_metadata(registry: Registry, champion: ModelVersion) -> dict[str, Any]:
+    """The champion's held-out scores, and a link to its run while there is one."""
+    backup = load_backup(registry.store.home, registry.name, champion)
+    metrics = data.metrics if backup and (data := backup.run_data()) else {}
+    names = {"joint log-loss": f"log_loss/{JOINT}", "joint accuracy": f"accuracy/{JOINT}"}
+    found: dict[str, Any] = {label: metrics[name] for label, name in names.items() if name in metrics}
+    if run := registry.store.find_run(champion.run_id):
+        found["MLflow run"] = dg.MetadataValue.url(
+            MlflowRun(registry.store, champion.run_id, run.info.experiment_id).url()
+        )
+    return found
 
 
 def _decision_metadata(challenger: Challenger) -> dict[str, Any]:

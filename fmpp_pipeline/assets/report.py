@@ -43,10 +43,12 @@ def publish(
     ranking: Ranking,
     others: Sequence[Evaluation | Skipped],
     run: MlflowRun,
+    parent: MlflowRun,
 ) -> dg.Output[Report]:
-    """Write a report's page, keep a copy in the run, and summarise it. `others` are not ranked."""
+    """Write a report's page, keep a copy in both runs, and summarise it. `others` are not ranked."""
     write_atomically(path, page)
     run.log_file(path)
+    parent.log_file(path)
     evaluations = [
         *ranking.models,
         *(each for each in others if isinstance(each, Evaluation)),
@@ -74,6 +76,8 @@ def publish(
         "open the report": dg.MetadataValue.url(run.url(f"/artifacts/{path.name}")),
         "file": dg.MetadataValue.path(path),
         "joint log-loss": ranking.best.metrics.log_loss[JOINT],
+        "joint accuracy": ranking.best.metrics.accuracy[JOINT],
+        "best baseline's joint log-loss": ranking.best_baseline.metrics.log_loss[JOINT],
         **status_counts(task.log),
         **notes_metadata(scoring),
     }
@@ -118,6 +122,6 @@ def report_asset(project: Project, home: Home) -> dg.AssetsDefinition:
             page = render(
                 project, task, report_sections(project, task, ranking, history=history, suffix=suffix)
             )
-            yield publish(project, path, page, task, ranking, (), run)
+            yield publish(project, path, page, task, ranking, (), run, tracker.parent(context))
 
     return report

@@ -15,6 +15,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
+from fmpp_pipeline.assets.data_versions import data_version
 from fmpp_pipeline.assets.records import ASSET_FORMAT, AssetRecord, AssetRecords
 from fmpp_pipeline.readers.events import RawEvents
 from fmpp_pipeline.readers.input_files import InputFiles
@@ -94,7 +95,7 @@ class AssetStore(dg.IOManager):
         """The fingerprint of the value that the running asset is about to output."""
         step = self._steps[context.op_def.name]
         if not step.is_reused:
-            step.code, step.fingerprint = _code_version(context), fingerprint(value)
+            step.code, step.fingerprint = _code_version(context), data_version(value)
         return step.fingerprint
 
     def unchanged(self, context: dg.AssetExecutionContext, reusable: Callable[[Any], bool]) -> Any | None:

@@ -2,19 +2,19 @@
 
 from contextlib import suppress
 
-from fmpp_core import storage
 from fmpp_core.errors import InputError, ServiceError
 from fmpp_core.events.log import EventLog
 from fmpp_core.model.fitted import FittedModel
 from fmpp_core.prediction.context import with_known_markers
-from fmpp_core.promotion.record import RECORD_FORMAT, TrainingRecord
+from fmpp_core.promotion.record import TrainingRecord
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.config.settings import load_settings
+from fmpp_pipeline.tracking.alias import aliased_version
 from fmpp_pipeline.tracking.backup import load_backup
-from fmpp_pipeline.tracking.registry import TRAINING_RECORD, Registry
+from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.store import MlflowStore, database
 
 
@@ -34,14 +34,16 @@ def overlap_warning(home: Home, project: Project, champion: FittedModel, log: Ev
 
 
 def _training_record(home: Home, project: Project) -> TrainingRecord | None:
-    """From the registry, or else from the champion's backup."""
+    """From the champion's backup, or else from the registry."""
+    backup, aliased = load_backup(home, project.slug), aliased_version(home, project.slug)
+    if backup and aliased and backup.is_of(*aliased) and (record := backup.training_record()):
+        return record
     version = None
     with suppress(InputError, ServiceError), translated_errors(home):
         if load_settings(home).mlflow_server or database(home).exists():
             registry = Registry(MlflowStore(home), project.slug)
             if (version := registry.champion()) and (record := registry.training_record(version)):
                 return record
-    if backup := load_backup(home, project.slug, version):
-        with suppress(InputError):
-            return storage.load(TrainingRecord, backup.folder / TRAINING_RECORD, RECORD_FORMAT)
+    if backup and (version is None or backup.is_of(version.number, version.run_id)):
+        return backup.training_record()
     return None

@@ -150,8 +150,7 @@ def _study_report(project: Project, home: Home, plan: StudyPlan, networks: list[
                 (tables / f"{table.name}.csv").write_bytes(to_spreadsheet_csv(table.to_frame()))
             run.log_file(tables)
             others = [*(results[name] for name in plan.variants), *missing.values()]
-            yield publish(
-                project, folder / "study.html", render(project, task, sections), task, ranking, others, run
-            )
+            page, parent = render(project, task, sections), tracker.parent(context)
+            yield publish(project, folder / "study.html", page, task, ranking, others, run, parent)
 
     return study_report

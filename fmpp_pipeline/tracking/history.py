@@ -29,14 +29,22 @@ class Retraining:
 
 
 def retrainings(registry: Registry, newest: int) -> list[Retraining]:
-    """Up to the version `newest`, oldest first. An earlier one whose run was cut short is left out."""
-    versions = [each for each in registry.versions() if each.number <= newest][-_MAX_RETRAININGS:]
-    if not (ids := ", ".join(f"'{each.run_id}'" for each in versions if each.run_id)):
+    """Up to the version `newest`, oldest first. Left out are copies, and earlier runs cut short or purged."""
+    from mlflow.entities import ViewType
+
+    store, own = registry.store, [each for each in registry.versions() if each.run_id and not each.is_copy]
+    if not (versions := [each for each in own if each.number <= newest][-_MAX_RETRAININGS:]):
         return []
-    found = registry.store.client.search_runs(
-        [registry.store.experiment(registry.name)], f"run_id IN ({ids})"
-    )
-    runs = {run.info.run_id: run.data for run in found if "log_loss/joint" in run.data.metrics}
+    ids = [each.run_id for each in versions]
+    wanted = f"run_id IN ({', '.join(map(repr, ids))})"
+    found = store.client.search_runs(store.experiments(registry.name), wanted, ViewType.ALL)
+    # The rest were logged in an experiment that has since been deleted.
+    elsewhere = map(store.find_run, set(ids) - {run.info.run_id for run in found})
+    runs = {
+        run.info.run_id: run.data
+        for run in (*found, *elsewhere)
+        if run and "log_loss/joint" in run.data.metrics
+    }
     return [
         _retraining(each, run)
         for each in versions

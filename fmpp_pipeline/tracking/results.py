@@ -21,6 +21,7 @@ from fmpp_core.storage.codec import STORED_AS
 from fmpp_pipeline.tracking.names import snake_case, target_names
 
 PROMOTED, REJECTED = "promoted", "rejected"
+_DEFAULT_SOLVER = "lr"
 
 
 @dataclass(frozen=True)
@@ -222,9 +223,12 @@ class Challenger:
 
 @dataclass(frozen=True)
 class Champion:
+    """`digest` is its model's fingerprint, since a new registered model counts its versions from 1 again."""
+
     model: str
     version: int
     run_id: str
+    digest: str = ""
 
 
 def run_ids(value: object) -> list[str]:
@@ -235,7 +239,22 @@ def run_ids(value: object) -> list[str]:
 
 
 def best_of(evaluations: Sequence[Evaluation]) -> Evaluation:
-    return min(evaluations, key=lambda each: each.metrics.log_loss[JOINT])
+    """By joint log-loss. Solvers that converged on one problem tie, and then the default solver wins."""
+    solved = {each: each.model for each in evaluations if each.model and _has_converged(each)}
+    by_default = {model.encoder.family for model in solved.values() if model.solver == _DEFAULT_SOLVER}
+    tied = {
+        each
+        for each, model in solved.items()
+        if model.solver != _DEFAULT_SOLVER and model.encoder.family in by_default
+    }
+    return min(
+        (each for each in evaluations if each not in tied), key=lambda each: each.metrics.log_loss[JOINT]
+    )
+
+
+def _has_converged(evaluation: Evaluation) -> bool:
+    fits, model = evaluation.fits, evaluation.model
+    return fits is not None and not fits.stopped_short and model is not None and model.convergence.converged
 
 
 def without_nan(value: Any) -> Any:

@@ -13,6 +13,7 @@ from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.model.fitted import WITHIN_BIN, FittedModel
 from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+from fmpp_pipeline.tracking.history import BASELINE_LOSS
 from fmpp_pipeline.tracking.names import metric_names
 from fmpp_pipeline.tracking.registry import DECISION, REASON
 from fmpp_pipeline.tracking.results import Challenger, CrossValidatedSuffix
@@ -106,6 +107,14 @@ class MlflowRun:
         self.store.client.set_tag(self.id, DECISION, challenger.decision)
         self.store.client.set_tag(self.id, REASON, challenger.comparison.reason)
 
+    def log_outcome(self, challenger: Challenger, metrics: Mapping[str, float], champion: int) -> None:
+        """A training's decision, and the headlines among its challenger's `metrics`."""
+        self.log_metrics({name: value for name, value in metrics.items() if _is_headline(name)})
+        self.log_parameters(
+            {"model": challenger.model, "version": challenger.version, "champion_version": champion}
+        )
+        self.log_decision(challenger)
+
     def _log(self, series: Series) -> None:
         from mlflow.entities import Metric
 
@@ -125,6 +134,12 @@ def link_names(model: FittedModel) -> dict[str, str]:
         # On a fine grid, the stay is tuned twice: for its bin, and for its interval within that.
         names.insert(1, WITHIN_BIN)
     return {f"link_{number}": name for number, name in enumerate(names, 1)}
+
+
+def _is_headline(metric: str) -> bool:
+    return metric.startswith(
+        ("log_loss/", "accuracy/", "duration_", "time_to_", "deadline_", "outcome_")
+    ) or (metric == BASELINE_LOSS)
 
 
 def _flat(metrics: Metrics) -> dict[str, float]:

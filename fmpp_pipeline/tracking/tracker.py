@@ -1,8 +1,13 @@
-"""When MLflow runs start and end, and how they link to assets."""
+"""When MLflow runs start and end, and how they link to assets.
+
+The runs that one Dagster run logs are nested under a parent run, which is created with the first of them.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from functools import cached_property
+from typing import Any
 
 import dagster as dg
 
@@ -10,12 +15,15 @@ from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_pipeline.config.home import Home, dagster_url
 from fmpp_pipeline.config.project import Project
+from fmpp_pipeline.tracking.datasets import dataset_input
+from fmpp_pipeline.tracking.experiments import ASSET_TAG, PROJECT_TAG, is_asset_run
 from fmpp_pipeline.tracking.recovery import reconcile_champion
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.runs import MlflowRun
 from fmpp_pipeline.tracking.store import MlflowStore
 
-ASSET_TAG, DAGSTER_RUN_TAG = "dagster.asset", "dagster.run_id"
+DAGSTER_RUN_TAG, PARENT_TAG = "dagster.run_id", "mlflow.parentRunId"
+_KIND_TAG, _TRAINING, _NOTE_TAG = "fmpp.kind", "training", "mlflow.note.content"
 _LONGEST_NOTE = 4000
 
 
@@ -25,19 +33,29 @@ class Tracker:
     def __init__(self, home: Home, project: Project) -> None:
         self._home, self._project = home, project
         self._open: set[str] = set()
+        self._parent: tuple[MlflowRun, dg.DagsterInstance, str] | None = None
+        self._parent_has_data = False
 
     def close(self) -> None:
         """Fail the runs of assets that Dagster abandoned, as it does when it cannot store their values."""
+        has_failed = bool(self._open)
         for run_id in list(self._open):
             self._end(run_id, "FAILED")
+        if self._parent:
+            (parent, instance, dagster_run), self._parent = self._parent, None
+            failures = instance.get_records_for_run(dagster_run, of_type=dg.DagsterEventType.STEP_FAILURE)
+            if self.store.is_active(parent.id):
+                self.store.client.set_terminated(
+                    parent.id, "FAILED" if has_failed or failures.records else "FINISHED"
+                )
 
     @cached_property
     def store(self) -> MlflowStore:
         """First use ends the runs that a killed process left open. Under the project's lock, none is live."""
-        store = MlflowStore(self._home)
-        running = f"status = 'RUNNING' AND tags.`{ASSET_TAG}` LIKE '%'"
-        for run in store.client.search_runs([store.experiment(self._project.slug)], running):
-            store.client.set_terminated(run.info.run_id, "KILLED")
+        store, slug = MlflowStore(self._home), self._project.slug
+        for run in store.client.search_runs(store.experiments(slug), "status = 'RUNNING'"):
+            if is_asset_run(run, slug) or is_parent_run(run, slug):
+                store.client.set_terminated(run.info.run_id, "KILLED")
         return store
 
     @cached_property
@@ -46,35 +64,51 @@ class Tracker:
         reconcile_champion(registry)
         return registry
 
-    def run(self, run_id: str) -> MlflowRun:
-        return MlflowRun(self.store, run_id, self.store.experiment(self._project.slug))
-
     def are_finished(self, run_ids: Sequence[str]) -> bool:
         """Whether these runs finished, and were not deleted since."""
         if not run_ids:
             return True
         wanted = f"status = 'FINISHED' AND run_id IN ({', '.join(map(repr, run_ids))})"
-        found = self.store.client.search_runs([self.store.experiment(self._project.slug)], wanted)
+        found = self.store.client.search_runs(self.store.experiments(self._project.slug), wanted)
         return len(found) == len(set(run_ids))
+
+    def parent(self, context: dg.AssetExecutionContext) -> MlflowRun:
+        """The run of this whole training, or a new one if a user has deleted it meanwhile."""
+        if self._parent is None or not self.store.is_active(self._parent[0].id):
+            dagster_run = context.run.run_id
+            tags = {
+                _KIND_TAG: _TRAINING,
+                PROJECT_TAG: self._project.slug,
+                DAGSTER_RUN_TAG: dagster_run,
+                _NOTE_TAG: f"Dagster {_link_to_run(dagster_run)}.",
+            }
+            run = self._create(f"{_TRAINING} {datetime.now(UTC):%Y-%m-%d %H:%M:%S}", tags)
+            self._parent, self._parent_has_data = (run, context.instance, dagster_run), False
+        return self._parent[0]
 
     @contextmanager
     def start(self, context: dg.AssetExecutionContext, name: str, task: Task) -> Iterator[MlflowRun]:
-        tags = {ASSET_TAG: context.asset_key.to_user_string(), DAGSTER_RUN_TAG: context.run.run_id}
-        created = self.store.client.create_run(
-            self.store.experiment(self._project.slug), tags=tags, run_name=name
-        )
-        with self.resume(context, created.info.run_id) as run:
-            run.log_parameters(
-                {
-                    "data_fingerprint": fingerprint(task),
-                    "sequences": task.log.n_sequences,
-                    "examples": task.log.n_examples,
-                    "unit": task.log.unit,
-                    "bins": list(task.bins.edges),
-                    "time_scale": task.time_scale,
-                    **self._project.evaluation.model_dump(exclude_none=True),
-                }
-            )
+        parent, digest = self.parent(context), fingerprint(task)
+        tags = {
+            ASSET_TAG: context.asset_key.to_user_string(),
+            DAGSTER_RUN_TAG: context.run.run_id,
+            PARENT_TAG: parent.id,
+        }
+        parameters = {
+            "data_fingerprint": digest,
+            "sequences": task.log.n_sequences,
+            "examples": task.log.n_examples,
+            "unit": task.log.unit,
+            "bins": list(task.bins.edges),
+            "time_scale": task.time_scale,
+            **self._project.evaluation.model_dump(exclude_none=True),
+        }
+        with self.resume(context, self._create(name, tags).id) as run:
+            dataset = dataset_input(self._project, task.log, digest)
+            for each in [run] if self._parent_has_data else [run, parent]:
+                each.log_parameters(parameters)
+                self.store.client.log_inputs(each.id, [dataset])
+            self._parent_has_data = True
             yield run
 
     @contextmanager
@@ -89,12 +123,12 @@ class Tracker:
             found = client.get_run(run_id)
             links = (
                 f"Dagster asset [`{asset}`]({dagster_url()}/assets/{asset}), "
-                f"in [run {context.run.run_id[:8]}]({dagster_url()}/runs/{context.run.run_id})."
+                f"in {_link_to_run(context.run.run_id)}."
             )
-            notes = f"{found.data.tags.get('mlflow.note.content', '')}\n\n{links}".strip()
+            notes = f"{found.data.tags.get(_NOTE_TAG, '')}\n\n{links}".strip()
             tags = {
                 DAGSTER_RUN_TAG: context.run.run_id,
-                "mlflow.note.content": notes[-_LONGEST_NOTE:],
+                _NOTE_TAG: notes[-_LONGEST_NOTE:],
             }
             client.log_batch(run_id, tags=[RunTag(key, value) for key, value in tags.items()])
             yield MlflowRun(self.store, run_id, found.info.experiment_id)
@@ -106,3 +140,16 @@ class Tracker:
         if run_id in self._open:
             self._open.remove(run_id)
             self.store.client.set_terminated(run_id, status)
+
+    def _create(self, name: str, tags: dict[str, str]) -> MlflowRun:
+        experiment = self.store.experiment(self._project.slug)
+        created = self.store.client.create_run(experiment, tags=tags, run_name=name)
+        return MlflowRun(self.store, created.info.run_id, experiment)
+
+
+def is_parent_run(run: Any, slug: str) -> bool:
+    return bool(run.data.tags.get(_KIND_TAG) == _TRAINING and run.data.tags.get(PROJECT_TAG) == slug)
+
+
+def _link_to_run(dagster_run: str) -> str:
+    return f"[run {dagster_run[:8]}]({dagster_url()}/runs/{dagster_run})"

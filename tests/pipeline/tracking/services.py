@@ -1,12 +1,16 @@
 """A private PostgreSQL, and MLflow's tracking server on it."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import tempfile
+import threading
 import urllib.request
 from contextlib import closing, suppress
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import psycopg2
@@ -105,3 +109,38 @@ class TrackingServer:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with suppress(OSError), direct.open(f"{self.address}/health", timeout=5):
             return True
+
+
+class Gateway(ThreadingHTTPServer):
+    """A proxy on loopback. It answers `status` itself to requests whose address matches `failing`."""
+
+    def __init__(self, port):
+        super().__init__((LOOPBACK, 0), _Forwarder)
+        self.upstream, self.failing, self.status, self.logins = port, None, 503, []
+        self.address = f"http://{LOOPBACK}:{self.server_port}"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def close(self):
+        self.shutdown()
+        self.server_close()
+
+
+class _Forwarder(BaseHTTPRequestHandler):
+    def forward(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.logins.append(self.headers.get("Authorization"))
+        status, answer = self.server.status, b"The gateway has no server."
+        if not (self.server.failing and re.search(self.server.failing, self.path)):
+            with closing(HTTPConnection(LOOPBACK, self.server.upstream)) as upstream:
+                upstream.request(self.command, self.path, body, dict(self.headers))
+                response = upstream.getresponse()
+                status, answer = response.status, response.read()
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(answer)))
+        self.end_headers()
+        self.wfile.write(answer)
+
+    do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = forward
+
+    def log_message(self, *arguments):
+        pass

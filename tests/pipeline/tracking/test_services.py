@@ -7,13 +7,15 @@ from contextlib import closing
 
 import pytest
 
-from fmpp_core.errors import InputError
+from fmpp_core.errors import InputError, ServiceError
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.orchestration.instance import open_instance
+from fmpp_pipeline.tracking.champion import current_champion
 from fmpp_pipeline.tracking.registry import Registry
 from tests.pipeline.projects import SmallWorkspace
 from tests.pipeline.servers import LOOPBACK, documented
-from tests.pipeline.tracking.services import PASSWORD, Postgres, TrackingServer, postgres_programs
+from tests.pipeline.tracking.actions import registry_of
+from tests.pipeline.tracking.services import PASSWORD, Gateway, Postgres, TrackingServer, postgres_programs
 from tests.processes import free_port
 
 
@@ -48,6 +50,17 @@ def deployed(postgres, server, tmp_path_factory):
         patch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
         workspace.train()
         yield workspace
+
+
+@pytest.fixture
+def gateway(deployed, server):
+    """The home reaches its server through this."""
+    settings = deployed.home.root / "settings.toml"
+    direct = settings.read_text()
+    with closing(Gateway(server.port)) as started:
+        settings.write_text(f'mlflow_server = "{started.address}"')
+        yield started
+        settings.write_text(direct)
 
 
 def champion(postgres):
@@ -149,6 +162,43 @@ def test_a_champion_whose_artifacts_are_gone_from_the_server_is_restored(deploye
         deployed.materialise("raw_events")
     outcome = deployed.fmpp("predict")
     assert (succeeds(outcome), outcome.err) == (forecasts, "")
+
+
+@pytest.mark.parametrize("status", [503, 404])
+@pytest.mark.parametrize("failing", ["precedent", "precedent/arrays", "mlflow-artifacts"])
+def test_a_gateway_s_fault_is_not_taken_for_a_missing_record(deployed, gateway, status, failing):
+    registry = registry_of(deployed)
+    version = registry.champion()
+    assert registry.training_record(version)
+    gateway.failing, gateway.status = failing, status
+    with pytest.raises(ServiceError, match="failed to give"):
+        registry.training_record(version)
+
+
+def test_a_passing_fault_stops_the_run_and_promotes_nothing(deployed, postgres, gateway):
+    before, gateway.failing = versions(postgres), "precedent"
+    assert "failed to give" in last_error_line(deployed.fmpp("run", "--force"))
+    assert versions(postgres) == before
+
+
+def test_a_forecast_asks_the_server_once_with_the_login(deployed, postgres, gateway, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_TOKEN", "t0ken")
+    assert current_champion(deployed.home, deployed.project).version == champion(postgres)
+    assert gateway.logins == ["Bearer t0ken"]
+
+
+def test_a_copy_that_is_the_champion_recovers_after_its_run_is_purged(deployed, postgres, server):
+    forecasts, client = succeeds(deployed.fmpp("predict")), deployed.mlflow
+    copy = client.copy_model_version(f"models:/jobs/{champion(postgres)}", "jobs")
+    client.delete_model_version("jobs", str(champion(postgres)))
+    client.set_registered_model_alias("jobs", "champion", copy.version)
+    client.delete_run(copy.run_id)
+    server.collect_garbage()
+    assert not list(server.artifacts.glob(f"*/{copy.run_id}/**/MLmodel"))
+    with pytest.warns(UserWarning, match=f"Version {copy.version} .* It was restored"):
+        deployed.materialise("raw_events")
+    assert registry_of(deployed).loads(registry_of(deployed).champion())
+    assert succeeds(deployed.fmpp("predict")) == forecasts
 
 
 def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgres, caplog):
