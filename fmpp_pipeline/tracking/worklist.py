@@ -1,4 +1,4 @@
-"""The champion's worklist for a project: with its registered version, and only the outcomes that it learned."""
+"""The champion's worklist: with its registered version, and the project's outcomes that it learned."""
 
 from dataclasses import replace
 
