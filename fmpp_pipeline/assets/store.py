@@ -1,7 +1,7 @@
 """Where assets' values are kept: one folder each, with its record beside it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ from fmpp_core.features.table import FeatureTable
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds
+from fmpp_pipeline.assets.data_versions import data_version
 from fmpp_pipeline.assets.records import ASSET_FORMAT, AssetRecord, AssetRecords
 from fmpp_pipeline.readers.events import RawEvents
 from fmpp_pipeline.readers.input_files import InputFiles
@@ -38,6 +39,7 @@ _KINDS: dict[str, Any] = {
     "challenger": results.Challenger,
     "report": results.Report,
     "champion": results.Champion,
+    "forecast_page": results.ForecastPage,
     "table": pd.DataFrame,
 }
 
@@ -87,14 +89,22 @@ class AssetStore(dg.IOManager):
         context.add_output_metadata({"stored in": dg.MetadataValue.path(self._records.root / name)})
         self._stored(name)
 
+    @property
+    def records(self) -> AssetRecords:
+        return self._records
+
     def made_from(self, context: dg.AssetExecutionContext, files: InputFiles) -> None:
         self._steps[context.op_def.name].files = fingerprint(files)
+
+    def made_with(self, context: dg.AssetExecutionContext, inputs: Mapping[str, str]) -> None:
+        """Record the fingerprints of upstream assets whose values were not loaded from here."""
+        self._steps[context.op_def.name].inputs.update(inputs)
 
     def data_version(self, context: dg.AssetExecutionContext, value: Any) -> str:
         """The fingerprint of the value that the running asset is about to output."""
         step = self._steps[context.op_def.name]
         if not step.is_reused:
-            step.code, step.fingerprint = _code_version(context), fingerprint(value)
+            step.code, step.fingerprint = _code_version(context), data_version(value)
         return step.fingerprint
 
     def unchanged(self, context: dg.AssetExecutionContext, reusable: Callable[[Any], bool]) -> Any | None:

@@ -11,6 +11,7 @@ from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.reasons import reasons
 from fmpp_core.prediction.tables import top_values
 from fmpp_core.prediction.worklist import Worklist
+from fmpp_core.task.suffixes import TIME_TO_END, TIME_TO_NEXT
 from fmpp_pipeline.forecast_page.periods import wall_seconds
 
 MAX_ROWS, MAX_DETAILS, MAX_HISTORY = 100_000, 500, 50
@@ -57,7 +58,9 @@ def details_of(
         if marker in places:
             details[id]["next"][places[marker]].append([value, round(probability, 4)])
     if "reason" in table:
-        for id, target, reason, contribution in _strongest(reasons(own, _CANDIDATES)).to_numpy().tolist():
+        found = reasons(own, _CANDIDATES)
+        is_listed = [each in (TIME_TO_END, TIME_TO_NEXT) or f"risk_{each}" in table for each in found["target"]]
+        for id, target, reason, contribution in _strongest(found.loc[is_listed]).to_numpy().tolist():
             details[id]["reasons"].append([target, reason, float(f"{contribution:.4g}")])
     if "until_end" in table:
         for each, curve in zip(details.values(), _curves(own, table, deadline), strict=True):

@@ -13,6 +13,7 @@ from fmpp_core.evaluation.metrics import Metrics
 from fmpp_core.evaluation.scores import Scores
 from fmpp_core.model.fitted import WITHIN_BIN, FittedModel
 from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+from fmpp_pipeline.tracking.history import BASELINE_LOSS
 from fmpp_pipeline.tracking.names import metric_names
 from fmpp_pipeline.tracking.registry import DECISION, REASON
 from fmpp_pipeline.tracking.results import Challenger, CrossValidatedSuffix
@@ -39,6 +40,9 @@ class MlflowRun:
         self.store.client.log_batch(
             self.id, params=[Param(key, str(value)) for key, value in parameters.items()]
         )
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int = 0) -> None:
+        self._log({name: {step: value} for name, value in metrics.items()})
 
     def log_file(self, path: Path) -> None:
         """A file, or a folder under its own name."""
@@ -90,18 +94,26 @@ class MlflowRun:
 
     def log_scores(self, pooled: Metrics, folds: Sequence[Scores], costs: Mapping[str, float]) -> None:
         """Pooled metrics by their names, and each fold's under `fold/`, with the fold as the step."""
-        self._log({name: {0: value} for name, value in {**_flat(pooled), **costs}.items()})
+        self.log_metrics({**_flat(pooled), **costs})
         self._log(_by_fold([_flat(Metrics.of(fold)) for fold in folds]))
 
     def log_suffix(self, suffix: CrossValidatedSuffix) -> None:
         if suffix.deadline is not None:
             self.log_parameters({"deadline": suffix.deadline})
-        self._log({name: {0: value} for name, value in suffix.figures.items()})
+        self.log_metrics(suffix.figures)
 
     def log_decision(self, challenger: Challenger) -> None:
-        self._log({f"promotion/{name}": {0: value} for name, value in challenger.figures.items()})
+        self.log_metrics({f"promotion/{name}": value for name, value in challenger.figures.items()})
         self.store.client.set_tag(self.id, DECISION, challenger.decision)
         self.store.client.set_tag(self.id, REASON, challenger.comparison.reason)
+
+    def log_outcome(self, challenger: Challenger, metrics: Mapping[str, float], champion: int) -> None:
+        """A training's decision, and the headlines among its challenger's `metrics`."""
+        self.log_metrics({name: value for name, value in metrics.items() if _is_headline(name)})
+        self.log_parameters(
+            {"model": challenger.model, "version": challenger.version, "champion_version": champion}
+        )
+        self.log_decision(challenger)
 
     def _log(self, series: Series) -> None:
         from mlflow.entities import Metric
@@ -122,6 +134,12 @@ def link_names(model: FittedModel) -> dict[str, str]:
         # On a fine grid, the stay is tuned twice: for its bin, and for its interval within that.
         names.insert(1, WITHIN_BIN)
     return {f"link_{number}": name for number, name in enumerate(names, 1)}
+
+
+def _is_headline(metric: str) -> bool:
+    return metric.startswith(
+        ("log_loss/", "accuracy/", "duration_", "time_to_", "deadline_", "outcome_")
+    ) or (metric == BASELINE_LOSS)
 
 
 def _flat(metrics: Metrics) -> dict[str, float]:

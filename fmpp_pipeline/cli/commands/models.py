@@ -1,6 +1,7 @@
 """Commands that train models and show them."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,9 +10,9 @@ import typer
 from fmpp_pipeline.cli import terminal
 from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
 from fmpp_pipeline.cli.imports import import_pipeline
-from fmpp_pipeline.config.demo import demo_project
 from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import DAGSTER_PORT, DEFAULT_HOME, MLFLOW_PORT, Home
+from fmpp_pipeline.readers.project_choice import project_file
 
 if TYPE_CHECKING:
     from fmpp_pipeline.config.project import Project
@@ -43,6 +44,9 @@ def study(
 
 
 def _materialise(project: "Project", home: Path, job: str, as_json: bool, force: bool) -> None:
+    from fmpp_pipeline.output import check_output
+
+    check_output(project)
     import_pipeline()
     from fmpp_pipeline.orchestration.run import run_job
 
@@ -53,7 +57,7 @@ def _materialise(project: "Project", home: Path, job: str, as_json: bool, force:
     for note in (
         *outcome.report.notes,
         *skipped,
-        *(f"Warning: {each}" for each in outcome.warnings.values()),
+        *(f"Warning: {each}" for each in outcome.forecasts.warnings.values()),
     ):
         terminal.say(note)
     if outcome.was_unchanged:
@@ -62,6 +66,28 @@ def _materialise(project: "Project", home: Path, job: str, as_json: bool, force:
         typer.echo(json.dumps(outcome.as_json(), indent=2))
     else:
         terminal.print_outcome(outcome)
+
+
+def forecast(
+    project: ProjectFile = None,
+    events: EventsFile = None,
+    home: HomeFolder = DEFAULT_HOME,
+    as_json: AsJson = False,
+) -> None:
+    """Forecast the latest data with the champion, without training: the worklist, its page and [output]."""
+    loaded = chosen_project(project, events, home)
+    import_pipeline()
+    from fmpp_pipeline.orchestration.run import run_forecast
+
+    opened = Home.open(home)
+    with translated_errors(opened), terminal.progress_bars() as progress:
+        forecasts = run_forecast(loaded, opened, progress)
+    for warning in forecasts.warnings.values():
+        terminal.say(f"Warning: {warning}")
+    if as_json:
+        typer.echo(json.dumps(asdict(forecasts), indent=2))
+    else:
+        terminal.print_forecasts(forecasts)
 
 
 def promote(
@@ -82,7 +108,7 @@ def promote(
 def ui(
     projects: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[PROJECT]...", help="Project files. Default: built-in simulated careers."),
+        typer.Argument(metavar="[PROJECT]...", help="Project files. Default: the simulated demo."),
     ] = None,
     events: EventsFile = None,
     home: HomeFolder = DEFAULT_HOME,
@@ -95,7 +121,9 @@ def ui(
 
     opened = Home.open(home)
     with translated_errors(opened):
-        serve(Workspace(opened, projects or [demo_project(opened)], events), dagster_port, mlflow_port)
+        paths = [project_file(each, events, home) for each in projects or []]
+        paths = paths or [project_file(None, events, home)]
+        serve(Workspace(opened, paths, events), dagster_port, mlflow_port)
 
 
-COMMANDS = (run, study, promote, ui)
+COMMANDS = (run, forecast, study, promote, ui)
