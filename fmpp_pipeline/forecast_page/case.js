@@ -1,6 +1,7 @@
 // The panel on the chosen case.
 
 const RECENT_EVENTS = 5;
+const LEAST_EFFECT = 0.005;
 
 const TIMES = { "time to end": "time to the end", "time to next": "time to the next event" };
 
@@ -25,11 +26,13 @@ function factsOf(row, details) {
 }
 
 function explanationOf({ reasons }) {
+  reasons = reasons.filter(([target, , effect]) => !data.outcomes.includes(target) || Math.abs(effect) >= LEAST_EFFECT);
   const targets = [...new Set(reasons.map(([target]) => target))];
   return targets.flatMap((target) => {
     const isOutcome = data.outcomes.includes(target);
     const rows = reasons.filter(([own]) => own === target).map(([, reason, effect]) => {
-      const size = isOutcome ? `${twoFigures(100 * Math.abs(effect))} points` : spanText(effect);
+      const points = Math.round(100 * Math.abs(effect));
+      const size = isOutcome ? `${points} point${points === 1 ? "" : "s"}` : spanText(effect);
       const shown = element("span", { class: effect > 0 ? "up" : "down" }, `${effect > 0 ? "+" : "−"}${size}`);
       return element("li", {}, element("span", {}, reason), shown);
     });

@@ -31,7 +31,8 @@ function spanTitle(units) {
 // An axis of seconds, with ticks on whole minutes, hours or days.
 function calendarAxis(min, max) {
   const step = TICK_STEPS.find((each) => (max - min) / each <= 5) ?? Math.ceil((max - min) / 5 / YEAR) * 365 * DAY;
-  const first = Math.ceil(min / step) * step;
+  const monday = 4 * DAY;
+  const first = monday + Math.ceil((min - monday) / step) * step;
   const values = Array.from({ length: Math.floor((max - first) / step) + 1 }, (_, place) => first + place * step);
   const callback = (value) => (step < DAY && value % DAY ? isoText(value).slice(11, 16) : dateText(value));
   return { afterBuildTicks: (axis) => (axis.ticks = values.map((value) => ({ value }))), ticks: { callback } };
@@ -124,22 +125,28 @@ function drawCompletions() {
 function drawOccupancy() {
   const { dates, unit } = data.periods;
   const { values, counts } = data.occupancy[byId("occupancy-marker").value];
-  const labels = Array.from({ length: data.periods.count + 1 }, (_, place) => (dates && !place ? "Now" : periodStart(place)));
-  const times = labels.map((label, place) => (!dates ? `After ${label} ${unit}` : place ? `Start of ${label}` : label));
+  // The axis counts periods, of which the first is under way.
+  const now = dates ? (data.now - dates[0]) / (dates[1] - dates[0]) : 0;
+  const places = Array.from({ length: data.periods.count + 1 }, (_, place) => place || now);
+  const times = places.map((place) => (place < 1 ? "Now" : dates ? `Start of ${periodStart(place)}` : `After ${periodStart(place)} ${unit}`));
   const rows = times.map((time, place) => [time, ...counts.map((own) => own[place].toFixed(1))]);
   showFigures("occupancy-figures", ["Time", ...values], rows);
-  const key = (value, place) => element("li", {}, element("i", { style: `background: ${PALETTE[place]}` }), value);
+  const key = (value, place) => element("li", { title: value }, element("i", { style: `background: ${PALETTE[place]}` }), value);
   byId("occupancy-legend").replaceChildren(...values.map(key));
   const datasets = values.map((value, place) => ({
     label: value.length > 30 ? `${value.slice(0, 29)}…` : value,
-    data: counts[place],
+    data: counts[place].map((y, point) => ({ x: places[point], y })),
     fill: place ? "-1" : "origin",
     borderWidth: 0,
     backgroundColor: PALETTE[place],
   }));
-  plot(byId("occupancy"), "line", { labels, datasets }, {
-    x: { title: dates ? {} : spanTitle(unit) },
+  const ticks = { precision: 0, includeBounds: false, maxTicksLimit: 9, callback: (place) => periodStart(Math.round(place)) };
+  plot(byId("occupancy"), "line", { datasets }, {
+    x: { type: "linear", min: now, max: places.at(-1), title: dates ? {} : spanTitle(unit), ticks },
     y: { stacked: true },
-    tooltip: { displayColors: true, callbacks: { title: ([{ dataIndex }]) => times[dataIndex] } },
+    tooltip: {
+      displayColors: true,
+      callbacks: { title: ([{ dataIndex }]) => times[dataIndex], label: ({ dataset, raw }) => `${dataset.label}: ${raw.y.toFixed(1)}` },
+    },
   });
 }

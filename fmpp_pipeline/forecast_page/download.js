@@ -7,7 +7,7 @@ const quoted = (text) => `"${FORMULA.test(text) ? "'" : ""}${text.replaceAll('"'
 function csvCell({ name, kind }, row) {
   const value = cell(name, row);
   if (value === null) return "";
-  if (kind === "date") return isoText(value).slice(0, data.hasTimesOfDay ? 19 : 10);
+  if (kind === "date") return isoText(value);
   return kind === "text" ? quoted(value) : value;
 }
 

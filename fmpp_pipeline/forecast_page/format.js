@@ -27,7 +27,7 @@ function bar(share) {
 }
 
 function risk(share, group = share >= 0.5 ? "likely" : "") {
-  return element("div", { class: `risk ${group}` }, percent(share), bar(share));
+  return element("div", { class: `risk ${group}` }, group === "past" && share === 1 ? "Overdue" : percent(share), bar(share));
 }
 
 const DAY = 86400;
@@ -44,7 +44,7 @@ const twoFigures = (number) => counted(number >= 10 ? Math.round(number) : Numbe
 
 function spanText(span) {
   if (span === null) return "";
-  const [name, factor] = naturalUnit(span);
+  const [name, factor] = naturalUnit(span || 1);
   const number = twoFigures(Math.abs(span) * factor);
   return `${number} ${name}${number === "1" ? "" : "s"}`;
 }
@@ -59,10 +59,11 @@ const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "
 const dateOf = (seconds) => new Date(1000 * seconds);
 const isoText = (seconds) => dateOf(seconds).toISOString().slice(0, 19).replace("T", " ");
 
-function dateText(seconds, withTime = false) {
+// The year is left out where it is that of `near`.
+function dateText(seconds, withTime = false, near = data.now) {
   if (seconds === null) return "";
   const date = dateOf(seconds);
-  const isNear = data.now !== null && date.getUTCFullYear() === dateOf(data.now).getUTCFullYear();
+  const isNear = near !== null && date.getUTCFullYear() === dateOf(near).getUTCFullYear();
   const day = `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}${isNear ? "" : ` ${date.getUTCFullYear()}`}`;
   return withTime && data.hasTimesOfDay ? `${day}, ${isoText(seconds).slice(11, 16)}` : day;
 }
@@ -81,6 +82,7 @@ function expected(what, row) {
   if (median === null) return ["", ""];
   if (dates.includes(null)) return [`in ${spanText(median)}`, spanRange(low, high)];
   const isSoon = (span) => span * data.secondsPerUnit < DAY;
-  const [from, to] = dates.slice(1).map((date) => dateText(date, isSoon(high)));
+  const isOneYear = new Set(dates.map((date) => dateOf(date).getUTCFullYear())).size === 1;
+  const [from, to] = dates.slice(1).map((date) => dateText(date, isSoon(high), isOneYear ? dates[0] : data.now));
   return [dateText(dates[0], isSoon(median)), from === to ? "" : `${from} – ${to}`];
 }

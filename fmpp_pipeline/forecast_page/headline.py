@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.parsing.units import SLACK, in_words
+from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.task.outcomes import Outcome
 from fmpp_pipeline.forecast_page.outlook import Completions
 from fmpp_pipeline.forecast_page.periods import Periods
@@ -35,15 +36,17 @@ def deadline_groups(table: pd.DataFrame, deadline: float | None) -> np.ndarray |
 
 def tiles_of(
     table: pd.DataFrame,
-    unit: str,
+    context: ForecastContext,
     deadline: float | None,
     outcomes: list[Outcome],
     periods: Periods,
     completions: Completions | None,
 ) -> list[Tile]:
-    tiles = [
-        Tile(f"{len(table):,}", "running cases" if len(table) > 1 else "running case", "at this forecast")
-    ]
+    log, unit, cases = context.log, context.unit, "cases" if len(table) > 1 else "case"
+    if log.closed or not (log.ends or log.ends_after):
+        tiles = [Tile(f"{len(table):,}", cases, "the log does not say which are over")]
+    else:
+        tiles = [Tile(f"{len(table):,}", f"running {cases}", "at this forecast")]
     if (groups := deadline_groups(table, deadline)) is not None and deadline is not None:
         past, likely = (int((groups == each).sum()) for each in ("past", "likely"))
         tiles += [
@@ -53,7 +56,7 @@ def tiles_of(
     for outcome in [each for each in outcomes if f"risk_{each.name}" in table][:_MAX_OUTCOMES]:
         when = "from now on" if outcome.within is None else f"within {in_words(outcome.within, unit)}"
         tiles.append(
-            Tile(about(table[f"risk_{outcome.name}"].sum()), f"expected with “{outcome.name}”", when)
+            Tile(about(table[f"risk_{outcome.name}"].sum()), f"expected to reach “{outcome.name}”", when)
         )
     if completions is not None:
         count = _FIRST_PERIODS.get(periods.unit, 3) if periods.size == 1 else 3

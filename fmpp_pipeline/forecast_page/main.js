@@ -12,6 +12,18 @@ function load(id) {
   return import(URL.createObjectURL(new Blob([JSON.parse(byId(id).textContent)], { type: "text/javascript" })));
 }
 
+function fitMap() {
+  const map = byId("map");
+  for (const name of map.querySelectorAll(".name")) {
+    const room = name.parentElement.querySelector("rect").width.baseVal.value - 12;
+    if (name.getComputedTextLength() <= room) continue;
+    name.setAttribute("textLength", room);
+    name.setAttribute("lengthAdjust", "spacingAndGlyphs");
+  }
+  // A map that is wider than the screen opens at its start.
+  map.parentElement.scrollLeft = [...map.querySelectorAll(".terminal")].at(-1).getBoundingClientRect().x - innerWidth / 3;
+}
+
 const [data, { jQuery }] = await Promise.all([unpack(byId("data").textContent), load("table-library"), load("chart-library")]);
 const columns = new Map(data.columns.map((column) => [column.name, column]));
 
@@ -19,7 +31,5 @@ showWorklist(jQuery.fn.dataTable);
 if (data.completions) drawCompletions();
 drawOccupancy();
 byId("occupancy-marker").addEventListener("change", drawOccupancy);
-// A map that is wider than the screen opens at its start.
-const mapFrame = byId("map").parentElement;
-mapFrame.scrollLeft = [...mapFrame.querySelectorAll(".terminal")].at(-1).getBoundingClientRect().x - innerWidth / 3;
+fitMap();
 document.querySelector("main").removeAttribute("aria-busy");

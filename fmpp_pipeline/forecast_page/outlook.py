@@ -40,7 +40,7 @@ class Occupancy:
 
     def as_json(self) -> list[dict[str, Any]]:
         return [
-            {"values": list(table.columns), "counts": table.T.round(1).to_numpy().tolist()}
+            {"values": list(table.columns), "counts": table.T.round(3).to_numpy().tolist()}
             for table in self.counts.values()
         ]
 

@@ -5,6 +5,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Mapping
+from datetime import time
 from importlib.resources import files
 from typing import Any
 
@@ -22,7 +23,7 @@ from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.forecast_page import cases, outlook, process_map
 from fmpp_pipeline.forecast_page.headline import about, deadline_groups, tiles_of
 from fmpp_pipeline.forecast_page.libraries import browser_libraries
-from fmpp_pipeline.forecast_page.periods import moment_of, periods_until, wall_seconds, zone_of
+from fmpp_pipeline.forecast_page.periods import has_times_of_day, moment_of, periods_until, wall_seconds
 from fmpp_pipeline.forecast_page.trust import trust_sentences
 
 # They share one scope, in this order.
@@ -74,7 +75,7 @@ def render_forecasts(
             "secondsPerUnit": SECONDS[log.unit],
             "now": None if moment is None else wall_seconds(pd.DatetimeIndex([moment]))[0],
             "isDated": log.clock is not None and log.clock.dated,
-            "hasTimesOfDay": bool(zone_of(log.clock)),
+            "hasTimesOfDay": has_times_of_day(past),
             "hasMoment": not np.isnan(elapsed).all(),
             "columns": cases.columns_of(table),
             "deadline": deadline,
@@ -86,12 +87,12 @@ def render_forecasts(
                 "unit": periods.unit,
                 "dates": None if periods.dates is None else wall_seconds(periods.dates).tolist(),
             },
-            "completions": None if completions is None else completions.expected.round(2).tolist(),
+            "completions": None if completions is None else completions.expected.round(3).tolist(),
             "occupancy": occupancy.as_json(),
         }
         libraries, script = browser_libraries(), "\n".join(map(_own_file, _SCRIPTS))
         parts |= {
-            "tiles": tiles_of(table, log.unit, deadline, outcomes, periods, completions),
+            "tiles": tiles_of(table, context, deadline, outcomes, periods, completions),
             "idle_limit": context.log.ends_after and in_words(context.log.ends_after, context.log.unit),
             "has_moment": data["hasMoment"],
             "periods": periods,
@@ -110,9 +111,11 @@ def render_forecasts(
 
 
 def _when(log: EventLog, elapsed: np.ndarray, moment: pd.Timestamp | None) -> str:
-    if moment is not None:
+    if moment is not None and log.clock is not None:
         day = f"{moment.day_name()} {moment.day} {moment.month_name()} {moment.year}"
-        return f"As of {day}, {moment:%H:%M} {zone}" if (zone := zone_of(log.clock)) else f"As of {day}"
+        if not has_times_of_day(log) and moment.time() == time.min:
+            return f"As of {day}"
+        return f"As of {day}, {moment:%H:%M} {log.clock.timezone}"
     if np.isnan(elapsed).all():
         return "Each case is forecast just after its latest event"
     now = f"{log.instants[log.last_events[0]] + elapsed[0]:.10g}"

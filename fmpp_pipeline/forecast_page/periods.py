@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.arrays import Floats
-from fmpp_core.events.clock import Clock
+from fmpp_core.events.log import EventLog
 from fmpp_core.parsing.units import SECONDS, convert, natural_unit
 from fmpp_core.prediction.context import ForecastContext
 
@@ -65,8 +65,10 @@ def wall_seconds(dates: pd.DatetimeIndex | pd.Series) -> Floats:
     return np.where(np.isnat(local), np.nan, local.astype(np.int64))
 
 
-def zone_of(clock: Clock | None) -> str:
-    return "" if clock is None or not clock.dated or clock.wall_clock else clock.timezone
+def has_times_of_day(log: EventLog) -> bool:
+    if log.clock is None or not log.clock.dated:
+        return False
+    return not log.clock.local(log.instants[log.last_events], log.unit).tz_localize(None).is_normalized
 
 
 def _round_periods(horizon: float, unit: str) -> Periods:

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fmpp_core.events.directly_follows import FINISH, START, DirectlyFollows
@@ -61,21 +62,18 @@ def lay_out(graph: DirectlyFollows, unit: str) -> ProcessMap:
         place: (88, 28) if place in _TERMINALS else (_NODE_WIDTH, _LINE_HEIGHT * (len(each) + 1) + 16)
         for place, each in lines.items()
     }
-    drawing = AGraph(directed=True, nodesep=0.3, ranksep=0.25)
+    drawing = AGraph(directed=True, strict=False, nodesep=0.3, ranksep=0.25)
     for place, size in sizes.items():
         width, height = (each / _POINTS_PER_INCH for each in size)
         drawing.add_node(place, shape="box", label=" ", fixedsize=True, width=width, height=height)
-    labels = {}
+    backward, arrows = _backward(list(zip(edges["source"], edges["target"], strict=True))), []
     for source, target, count, median in edges.itertuples(index=False):
-        labels[source, target] = label = [each for each in (f"{count:,}", _time(median, unit)) if each]
-        drawing.add_edge(source, target, label=_room_for(label), weight=1 + round(20 * count / most))
+        label = [each for each in (f"{count:,}", _time(median, unit)) if each]
+        ends = (target, source, "back") if (source, target) in backward else (source, target, "forward")
+        drawing.add_edge(*ends, dir=ends[2], label=_room_for(label), weight=1 + round(20 * count / most))
+        arrows.append((ends, label, count / most))
     drawing.layout("dot")
     _, _, width, height = map(float, drawing.graph_attr["bb"].split(","))
-
-    def point(text: str) -> tuple[float, float]:
-        x, y = map(float, text.split(",")[-2:])
-        return round(x, 1), round(height - y, 1)
-
     nodes = [
         MapNode(
             names[place],
@@ -83,26 +81,47 @@ def lay_out(graph: DirectlyFollows, unit: str) -> ProcessMap:
             graph.values[place][0] if place >= 0 and len(graph.values[place]) == 1 else None,
             int(graph.events[place]) if place >= 0 else 0,
             int(graph.running[place]) if place >= 0 else 0,
-            *point(drawing.get_node(place).attr["pos"]),
+            *_point(drawing.get_node(place).attr["pos"], height),
             *sizes[place],
         )
         for place in lines
     ]
-    drawn = []
-    for source, target, count, _ in edges.itertuples(index=False):
-        placed = drawing.get_edge(source, target).attr
-        tip, *spline = map(point, placed["pos"].split())
-        thickness = round(1 + 4 * math.sqrt(count / most), 1)
-        path = "M{},{}C".format(*spline[0]) + " ".join(f"{x},{y}" for x, y in spline[1:])
-        head = _arrowhead(spline[-1], tip, 3 + thickness / 1.5)
-        drawn.append(MapEdge(path, head, thickness, labels[source, target], *point(placed["lp"])))
+    drawn = [_arrow(drawing.get_edge(*ends).attr, label, share, height) for ends, label, share in arrows]
     transitions = [
         (names[source], names[target], count, _time(median, unit))
         for source, target, count, median in graph.edges.itertuples(index=False)
     ]
-    return ProcessMap(
-        width, height, nodes, drawn, transitions, edges["count"].sum() / graph.edges["count"].sum()
-    )
+    share_drawn = edges["count"].sum() / graph.edges["count"].sum()
+    return ProcessMap(width, height, nodes, drawn, transitions, share_drawn)
+
+
+def _point(text: str, height: float) -> tuple[float, float]:
+    """Graphviz counts from the bottom, and SVG from the top."""
+    x, y = map(float, text.split(",")[-2:])
+    return round(x, 1), round(height - y, 1)
+
+
+def _arrow(placed: Mapping[str, str], label: list[str], share: float, height: float) -> MapEdge:
+    tip, *spline = (_point(each, height) for each in placed["pos"].split())
+    spline = spline[::-1] if placed["dir"] == "back" else spline
+    thickness = round(1 + 4 * math.sqrt(share), 1)
+    path = "M{},{}C".format(*spline[0]) + " ".join(f"{x},{y}" for x, y in spline[1:])
+    head = _arrowhead(spline[-1], tip, 3 + thickness / 1.5)
+    return MapEdge(path, head, thickness, label, *_point(placed["lp"], height))
+
+
+def _backward(edges: list[tuple[int, int]]) -> set[tuple[int, int]]:
+    """Those that close a cycle of commoner edges. They point up the page, so that the usual way runs down."""
+    below = {node: {node} for edge in edges for node in edge}
+    found = set()
+    for source, target in edges:
+        if source != target and source in below[target]:
+            found.add((source, target))
+            continue
+        for reached in below.values():
+            if source in reached:
+                reached |= below[target]
+    return found
 
 
 def _name(values: tuple[str, ...]) -> str:

@@ -13,7 +13,7 @@ from tests.pipeline.forecast_page import pages
 from tests.pipeline.forecast_page.pages import DEADLINE, FORMULAS, MARKUP, OUTCOME, STEP, WORK, awkward, plain
 from tests.processes import PATIENCE
 
-LAPTOP, PHONE = 1366, 375
+LAPTOP, PHONE = 1280, 375
 READY = "main:not([aria-busy])"
 
 
@@ -214,7 +214,7 @@ def test_the_page_fits_the_screen_and_a_chosen_case_comes_into_view(open_page, i
             ["curve", "completions", "occupancy"],
             ["no dates", "over already", "idle for 30 days"],
         ),
-        (pages.careers, ["occupancy"], ["no dates", "no expected completions", "after its latest event"]),
+        (pages.careers, ["occupancy"], ["no dates", "no expected completions", "which are over"]),
         (pages.released, ["occupancy"], ["earlier release", "no expected completions"]),
         (pages.all_finished, [], ["No case is running"]),
     ],

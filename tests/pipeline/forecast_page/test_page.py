@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fmpp_core.events.directly_follows import DirectlyFollows
 from fmpp_pipeline.forecast_page import cases, outlook
 from fmpp_pipeline.forecast_page.periods import periods_until
+from fmpp_pipeline.forecast_page.process_map import lay_out
 from fmpp_pipeline.forecast_page.trust import trust_sentences
 from tests.live_logs import ticket_log
 from tests.pipeline.forecast_page.pages import DEADLINE, plain, ticket_frame
@@ -57,6 +59,24 @@ def test_a_large_log_is_sampled_and_scaled_and_the_page_says_so(monkeypatch):
     assert "only 4 cases" in limited.text("limits") and f"first 40 of {count}" in limited.text("limits")
     groups = [limited.data["groups"][int(row)] for row in limited.data["details"]]
     assert sorted(groups) == ["likely", "likely", "past", "past"]
+
+
+def test_the_maps_usual_way_runs_down_and_each_arrow_ends_at_its_target():
+    # A few tickets skip to Done and are then reopened, which must not put Done above Work.
+    ways = [["Open", "Done", "Work", "Done"]] * 3 + [["Open", "Work", "Test", "Done"]] * 7
+    rows = [(id, time, step) for id, way in enumerate(ways) for time, step in enumerate(way)]
+    log = ticket_log(pd.DataFrame(rows, columns=["id", "time", "step"]))
+    drawn = lay_out(DirectlyFollows.of(log, np.zeros(10, dtype=bool), 9), "days")
+    downwards = [each.name for each in sorted(drawn.nodes, key=lambda each: each.y)]
+    assert downwards == ["Start", "Open", "Work", "Test", "Done", "Finished"]
+    nodes = {each.name: each for each in drawn.nodes}
+    for edge, (source, target, *_) in zip(drawn.edges, drawn.transitions, strict=True):
+        for point, node in (
+            (edge.path[1:].split("C")[0], nodes[source]),
+            (edge.head.split()[0], nodes[target]),
+        ):
+            x, y = map(float, point.split(","))
+            assert abs(x - node.x) < node.width / 2 + 3 and abs(y - node.y) < node.height / 2 + 3
 
 
 def test_an_explanation_shows_the_strongest_influence_in_each_direction():
