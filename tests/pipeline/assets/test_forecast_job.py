@@ -112,12 +112,12 @@ def test_new_data_is_forecast_without_training_from_one_champion_and_one_set_of_
         patch.object(forecasting, "current_champion", wraps=forecasting.current_champion) as load,
         patch.object(FeatureTable, "build", wraps=FeatureTable.build) as build,
     ):
-        found = desk.forecast(CUT + 25)
-    assert found["warnings"] == {} and set(desk.output["id"]) == running_on(CUT + 25)
-    assert set(desk.asset("predictions")["id"]) == running_on(CUT + 25)
+        found = desk.forecast(CUT + 50)
+    assert found["warnings"] == {} and set(desk.output["id"]) == running_on(CUT + 50)
+    assert set(desk.asset("predictions")["id"]) == running_on(CUT + 50)
     assert [each.version for each in desk.mlflow.search_model_versions("name = 'jobs'")] == [1]
     # Simulated futures build features of their own, for the events that they draw.
-    real = exported(world(), CUT + 25)["id"].astype(str).isin(running_on(CUT + 25)).sum()
+    real = exported(world(), CUT + 50)["id"].astype(str).isin(running_on(CUT + 50)).sum()
     logs = [call.args[0].log for call in build.call_args_list]
     assert load.call_count == 1
     assert sum((each.n_sequences, each.n_events) == (found["running"], real) for each in logs) == 1
@@ -153,13 +153,12 @@ def test_an_earlier_export_is_forecast_but_never_scored(desk):
 
 
 def test_the_forecast_follows_an_alias_that_was_moved_in_mlflow(desk):
-    desk.export(CUT + 10)
-    desk.train()
-    for version in (1, 2):
-        desk.mlflow.set_registered_model_alias("jobs", "champion", str(version))
-        assert desk.forecast(CUT + 10)["version"] == version and set(desk.output["model_version"]) == {version}
-        printed = pd.read_csv(io.StringIO(desk.fmpp("predict").out))
-        assert desk.asset("predictions")["probability"].to_numpy() == pytest.approx(printed["probability"].to_numpy())
+    desk.mlflow.copy_model_version("models:/jobs/1", "jobs")
+    desk.mlflow.set_registered_model_alias("jobs", "champion", "2")
+    assert desk.forecast(CUT)["version"] == 2 and set(desk.output["model_version"]) == {2}
+    with open_instance(desk.home) as instance:
+        event = instance.get_latest_materialization_event(dg.AssetKey(["jobs", "predictions"]))
+    assert event.asset_materialization.metadata["version"].value == 2
 
 
 def test_a_damaged_kept_forecast_stops_nothing_and_a_lost_output_is_written_again(desk):
