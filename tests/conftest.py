@@ -34,6 +34,7 @@ SLOW = (
     "tests/pipeline/assets/",
     "tests/pipeline/cli/test_suffix_forecasts.py",
     "tests/pipeline/orchestration/",
+    "tests/pipeline/output/test_databases.py",
     "tests/pipeline/serving/test_http.py",
 )
 

@@ -47,7 +47,7 @@ def write_file(path: Path, table: pd.DataFrame, project: Project) -> None:
             files.write_in_place(path, data)
         else:
             files.check_replaceable(path)
-            files.replace(path, data)
+            files.replace(path, data, or_in_place=True)
 
 
 def _destination(project: Project) -> Path | SqlTable:

@@ -37,8 +37,11 @@ def _fault(target: Path) -> str | None:
     return None if os.access(target.parent, os.W_OK | os.X_OK) else "its folder is read-only"
 
 
-def replace(path: Path, data: bytes) -> None:
-    """A link stays a link, and the file keeps its permissions. A failure leaves the old contents."""
+def replace(path: Path, data: bytes, or_in_place: bool = False) -> None:
+    """A link stays a link, and the file keeps its permissions. A failure leaves the old contents.
+
+    `or_in_place` overwrites a file that may be written but not replaced, like one mounted into a container.
+    """
     target = Path(os.path.realpath(path))
     # The readers skip hidden files, so no pattern or sensor sees the draft.
     draft = target.with_name(f".fmpp-{secrets.token_hex(8)}.tmp")
@@ -55,10 +58,18 @@ def replace(path: Path, data: bytes) -> None:
         return
     except OSError as error:
         fault = _explained(path, error)
+        if is_written and or_in_place and error.errno in (errno.EBUSY, errno.EPERM):
+            with suppress(OSError):
+                target.write_bytes(data)
+                return
         if is_written and error.errno in _HELD:
             fault = ServiceError(
-                f"{path} is locked, probably because it is open in Excel, and still holds the old table. "
-                "Close it, and run again."
+                f"{path} is locked, probably because it is open in Excel. Close it, and run again."
+                + (
+                    " If it is mounted into a container, mount its folder."
+                    if error.errno == errno.EBUSY
+                    else ""
+                )
             )
     finally:
         with suppress(OSError):

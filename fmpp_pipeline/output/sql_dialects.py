@@ -18,7 +18,7 @@ LOCK_SECONDS = 30.0
 
 @dataclass(frozen=True)
 class ExistingTable:
-    """Whatever has the name. `columns` maps names to types, and `checks` names a table's constraints."""
+    """Whatever has the name. `columns` maps names to types, and `checks` names constraints like fmpp's."""
 
     columns: dict[str, str]
     checks: list[str]
@@ -92,7 +92,7 @@ class Sqlite(Dialect):
         if found.type != "table":
             return ExistingTable({}, [])
         columns = {each.name: each.type.lower() for each in self.execute(f"PRAGMA table_xinfo({self.table})")}
-        return ExistingTable(columns, re.findall(r'CONSTRAINT "?(\w+)"? CHECK', found.sql))
+        return ExistingTable(columns, re.findall(r'CONSTRAINT "?(fmpp_v\w+)"? CHECK', found.sql))
 
     def change_columns(self, old: dict[str, str], new: dict[str, str], old_check: str, check: str) -> None:
         self.execute(f"DROP TABLE {self.table}")
@@ -123,7 +123,9 @@ class Postgres(Dialect):
     def existing(self) -> ExistingTable | None:
         if (oid := self.execute(f"SELECT to_regclass('{self.table}')::oid").scalar()) is None:
             return None
-        checks = self.execute(f"SELECT conname FROM pg_constraint WHERE conrelid = {oid} AND contype = 'c'")
+        checks = self.execute(
+            f"SELECT conname FROM pg_constraint WHERE conrelid = {oid} AND conname ~ '^fmpp_v'"
+        )
         if not (names := list(checks.scalars())):
             return ExistingTable({}, [])
         dependants = self.execute(
