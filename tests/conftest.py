@@ -34,6 +34,7 @@ SLOW = (
     "tests/core/evaluation/test_suffix_scores.py",
     "tests/benchmarks/",
     "tests/pipeline/assets/",
+    "tests/pipeline/forecast_page/test_browser.py",
     "tests/pipeline/cli/test_suffix_forecasts.py",
     "tests/pipeline/orchestration/",
     "tests/pipeline/tracking/test_parent_runs.py",

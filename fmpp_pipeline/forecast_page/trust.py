@@ -1,6 +1,6 @@
 """How far to trust the forecasts, in plain sentences, from the champion's held-out scores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from fmpp_core.parsing.units import approximately
 from fmpp_pipeline.tracking.names import metric_names, target_names
@@ -10,13 +10,13 @@ _SAME = 0.03
 
 
 def trust_sentences(
-    held_out: Mapping[str, float], unit: str, markers: Sequence[str], outcomes: Sequence[str]
+    held_out: Mapping[str, float], unit: str, markers: Sequence[str], outcomes: Sequence[str], columns: Collection[str]
 ) -> list[str]:
-    """`held_out` is by MLflow's names. What it lacks is not spoken of."""
+    """`held_out` is by MLflow's names. Only the risks among the worklist's `columns` are spoken of."""
     found = [
         _on_time(held_out, unit, "time_to_end", "end")
         or _on_time(held_out, unit, "time_to_next", "next event"),
-        _on_risks(held_out, outcomes),
+        _on_risks(held_out, outcomes, columns),
     ]
     if (accuracy := held_out.get(f"accuracy/{metric_names(markers)[0]}")) is not None:
         found.append(f"the likeliest next {markers[0]} was right {accuracy:.0%} of the time")
@@ -44,13 +44,14 @@ def _on_time(held_out: Mapping[str, float], unit: str, target: str, name: str) -
     return words
 
 
-def _on_risks(held_out: Mapping[str, float], outcomes: Sequence[str]) -> str:
+def _on_risks(held_out: Mapping[str, float], outcomes: Sequence[str], columns: Collection[str]) -> str:
     targets = target_names(["deadline", *(f"outcome {name}" for name in outcomes)])
     names = ["the deadline", *(f"“{name}”" for name in outcomes)]
+    risks = ["deadline_risk", *(f"risk_{name}" for name in outcomes)]
     shares = [
         f"{held_out[f'{target}_auc']:.0%} for {name}"
-        for target, name in zip(targets, names, strict=True)
-        if f"{target}_auc" in held_out
+        for target, name, risk in zip(targets, names, risks, strict=True)
+        if f"{target}_auc" in held_out and risk in columns
     ]
     if not shares:
         return ""
