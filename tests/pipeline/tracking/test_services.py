@@ -123,7 +123,7 @@ def test_a_lost_server_leaves_the_champion_and_the_next_run_succeeds(deployed, p
         server.start()
 
     assert champion(postgres) == before < versions(postgres)[-1]
-    deployed.train()
+    deployed.train("--force")
     assert champion(postgres) == deployed.results["promotion"]["champion_version"] == versions(postgres)[-1]
     assert "RUNNING" not in postgres.column("mlflow", "SELECT status FROM runs")
     assert "home's copy" not in deployed.fmpp("predict").err
