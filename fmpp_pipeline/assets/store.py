@@ -1,7 +1,7 @@
 """Where assets' values are kept: one folder each, with its record beside it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +39,7 @@ _KINDS: dict[str, Any] = {
     "challenger": results.Challenger,
     "report": results.Report,
     "champion": results.Champion,
+    "forecast_page": results.ForecastPage,
     "table": pd.DataFrame,
 }
 
@@ -88,8 +89,16 @@ class AssetStore(dg.IOManager):
         context.add_output_metadata({"stored in": dg.MetadataValue.path(self._records.root / name)})
         self._stored(name)
 
+    @property
+    def records(self) -> AssetRecords:
+        return self._records
+
     def made_from(self, context: dg.AssetExecutionContext, files: InputFiles) -> None:
         self._steps[context.op_def.name].files = fingerprint(files)
+
+    def made_with(self, context: dg.AssetExecutionContext, inputs: Mapping[str, str]) -> None:
+        """Record the fingerprints of upstream assets whose values were not loaded from here."""
+        self._steps[context.op_def.name].inputs.update(inputs)
 
     def data_version(self, context: dg.AssetExecutionContext, value: Any) -> str:
         """The fingerprint of the value that the running asset is about to output."""

@@ -16,12 +16,16 @@ if TYPE_CHECKING:
 
     from fmpp_core import EventLog, FactorialPointProcess
     from fmpp_pipeline.config.project import Project
+    from fmpp_pipeline.tracking.champion import LoadedChampion
 
 At = Annotated[
     str | None, typer.Option("--at", metavar="TIME", help="Forecast as of this time, ignoring later events.")
 ]
 Output = Annotated[
-    Path | None, typer.Option("--output", help="Write a CSV file that is safe to open in a spreadsheet.")
+    Path | None,
+    typer.Option(
+        "--output", help="Write a file: .parquet, .xlsx, or else CSV that is safe in a spreadsheet."
+    ),
 ]
 
 
@@ -60,6 +64,10 @@ def predict(
     outcomes: Annotated[bool, typer.Option("--outcomes", help="Give each outcome's probability.")] = False,
     path: Annotated[bool, typer.Option("--path", help="Give the likeliest rest of each sequence.")] = False,
     seed: Annotated[int | None, typer.Option("--seed", min=0, help="Seeds --path. Default: 0.")] = None,
+    worklist: Annotated[
+        bool,
+        typer.Option("--worklist", help="Give one row per sequence, riskiest first. It takes --deadline."),
+    ] = False,
     output: Output = None,
 ) -> None:
     """Print the champion's forecast for each running sequence, as CSV. By default, of its next event."""
@@ -69,9 +77,10 @@ def predict(
             "--coverage": coverage is not None,
             "--expected-duration": expected,
             "--time": time is not None,
-            "--deadline": deadline is not None,
+            "--deadline": deadline is not None and not worklist,
             "--outcomes": outcomes,
             "--path": path,
+            "--worklist": worklist,
         }
     )
     if quantiles and time is None:
@@ -80,8 +89,11 @@ def predict(
         raise InputError("--seed needs --path: no other table of `fmpp predict` is drawn at random.")
     levels = [_levels(quantiles)] if quantiles else []
     loaded = chosen_project(project, events, home)
-    model, log = _champion_and_log(loaded, home)
-    if joint:
+    champion, log = _champion_and_log(loaded, home)
+    model = champion.estimator
+    if worklist:
+        table = _worklist(loaded, champion, log, deadline, at)
+    elif joint:
         table = model.predict_joint(log, top, at=at)
     elif coverage is not None:
         table = model.predict_set(log, coverage, at=at)
@@ -98,7 +110,7 @@ def predict(
         table = model.predict_path(log, seed or 0, at=at)
     else:
         table = model.predict(log, top, at=at)
-    _write_table(table, output)
+    _write_table(table, output, loaded)
 
 
 def explain(
@@ -120,9 +132,10 @@ def explain(
 
     _require_one_table({"--time": time, "--outcomes": outcomes})
     loaded = chosen_project(project, events, home)
-    model, log = _champion_and_log(loaded, home)
+    champion, log = _champion_and_log(loaded, home)
+    model = champion.estimator
     about = "time" if time else "outcomes" if outcomes else "markers"
-    _write_table(model.explain(log, id, at=at, about=about), output)
+    _write_table(model.explain(log, id, at=at, about=about), output, loaded)
     if outcomes:
         _warn_of_unlearned_outcomes(loaded, model)
     elif not time:
@@ -153,13 +166,13 @@ def evaluate(
     if observed_until is not None:
         loaded = loaded.exported_at(observed_until)
     try:
-        model, log = _champion_and_log(loaded, home, with_groups=True)
+        champion, log = _champion_and_log(loaded, home, with_groups=True)
     except InputError as error:
         if observed_until is None and "`observed_until` is" in str(error):
             raise InputError(f"{error} With `fmpp evaluate`, use --observed-until.") from None
         raise
-    deadline = loaded.forecast.deadline if deadline is None else deadline
-    _write_table(model.evaluate(log, deadline), output)
+    model, deadline = champion.estimator, loaded.forecast.deadline if deadline is None else deadline
+    _write_table(model.evaluate(log, deadline), output, loaded)
     try:
         (suffix_of if deadline is None else end_of)(model_of(model))
     except InputError as error:
@@ -186,12 +199,13 @@ def simulate(
     output: Output = None,
 ) -> None:
     """Print simulated future events, or expected counts at a horizon, as CSV."""
-    model, log = _champion_and_log(chosen_project(project, events, home), home)
+    champion, log = _champion_and_log(loaded := chosen_project(project, events, home), home)
+    model = champion.estimator
     options = {"seed": seed} if draws is None else {"seed": seed, "draws": draws}
     if horizon is None:
-        _write_table(model.simulate(log, steps, at=at, **options), output)
+        _write_table(model.simulate(log, steps, at=at, **options), output, loaded)
     else:
-        _write_table(model.expected_counts(log, horizon, at=at, **options), output)
+        _write_table(model.expected_counts(log, horizon, at=at, **options), output, loaded)
 
 
 def _require_one_table(flags: dict[str, bool]) -> None:
@@ -217,12 +231,12 @@ def _levels(quantiles: list[str]) -> list[float]:
 
 def _champion_and_log(
     project: "Project", home: Path, with_groups: bool = False
-) -> tuple["FactorialPointProcess", "EventLog"]:
+) -> tuple["LoadedChampion", "EventLog"]:
     from fmpp_core.events.log import ABSENT_END
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.readers.input_files import being_written
     from fmpp_pipeline.readers.summary import caveats
-    from fmpp_pipeline.tracking.champion import load_champion
+    from fmpp_pipeline.tracking.champion import current_champion
 
     if reason := being_written(project):
         terminal.say(f"Warning: {reason} The forecast is from what it holds now.")
@@ -236,7 +250,22 @@ def _champion_and_log(
     for note in caveats(log):
         if not note.startswith(ABSENT_END):
             terminal.say(note)
-    return load_champion(Home.open(home), project), log
+    return current_champion(Home.open(home), project), log
+
+
+def _worklist(
+    project: "Project", champion: "LoadedChampion", log: "EventLog", deadline: float | None, at: str | None
+) -> "pd.DataFrame":
+    from fmpp_core.estimator import checked_deadline, model_of
+    from fmpp_core.prediction.context import ForecastContext
+    from fmpp_pipeline.tracking.worklist import project_worklist
+
+    deadline = project.forecast.deadline if deadline is None else checked_deadline(deadline)
+    context = ForecastContext.of(model_of(champion.estimator), log, at).running()
+    found = project_worklist(project, champion, context, deadline)
+    for note in found.notes:
+        terminal.say(note)
+    return found.table
 
 
 def _warn_of_unlearned_outcomes(project: "Project", model: "FactorialPointProcess") -> None:
@@ -247,20 +276,17 @@ def _warn_of_unlearned_outcomes(project: "Project", model: "FactorialPointProces
         terminal.say(f"Warning: {about_unlearned(names)}")
 
 
-def _write_table(table: "pd.DataFrame", output: Path | None) -> None:
-    from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+def _write_table(table: "pd.DataFrame", output: Path | None, project: "Project") -> None:
     from fmpp_pipeline.serving.dates import with_dates_as_text
 
-    table = with_dates_as_text(table)
     if output is None:
-        terminal.print_csv(table, digits=12)
+        terminal.print_csv(with_dates_as_text(table), digits=12)
         # What is said next must follow the table in a terminal.
         sys.stdout.flush()
-        return
-    try:
-        output.write_bytes(to_spreadsheet_csv(table))
-    except OSError as error:
-        raise InputError(f"{output} cannot be written ({error.strerror}). Choose another --output.") from None
+    else:
+        from fmpp_pipeline.output import write_file
+
+        write_file(output, table, project)
 
 
 COMMANDS = (predict, explain, simulate, evaluate)
