@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import roc_auc_score
 
 from fmpp_core.arrays import Floats, Ints
 from fmpp_core.evaluation.diagnostics import Calibration
@@ -131,6 +130,9 @@ def per_example(target: SuffixTarget, forecast: Floats) -> dict[str, Floats]:
 
 
 def auc(target: SuffixTarget, forecast: Floats) -> float:
+    # It is slow to import, and a forecast does not need it.
+    from sklearn.metrics import roc_auc_score
+
     if len(np.unique(target.truth)) < 2:
         return np.nan
     return float(roc_auc_score(target.truth, forecast[:, 0], sample_weight=target.weights))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.stats import chi2, chi2_contingency
+from scipy.special import chdtrc
 
 from fmpp_core.arrays import Ints
 from fmpp_core.evaluation.intervals import Interval, intervals
@@ -91,6 +91,9 @@ def _new_values(champion: FittedModel, task: Task) -> CheckResult:
 
 
 def _shifted_durations(before: Ints, now: Ints) -> CheckResult:
+    # It is slow to import, and a forecast does not need it.
+    from scipy.stats import chi2_contingency
+
     if min(before.sum(), now.sum()) < MIN_EXAMPLES:
         return CheckResult(True, f"Not measured. Only {min(before.sum(), now.sum())} stays have a known bin.")
     counts = np.array([before, now])
@@ -119,7 +122,7 @@ def _unexpected_durations(champion: FittedModel, task: Task, window: Window) -> 
     expected = window.stay_probabilities(*distribution_of(champion, task, window.rows)).sum(axis=0)
     distance = np.abs(counts - expected).sum() / 2 / max(counts[:-1].sum(), expected[:-1].sum(), 1)
     statistic = ((counts - expected) ** 2 / np.maximum(expected, _MIN_EXPECTED)).sum()
-    shifted = distance > _MAX_TOTAL_VARIATION and chi2.sf(statistic, len(counts) - 1) < _SIGNIFICANCE
+    shifted = distance > _MAX_TOTAL_VARIATION and chdtrc(len(counts) - 1, statistic) < _SIGNIFICANCE
     found, forecast = (" / ".join(f"{count:,.0f}" for count in each[:-1]) for each in (counts, expected))
     return CheckResult(
         not shifted,

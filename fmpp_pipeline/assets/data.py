@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from fmpp_core.errors import InputError
-from fmpp_core.estimator import model_of
 from fmpp_core.events.log import EventLog
 from fmpp_core.features.families import FAMILIES
 from fmpp_core.features.table import FeatureTable
+from fmpp_core.predictor import model_of
 from fmpp_core.storage.codec import fingerprint
 from fmpp_core.task.examples import Task
 from fmpp_core.task.folds import Folds

@@ -3,10 +3,10 @@
 from functools import cached_property
 
 from fmpp_core.errors import InputError
-from fmpp_core.estimator import model_of
 from fmpp_core.events.log import EventLog
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.worklist import Worklist
+from fmpp_core.predictor import model_of
 from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.assets.store import load_value

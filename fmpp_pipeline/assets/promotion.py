@@ -59,7 +59,7 @@ def promotion_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 def champion_value(registry: Registry, version: ModelVersion) -> Champion:
     estimator = registry.load(version)
-    name = model_name(estimator.family, estimator.solver)
+    name = model_name(model_of(estimator).encoder.family, model_of(estimator).solver)
     return Champion(name, version.number, version.run_id, fingerprint(model_of(estimator)))
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from fmpp_core.estimator import FactorialPointProcess, model_of
 from fmpp_core.events.log import EventLog
 from fmpp_core.prediction.attribution import IDLE, OTHERS, USUAL
+from fmpp_core.predictor import Predictor, model_of
 from fmpp_core.task.suffixes import TIME_TO_END
 
 _SHOWN = 3
@@ -14,7 +14,7 @@ _SHOWN = 3
 _NEGLIGIBLE = 0.001
 
 
-def summarise(model: FactorialPointProcess, log: EventLog, id: str, at: str | None) -> list[str]:
+def summarise(model: Predictor, log: EventLog, id: str, at: str | None) -> list[str]:
     """A line for the time and for each outcome, and one that names the flags for their tables."""
     if (suffix := model_of(model).suffix) is None:
         return [

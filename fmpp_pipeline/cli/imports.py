@@ -1,19 +1,20 @@
-"""Importing Dagster, MLflow and the assets quickly."""
+"""Importing large libraries quickly."""
 
 import gc
 import sys
 from importlib import import_module
 
-_MODULES = ("fmpp_pipeline.orchestration.run", "mlflow")
+PIPELINE = ("fmpp_pipeline.orchestration.run", "mlflow")
+FORECASTS = ("fmpp_pipeline.tracking.champion", "fmpp_core.features.kernels")
 
 
-def import_pipeline() -> None:
-    """They make half a million objects that last, which the collector need not keep searching."""
-    if any(name in sys.modules for name in _MODULES):
+def import_quickly(modules: tuple[str, ...]) -> None:
+    """They make up to half a million objects that last, which the collector need not keep searching."""
+    if any(name in sys.modules for name in modules):
         return
     gc.disable()
     try:
-        for name in _MODULES:
+        for name in modules:
             import_module(name)
         gc.freeze()
     finally:

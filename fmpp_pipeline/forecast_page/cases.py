@@ -59,7 +59,9 @@ def details_of(
             details[id]["next"][places[marker]].append([value, round(probability, 4)])
     if "reason" in table:
         found = reasons(own, _CANDIDATES)
-        is_listed = [each in (TIME_TO_END, TIME_TO_NEXT) or f"risk_{each}" in table for each in found["target"]]
+        is_listed = [
+            each in (TIME_TO_END, TIME_TO_NEXT) or f"risk_{each}" in table for each in found["target"]
+        ]
         for id, target, reason, contribution in _strongest(found.loc[is_listed]).to_numpy().tolist():
             details[id]["reasons"].append([target, reason, float(f"{contribution:.4g}")])
     if "until_end" in table:

@@ -49,7 +49,9 @@ def render_forecasts(
         "name": project.name,
         "when": _when(past, elapsed, moment),
         "version": table["model_version"].iloc[0] if "model_version" in table and len(table) else "",
-        "trust": trust_sentences(held_out, model.bins.unit, markers, [each.name for each in outcomes], table.columns),
+        "trust": trust_sentences(
+            held_out, model.bins.unit, markers, [each.name for each in outcomes], table.columns
+        ),
         "track_record": track_record,
         "is_closed": log.closed,
         "markers": markers,

@@ -10,7 +10,11 @@ _SAME = 0.03
 
 
 def trust_sentences(
-    held_out: Mapping[str, float], unit: str, markers: Sequence[str], outcomes: Sequence[str], columns: Collection[str]
+    held_out: Mapping[str, float],
+    unit: str,
+    markers: Sequence[str],
+    outcomes: Sequence[str],
+    columns: Collection[str],
 ) -> list[str]:
     """`held_out` is by MLflow's names. Only the risks among the worklist's `columns` are spoken of."""
     found = [

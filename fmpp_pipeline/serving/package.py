@@ -8,9 +8,9 @@ import uuid
 from dataclasses import asdict
 from importlib.metadata import version as installed
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fmpp_core.estimator import FactorialPointProcess, model_of
+from fmpp_core.predictor import Predictor, load_predictor, model_of
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.readers.events import RawEvents, roles_of
 from fmpp_pipeline.serving import loader
@@ -19,6 +19,9 @@ from fmpp_pipeline.serving.columns import EVENTS, InputColumns
 from fmpp_pipeline.serving.example import make_example
 from fmpp_pipeline.serving.first_format import check_first_format
 from fmpp_pipeline.serving.notation import Notation, options_of
+
+if TYPE_CHECKING:
+    from fmpp_core.estimator import FactorialPointProcess
 
 # fmpp itself is not listed: an installer would look that name up in a public index, where it is not ours.
 _REQUIREMENTS = (
@@ -56,7 +59,7 @@ def fit_input(project: Project, raw: RawEvents) -> dict[str, Any]:
     return {**described, "notation": notation}
 
 
-def save_package(folder: Path, project: Project, estimator: FactorialPointProcess, raw: RawEvents) -> None:
+def save_package(folder: Path, project: Project, estimator: "FactorialPointProcess", raw: RawEvents) -> None:
     """Write the new `folder`. `raw` are the rows that the estimator was trained on."""
     import mlflow.pyfunc
     from mlflow.models import Model
@@ -98,15 +101,15 @@ def _environment() -> dict[str, Any]:
     return {"name": "mlflow-env", "channels": ["conda-forge"], "dependencies": dependencies}
 
 
-def open_package(folder: Path) -> tuple[FactorialPointProcess, dict[str, Any]]:
+def open_package(folder: Path) -> tuple[Predictor, dict[str, Any]]:
     """A package's estimator and the description of its input. None of its code is run."""
     described = loader.verified_input(folder)
-    estimator = FactorialPointProcess.load(folder / loader.ESTIMATOR)
+    estimator = load_predictor(folder / loader.ESTIMATOR)
     if described["version"] == 1:
         check_first_format(folder, described, model_of(estimator))
     return estimator, described
 
 
-def load_estimator(folder: Path) -> FactorialPointProcess:
+def load_estimator(folder: Path) -> Predictor:
     """The estimator in a package. An `InputError` says that the package is damaged or too new."""
     return open_package(folder)[0]

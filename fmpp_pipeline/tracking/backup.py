@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fmpp_core import storage
 from fmpp_core.errors import InputError
-from fmpp_core.estimator import FactorialPointProcess
+from fmpp_core.predictor import Predictor
 from fmpp_core.promotion.record import RECORD_FORMAT, TrainingRecord
 from fmpp_pipeline.config.home import Home, write_atomically
 from fmpp_pipeline.serving.package import load_estimator
@@ -33,7 +33,7 @@ class Backup:
     folder: Path
     version: int
     run_id: str
-    estimator: FactorialPointProcess
+    estimator: Predictor
 
     def is_of(self, number: int, run_id: str) -> bool:
         """A model is known by its run. Copies have other numbers, and a new registry starts again from 1."""

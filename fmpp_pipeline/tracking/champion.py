@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fmpp_core.errors import InputError, ServiceError
-from fmpp_core.estimator import FactorialPointProcess
+from fmpp_core.predictor import Predictor
 from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.project import Project
@@ -23,7 +23,7 @@ class LoadedChampion:
     A new registered model counts its versions from 1 again, so only `run_id` tells two champions apart.
     """
 
-    estimator: FactorialPointProcess
+    estimator: Predictor
     version: int
     metrics: Mapping[str, float]
     run_id: str
@@ -39,7 +39,7 @@ def current_champion(home: Home, project: Project) -> LoadedChampion:
     return _from_registry(home, project, backup)
 
 
-def load_champion(home: Home, project: Project) -> FactorialPointProcess:
+def load_champion(home: Home, project: Project) -> Predictor:
     return current_champion(home, project).estimator
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from fmpp_core import storage
 from fmpp_core.errors import InputError
-from fmpp_core.estimator import FactorialPointProcess
+from fmpp_core.predictor import Predictor
 from fmpp_core.promotion.record import RECORD_FORMAT, TrainingRecord
 from fmpp_pipeline.serving.package import load_estimator
 from fmpp_pipeline.tracking.results import PROMOTED
@@ -47,7 +47,7 @@ class ModelVersion:
 class Registry:
     def __init__(self, store: MlflowStore, name: str) -> None:
         self.store, self.name, self._client = store, name, store.client
-        self._loaded: dict[int, FactorialPointProcess] = {}
+        self._loaded: dict[int, Predictor] = {}
 
     def versions(self) -> list[ModelVersion]:
         """Oldest first."""
@@ -97,7 +97,7 @@ class Registry:
     def remove(self, version: ModelVersion) -> None:
         self._client.delete_model_version(self.name, str(version.number))
 
-    def load(self, version: ModelVersion) -> FactorialPointProcess:
+    def load(self, version: ModelVersion) -> Predictor:
         if version.number not in self._loaded:
             with self.fetched(version, PACKAGE) as folder:
                 self._loaded[version.number] = load_estimator(folder)

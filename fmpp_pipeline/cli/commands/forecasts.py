@@ -9,12 +9,14 @@ import typer
 from fmpp_core.errors import InputError
 from fmpp_pipeline.cli import terminal
 from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
+from fmpp_pipeline.cli.imports import FORECASTS, import_quickly
 from fmpp_pipeline.config.home import DEFAULT_HOME, Home
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fmpp_core import EventLog, FactorialPointProcess
+    from fmpp_core import EventLog
+    from fmpp_core.predictor import Predictor
     from fmpp_pipeline.config.project import Project
     from fmpp_pipeline.tracking.champion import LoadedChampion
 
@@ -158,8 +160,8 @@ def evaluate(
     output: Output = None,
 ) -> None:
     """Print the champion's scores on other events, beside a baseline's, as CSV."""
-    from fmpp_core.estimator import model_of
     from fmpp_core.prediction.suffix_tables import end_of, suffix_of
+    from fmpp_core.predictor import model_of
     from fmpp_pipeline.cli.overlap import overlap_warning
 
     loaded = chosen_project(project, events, home)
@@ -232,6 +234,7 @@ def _levels(quantiles: list[str]) -> list[float]:
 def _champion_and_log(
     project: "Project", home: Path, with_groups: bool = False
 ) -> tuple["LoadedChampion", "EventLog"]:
+    import_quickly(FORECASTS)
     from fmpp_core.events.log import ABSENT_END
     from fmpp_pipeline.readers.events import read_log
     from fmpp_pipeline.readers.input_files import being_written
@@ -256,8 +259,8 @@ def _champion_and_log(
 def _worklist(
     project: "Project", champion: "LoadedChampion", log: "EventLog", deadline: float | None, at: str | None
 ) -> "pd.DataFrame":
-    from fmpp_core.estimator import checked_deadline, model_of
     from fmpp_core.prediction.context import ForecastContext
+    from fmpp_core.predictor import checked_deadline, model_of
     from fmpp_pipeline.tracking.worklist import project_worklist
 
     deadline = project.forecast.deadline if deadline is None else checked_deadline(deadline)
@@ -268,8 +271,8 @@ def _worklist(
     return found.table
 
 
-def _warn_of_unlearned_outcomes(project: "Project", model: "FactorialPointProcess") -> None:
-    from fmpp_core.estimator import model_of
+def _warn_of_unlearned_outcomes(project: "Project", model: "Predictor") -> None:
+    from fmpp_core.predictor import model_of
     from fmpp_pipeline.serving.outcomes import about_unlearned, unlearned_outcomes
 
     if names := unlearned_outcomes(project, model_of(model)):

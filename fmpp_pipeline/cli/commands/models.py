@@ -9,7 +9,7 @@ import typer
 
 from fmpp_pipeline.cli import terminal
 from fmpp_pipeline.cli.commands.options import EventsFile, HomeFolder, ProjectFile, chosen_project
-from fmpp_pipeline.cli.imports import import_pipeline
+from fmpp_pipeline.cli.imports import PIPELINE, import_quickly
 from fmpp_pipeline.config.faults import translated_errors
 from fmpp_pipeline.config.home import DAGSTER_PORT, DEFAULT_HOME, MLFLOW_PORT, Home
 from fmpp_pipeline.readers.project_choice import project_file
@@ -47,7 +47,7 @@ def _materialise(project: "Project", home: Path, job: str, as_json: bool, force:
     from fmpp_pipeline.output import check_output
 
     check_output(project)
-    import_pipeline()
+    import_quickly(PIPELINE)
     from fmpp_pipeline.orchestration.run import run_job
 
     opened = Home.open(home)
@@ -76,7 +76,7 @@ def forecast(
 ) -> None:
     """Forecast the latest data with the champion, without training: the worklist, its page and [output]."""
     loaded = chosen_project(project, events, home)
-    import_pipeline()
+    import_quickly(PIPELINE)
     from fmpp_pipeline.orchestration.run import run_forecast
 
     opened = Home.open(home)

@@ -94,7 +94,9 @@ def running_on(day):
 def test_a_training_ends_with_the_worklist_and_its_page(desk):
     assert set(desk.output["id"]) == running_on(CUT) and set(desk.output["model_version"]) == {1}
     assert desk.results["forecasts"]["running"] == len(running_on(CUT))
-    assert 'href="forecasts.html"' in desk.page("report.html") and 'href="report.html"' in desk.page("forecasts.html")
+    assert 'href="forecasts.html"' in desk.page("report.html") and 'href="report.html"' in desk.page(
+        "forecasts.html"
+    )
     printed = pd.read_csv(io.StringIO(desk.fmpp("predict", "--worklist").out), dtype={"id": str})
     assert printed[["id", "reason"]].to_numpy().tolist() == desk.output[["id", "reason"]].to_numpy().tolist()
     assert printed["deadline_risk"].to_numpy() == pytest.approx(desk.output["deadline_risk"].to_numpy())
@@ -126,9 +128,13 @@ def test_new_data_is_forecast_without_training_from_one_champion_and_one_set_of_
     held_out = desk.results["suffix"]["targets"]["time to end"]["coverage"]["value"]
     assert scores["value"] == pytest.approx(0.8, abs=0.12) and scores["held_out"] == pytest.approx(held_out)
     assert desk.run_named("real scores").data.metrics["real/time_to_end_coverage"] == scores["value"]
-    assert 'id="real_scores"' in desk.page("report.html") and "In the forecast of" in desk.page("forecasts.html")
+    assert 'id="real_scores"' in desk.page("report.html") and "In the forecast of" in desk.page(
+        "forecasts.html"
+    )
 
-    assert desk.train()["promotion"]["challenger_version"] == 2 and 'id="real_scores"' in desk.page("report.html")
+    assert desk.train()["promotion"]["challenger_version"] == 2 and 'id="real_scores"' in desk.page(
+        "report.html"
+    )
     assert len(desk.archive.folders()) == 2
 
 
