@@ -1,4 +1,4 @@
-"""What the forecast assets of one run share, so that the champion is loaded and the features are built once."""
+"""What a run's forecast assets share, so that the champion is loaded and the features are built once."""
 
 from functools import cached_property
 

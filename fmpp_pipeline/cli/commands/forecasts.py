@@ -22,7 +22,10 @@ At = Annotated[
     str | None, typer.Option("--at", metavar="TIME", help="Forecast as of this time, ignoring later events.")
 ]
 Output = Annotated[
-    Path | None, typer.Option("--output", help="Write a CSV file that is safe to open in a spreadsheet.")
+    Path | None,
+    typer.Option(
+        "--output", help="Write a file: .parquet, .xlsx, or else CSV that is safe in a spreadsheet."
+    ),
 ]
 
 
@@ -107,7 +110,7 @@ def predict(
         table = model.predict_path(log, seed or 0, at=at)
     else:
         table = model.predict(log, top, at=at)
-    _write_table(table, output)
+    _write_table(table, output, loaded)
 
 
 def explain(
@@ -132,7 +135,7 @@ def explain(
     champion, log = _champion_and_log(loaded, home)
     model = champion.estimator
     about = "time" if time else "outcomes" if outcomes else "markers"
-    _write_table(model.explain(log, id, at=at, about=about), output)
+    _write_table(model.explain(log, id, at=at, about=about), output, loaded)
     if outcomes:
         _warn_of_unlearned_outcomes(loaded, model)
     elif not time:
@@ -169,7 +172,7 @@ def evaluate(
             raise InputError(f"{error} With `fmpp evaluate`, use --observed-until.") from None
         raise
     model, deadline = champion.estimator, loaded.forecast.deadline if deadline is None else deadline
-    _write_table(model.evaluate(log, deadline), output)
+    _write_table(model.evaluate(log, deadline), output, loaded)
     try:
         (suffix_of if deadline is None else end_of)(model_of(model))
     except InputError as error:
@@ -200,9 +203,9 @@ def simulate(
     model = champion.estimator
     options = {"seed": seed} if draws is None else {"seed": seed, "draws": draws}
     if horizon is None:
-        _write_table(model.simulate(log, steps, at=at, **options), output)
+        _write_table(model.simulate(log, steps, at=at, **options), output, loaded)
     else:
-        _write_table(model.expected_counts(log, horizon, at=at, **options), output)
+        _write_table(model.expected_counts(log, horizon, at=at, **options), output, loaded)
 
 
 def _require_one_table(flags: dict[str, bool]) -> None:
@@ -273,20 +276,17 @@ def _warn_of_unlearned_outcomes(project: "Project", model: "FactorialPointProces
         terminal.say(f"Warning: {about_unlearned(names)}")
 
 
-def _write_table(table: "pd.DataFrame", output: Path | None) -> None:
-    from fmpp_core.storage.spreadsheet import to_spreadsheet_csv
+def _write_table(table: "pd.DataFrame", output: Path | None, project: "Project") -> None:
     from fmpp_pipeline.serving.dates import with_dates_as_text
 
-    table = with_dates_as_text(table)
     if output is None:
-        terminal.print_csv(table, digits=12)
+        terminal.print_csv(with_dates_as_text(table), digits=12)
         # What is said next must follow the table in a terminal.
         sys.stdout.flush()
-        return
-    try:
-        output.write_bytes(to_spreadsheet_csv(table))
-    except OSError as error:
-        raise InputError(f"{output} cannot be written ({error.strerror}). Choose another --output.") from None
+    else:
+        from fmpp_pipeline.output import write_file
+
+        write_file(output, table, project)
 
 
 COMMANDS = (predict, explain, simulate, evaluate)
