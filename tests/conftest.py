@@ -39,6 +39,8 @@ SLOW = (
     "tests/pipeline/orchestration/",
     "tests/pipeline/tracking/test_parent_runs.py",
     "tests/pipeline/output/test_databases.py",
+    "tests/pipeline/output/test_databases.py",
+    "tests/pipeline/tracking/test_parent_runs.py",
     "tests/pipeline/serving/test_http.py",
 )
 
