@@ -114,6 +114,7 @@ class MlflowRun:
             {"model": challenger.model, "version": challenger.version, "champion_version": champion}
         )
         self.log_decision(challenger)
+        self.store.client.update_run(self.id, name=f"version {challenger.version} {challenger.decision}")
 
     def _log(self, series: Series) -> None:
         from mlflow.entities import Metric

@@ -20,6 +20,7 @@ def test_a_training_is_one_run_with_the_rest_nested_under_it(trained):
 
 def test_the_parent_holds_the_decision_the_report_and_the_headline_metrics(trained):
     (parent,), results = parents_of(trained), trained.results
+    assert parent.info.run_name == "version 1 promoted"
     assert (parent.info.status, parent.data.tags["fmpp.decision"]) == ("FINISHED", "promoted")
     assert (parent.data.params["model"], parent.data.params["version"]) == (results["champion"], "1")
     assert (
