@@ -34,9 +34,11 @@ SLOW = (
     "tests/core/evaluation/test_suffix_scores.py",
     "tests/benchmarks/",
     "tests/pipeline/assets/",
+    "tests/pipeline/forecast_page/test_browser.py",
     "tests/pipeline/cli/test_suffix_forecasts.py",
     "tests/pipeline/orchestration/",
     "tests/pipeline/tracking/test_parent_runs.py",
+    "tests/pipeline/output/test_databases.py",
     "tests/pipeline/serving/test_http.py",
 )
 
