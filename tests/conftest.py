@@ -38,6 +38,9 @@ SLOW = (
     "tests/pipeline/cli/test_suffix_forecasts.py",
     "tests/pipeline/orchestration/",
     "tests/pipeline/tracking/test_parent_runs.py",
+    "tests/pipeline/output/test_databases.py",
+    "tests/pipeline/output/test_databases.py",
+    "tests/pipeline/tracking/test_parent_runs.py",
     "tests/pipeline/serving/test_http.py",
 )
 
