@@ -20,32 +20,59 @@ function factsOf(row, details) {
   const facts = [
     data.groups && fact("Deadline risk", risk(cell("deadline_risk", row), data.groups[row])),
     ...data.outcomes.map((name) => fact(`Risk: ${name}`, risk(cell(`risk_${name}`, row)))),
-    when && fact(columns.has("until_end") ? "Expected end" : "Next event", when, small(range), mayBeOver && small("if another event comes")),
+    when &&
+      fact(
+        columns.has("until_end") ? "Expected end" : "Next event",
+        when,
+        small(range),
+        mayBeOver && small("if another event comes"),
+      ),
   ].filter(Boolean);
   return facts.length ? element("dl", { class: "facts" }, facts) : null;
 }
 
 function explanationOf({ reasons }) {
-  reasons = reasons.filter(([target, , effect]) => !data.outcomes.includes(target) || Math.abs(effect) >= LEAST_EFFECT);
+  reasons = reasons.filter(
+    ([target, , effect]) => !data.outcomes.includes(target) || Math.abs(effect) >= LEAST_EFFECT,
+  );
   const targets = [...new Set(reasons.map(([target]) => target))];
   return targets.flatMap((target) => {
     const isOutcome = data.outcomes.includes(target);
-    const rows = reasons.filter(([own]) => own === target).map(([, reason, effect]) => {
-      const points = Math.round(100 * Math.abs(effect));
-      const size = isOutcome ? `${points} point${points === 1 ? "" : "s"}` : spanText(effect);
-      const shown = element("span", { class: effect > 0 ? "up" : "down" }, `${effect > 0 ? "+" : "−"}${size}`);
-      return element("li", {}, element("span", {}, reason), shown);
-    });
-    return [small(`Effect on the ${isOutcome ? `risk of “${target}”` : TIMES[target]}`), element("ul", { class: "rows" }, rows)];
+    const rows = reasons
+      .filter(([own]) => own === target)
+      .map(([, reason, effect]) => {
+        const points = Math.round(100 * Math.abs(effect));
+        const size = isOutcome ? `${points} point${points === 1 ? "" : "s"}` : spanText(effect);
+        const shown = element(
+          "span",
+          { class: effect > 0 ? "up" : "down" },
+          `${effect > 0 ? "+" : "−"}${size}`,
+        );
+        return element("li", {}, element("span", {}, reason), shown);
+      });
+    return [
+      small(`Effect on the ${isOutcome ? `risk of “${target}”` : TIMES[target]}`),
+      element("ul", { class: "rows" }, rows),
+    ];
   });
 }
 
 function nextStepsOf(row, details) {
   return data.markers.flatMap((marker, place) => {
-    const likeliest = details?.next[place] ?? [[cell(`next_${marker}`, row), cell(`probability_${marker}`, row)]];
-    const rows = likeliest.filter(([, share], rank) => !rank || share >= 0.01).map(([value, share]) =>
-      element("li", {}, element("span", {}, labelled(value)), bar(share), element("span", {}, percent(share))),
-    );
+    const likeliest = details?.next[place] ?? [
+      [cell(`next_${marker}`, row), cell(`probability_${marker}`, row)],
+    ];
+    const rows = likeliest
+      .filter(([, share], rank) => !rank || share >= 0.01)
+      .map(([value, share]) =>
+        element(
+          "li",
+          {},
+          element("span", {}, labelled(value)),
+          bar(share),
+          element("span", {}, percent(share)),
+        ),
+      );
     return [data.markers.length > 1 && small(marker), element("ul", { class: "rows" }, rows)];
   });
 }
@@ -59,18 +86,33 @@ function timelineOf(row, { history, earlier }) {
     return [-ago, item("past", labelled(first), note)];
   });
   const ahead = [];
-  if (data.hasMoment) ahead.push([0, item("now", "Now", data.isDated ? dateText(cell("forecast_at", row), true) : `${spanText(cell("age", row))} in`)]);
-  for (const [what, title] of [["next", "Next event expected"], ["end", "End expected"]]) {
+  if (data.hasMoment)
+    ahead.push([
+      0,
+      item(
+        "now",
+        "Now",
+        data.isDated ? dateText(cell("forecast_at", row), true) : `${spanText(cell("age", row))} in`,
+      ),
+    ]);
+  for (const [what, title] of [
+    ["next", "Next event expected"],
+    ["end", "End expected"],
+  ]) {
     const [when, range] = expected(what, row);
-    if (when) ahead.push([cell(`until_${what}`, row), item("expected", title, range ? `${when} (${range})` : when)]);
+    if (when)
+      ahead.push([cell(`until_${what}`, row), item("expected", title, range ? `${when} (${range})` : when)]);
   }
   if (data.groups) {
     const left = data.deadline - cell("age", row);
-    const when = dateText(cell("date_deadline", row), true) || (left < 0 ? `${spanText(left)} ago` : `in ${spanText(left)}`);
+    const when =
+      dateText(cell("date_deadline", row), true) ||
+      (left < 0 ? `${spanText(left)} ago` : `in ${spanText(left)}`);
     ahead.push([left, item("deadline", "Deadline", when)]);
   }
   const items = [...past, ...ahead].sort(([one], [other]) => one - other).map(([, each]) => each);
-  const folded = past.length > RECENT_EVENTS + 1 ? items.splice(0, items.indexOf(past.at(-RECENT_EVENTS)[1])) : [];
+  const folded =
+    past.length > RECENT_EVENTS + 1 ? items.splice(0, items.indexOf(past.at(-RECENT_EVENTS)[1])) : [];
   const list = (own) => element("ol", { class: "timeline" }, own);
   const summary = element("summary", {}, `${counted(past.length - RECENT_EVENTS + earlier)} earlier events`);
   const note = earlier > 0 && small(`The first ${counted(earlier)} are not in this page.`);
@@ -92,7 +134,13 @@ function showCase(row, goBack) {
     explanation.length > 0 && [heading("Why"), explanation],
     heading("Next step"),
     nextStepsOf(row, details),
-    details ? [heading("Timeline"), timelineOf(row, details)] : element("p", { class: "quiet" }, "This page holds the history and the explanation only for cases from the top of the list."),
+    details
+      ? [heading("Timeline"), timelineOf(row, details)]
+      : element(
+          "p",
+          { class: "quiet" },
+          "This page holds the history and the explanation only for cases from the top of the list.",
+        ),
     back,
   ];
   Chart.getChart("curve")?.destroy();

@@ -128,4 +128,6 @@ def _rounded(numbers: Floats) -> Floats:
 def _listed(numbers: Floats, kind: type = float) -> list[Any]:
     """JSON has no NaN: what is unknown is null."""
     is_known = np.isfinite(numbers)
-    return list(np.where(is_known, np.where(is_known, numbers, 0).astype(kind).astype(object), None))
+    cells = np.where(is_known, numbers, 0).astype(kind).astype(object)
+    cells[~is_known] = None
+    return list(cells)

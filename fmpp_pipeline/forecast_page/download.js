@@ -14,7 +14,9 @@ function csvCell({ name, kind }, row) {
 function download(rows) {
   const header = data.columns.map(({ name }) => quoted(name));
   const lines = [header, ...rows.map((row) => data.columns.map((column) => csvCell(column, row)))];
-  const file = new Blob(["\ufeff", lines.map((line) => `${line.join(",")}\r\n`).join("")], { type: "text/csv" });
+  const file = new Blob(["\ufeff", lines.map((line) => `${line.join(",")}\r\n`).join("")], {
+    type: "text/csv",
+  });
   const link = element("a", { href: URL.createObjectURL(file), download: "worklist.csv" });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

@@ -27,12 +27,23 @@ function bar(share) {
 }
 
 function risk(share, group = share >= 0.5 ? "likely" : "") {
-  return element("div", { class: `risk ${group}` }, group === "past" && share === 1 ? "Overdue" : percent(share), bar(share));
+  return element(
+    "div",
+    { class: `risk ${group}` },
+    group === "past" && share === 1 ? "Overdue" : percent(share),
+    bar(share),
+  );
 }
 
 const DAY = 86400;
 const YEAR = 365.25 * DAY;
-const UNITS = [["year", YEAR, 2 * YEAR], ["day", DAY, DAY], ["hour", 3600, 3600], ["minute", 60, 60], ["second", 1, 0]];
+const UNITS = [
+  ["year", YEAR, 2 * YEAR],
+  ["day", DAY, DAY],
+  ["hour", 3600, 3600],
+  ["minute", 60, 60],
+  ["second", 1, 0],
+];
 
 // The unit in which a person would state a span of the log's unit, and the factor to it.
 function naturalUnit(span) {
@@ -83,6 +94,8 @@ function expected(what, row) {
   if (dates.includes(null)) return [`in ${spanText(median)}`, spanRange(low, high)];
   const isSoon = (span) => span * data.secondsPerUnit < DAY;
   const isOneYear = new Set(dates.map((date) => dateOf(date).getUTCFullYear())).size === 1;
-  const [from, to] = dates.slice(1).map((date) => dateText(date, isSoon(high), isOneYear ? dates[0] : data.now));
+  const [from, to] = dates
+    .slice(1)
+    .map((date) => dateText(date, isSoon(high), isOneYear ? dates[0] : data.now));
   return [dateText(dates[0], isSoon(median)), from === to ? "" : `${from} – ${to}`];
 }

@@ -9,7 +9,9 @@ function unpack(text) {
 
 // The libraries are held as JSON, so that nothing in their source can close its element.
 function load(id) {
-  return import(URL.createObjectURL(new Blob([JSON.parse(byId(id).textContent)], { type: "text/javascript" })));
+  return import(
+    URL.createObjectURL(new Blob([JSON.parse(byId(id).textContent)], { type: "text/javascript" }))
+  );
 }
 
 function fitMap() {
@@ -21,10 +23,15 @@ function fitMap() {
     name.setAttribute("lengthAdjust", "spacingAndGlyphs");
   }
   // A map that is wider than the screen opens at its start.
-  map.parentElement.scrollLeft = [...map.querySelectorAll(".terminal")].at(-1).getBoundingClientRect().x - innerWidth / 3;
+  map.parentElement.scrollLeft =
+    [...map.querySelectorAll(".terminal")].at(-1).getBoundingClientRect().x - innerWidth / 3;
 }
 
-const [data, { jQuery }] = await Promise.all([unpack(byId("data").textContent), load("table-library"), load("chart-library")]);
+const [data, { jQuery }] = await Promise.all([
+  unpack(byId("data").textContent),
+  load("table-library"),
+  load("chart-library"),
+]);
 const columns = new Map(data.columns.map((column) => [column.name, column]));
 
 showWorklist(jQuery.fn.dataTable);
