@@ -7,6 +7,7 @@ from fmpp_core.parsing.units import approximately
 from fmpp_core.task.suffixes import TIME_TO_END, TIME_TO_NEXT
 
 MIN_SEQUENCES = 30
+_NAMES = {TIME_TO_NEXT: "the next event", TIME_TO_END: "the end"}
 # A difference must be beyond noise and this large, or a big log would warn every night.
 _MAX_SHORTFALL, _MAX_RATIO = 0.05, 1.25
 # A Brier score near zero is many times another by a single surprise.
@@ -20,8 +21,12 @@ def latest_scores(scores: pd.DataFrame) -> pd.DataFrame:
     """
     enough = scores[scores["sequences"] >= MIN_SEQUENCES]
     keys = ["target", "metric"]
-    due = enough[enough["share_due"] >= 0.5].drop_duplicates(keys, keep="last")
+    due = enough[is_half_due(enough)].drop_duplicates(keys, keep="last")
     return pd.concat([due, enough.drop_duplicates(keys)]).drop_duplicates(keys)
+
+
+def is_half_due(scores: pd.DataFrame) -> pd.Series:
+    return scores["share_due"] >= 0.5
 
 
 def has_parted(scores: pd.DataFrame) -> pd.Series:
@@ -51,6 +56,3 @@ def in_words(score: pd.Series) -> str:
         f"In the forecast of {score['forecast_at']}, "
         f"{said.get(score['metric'], f'the Brier score of {what} was {own}')} ({'; '.join(others)})."
     )
-
-
-_NAMES = {TIME_TO_NEXT: "the next event", TIME_TO_END: "the end"}

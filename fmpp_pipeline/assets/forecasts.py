@@ -145,7 +145,7 @@ def forecast_output(
     notes: Sequence[str] = (),
     more: Mapping[str, Any] | None = None,
 ) -> dg.Output[pd.DataFrame]:
-    metadata = {
+    metadata: dict[str, Any] = {
         "version": forecasting.champion.version,
         "preview": preview(table, 18),
         **notes_metadata(notes),

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fmpp_core.evaluation.intervals import Interval
 from fmpp_core.evaluation.suffix_scores import COVERAGE, ERROR
-from fmpp_core.evaluation.track_record import MIN_SEQUENCES, has_parted, in_words, latest_scores
+from fmpp_core.evaluation.track_record import MIN_SEQUENCES, has_parted, in_words, is_half_due, latest_scores
 from fmpp_pipeline.report.parts import Number, Part, Plot, Row, Section, Table, Text
 from fmpp_pipeline.report.plots import BASELINE_COLOUR, MODEL_COLOUR, panels, styled, to_bytes
 
@@ -63,19 +63,12 @@ def _draw(axes: Axes, places: np.ndarray, scores: pd.DataFrame) -> None:
     own = scores[["value", "low", "high", "expected", "held_out"]] * (
         100 if first["metric"] == COVERAGE else 1
     )
-    is_early = (scores["share_due"] < 0.5).to_numpy()
+    due, early = own.where(is_half_due(scores)), own.mask(is_half_due(scores))
     axes.vlines(places, own["low"], own["high"], color=MODEL_COLOUR, lw=1, alpha=0.5)
-    axes.plot(places, own["value"], "o-", color=MODEL_COLOUR, ms=4, label="real")
-    axes.plot(
-        places[is_early],
-        own["value"][is_early],
-        "o",
-        color=MODEL_COLOUR,
-        mfc="white",
-        ms=4,
-        label="real, so far",
-    )
-    axes.plot(places, own["expected"], "x:", color=_EXPECTED_COLOUR, ms=4, label="the model expected")
+    axes.plot(places, due["value"], "o-", color=MODEL_COLOUR, ms=4, label="real")
+    axes.plot(places, early["value"], "o", color=MODEL_COLOUR, mfc="white", ms=4, label="real, so far")
+    axes.plot(places, due["expected"], "x:", color=_EXPECTED_COLOUR, ms=4, label="the model expected")
+    axes.plot(places, early["expected"], "x", color=_EXPECTED_COLOUR, ms=4)
     axes.plot(places, own["held_out"], "_--", color=BASELINE_COLOUR, ms=10, label="held out")
     axes.set_ylabel(_metric(first))
     axes.set_ylim(0, 102 if first["metric"] == COVERAGE else None)

@@ -14,7 +14,6 @@ from mlflow.exceptions import MlflowException
 from mlflow.protos.databricks_pb2 import BAD_REQUEST
 
 from fmpp_core.errors import InputError
-from fmpp_core.estimator import FactorialPointProcess
 from fmpp_core.events.clock import ROUNDING, read_instant
 from fmpp_core.events.ids import ROUNDED_IDS
 from fmpp_core.events.lifecycle import OTHER_TRANSITION
@@ -24,6 +23,7 @@ from fmpp_core.events.stay_lengths import UNKNOWN_DURATION
 from fmpp_core.events.truncation import as_of
 from fmpp_core.parsing.cells import some_rows
 from fmpp_core.prediction.worklist import ranking
+from fmpp_core.predictor import Predictor, load_predictor
 from fmpp_pipeline.serving.columns import EVENTS, InputColumns
 from fmpp_pipeline.serving.dates import with_dates_as_text
 from fmpp_pipeline.serving.loader import ESTIMATOR, input_error
@@ -56,7 +56,7 @@ class RequestParams:
     explain: str | None = None
     worklist: bool = False
 
-    def method(self, estimator: FactorialPointProcess) -> Callable[..., pd.DataFrame]:
+    def method(self, estimator: Predictor) -> Callable[..., pd.DataFrame]:
         self._check()
         if self.worklist:
             return partial(estimator.worklist, deadline=self.deadline)
@@ -103,13 +103,13 @@ class RequestParams:
 
 @dataclass(frozen=True)
 class Forecaster:
-    estimator: FactorialPointProcess
+    estimator: Predictor
     input: dict[str, Any]
 
     @classmethod
     def load(cls, folder: Path, described: dict[str, Any]) -> "Forecaster":
         pass_requests_unchanged()
-        return cls(FactorialPointProcess.load(folder / ESTIMATOR), described)
+        return cls(load_predictor(folder / ESTIMATOR), described)
 
     def predict(self, rows: object, params: dict[str, Any] | None = None) -> pd.DataFrame:
         """`rows` are raw events; or, with side tables, a dict of `events` and each table by its name."""

@@ -17,7 +17,7 @@ _TAGS, _STEP_TAG = {"fmpp.kind": "monitoring"}, "fmpp.scorings"
 
 def real_figures(scores: pd.DataFrame) -> dict[str, float]:
     """The latest scores, each with what the model expected and what it scored on held-out examples."""
-    latest, found = latest_scores(scores), {}
+    latest, found = latest_scores(scores), dict[str, float]()
     for name, row in zip(metric_name(latest), latest.itertuples(), strict=True):
         found |= {name: row.value, f"{name}_expected": row.expected, f"{name}_held_out": row.held_out}
     return {f"real/{name}": float(value) for name, value in found.items() if pd.notna(value)}

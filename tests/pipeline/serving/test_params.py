@@ -33,6 +33,7 @@ def desk(tmp_path_factory, events):
         ({"deadline": 300}, "predict_deadline", {"deadline": 300}),
         ({"outcomes": True, "at": "2023-03-01"}, "predict_outcomes", {"at": "2023-03-01"}),
         ({"path": True}, "predict_path", {}),
+        ({"worklist": True, "deadline": 300}, "worklist", {"deadline": 300}),
         ({"path": True, "seed": 3}, "predict_path", {"seed": 3}),
         ({"explain": "markers"}, "explain", {}),
         ({"explain": "time"}, "explain", {"about": "time"}),
@@ -48,6 +49,7 @@ def test_a_param_gives_the_table_of_its_method(desk, events, params, method, opt
     [
         ({"time": "end", "explain": "time"}, "`time` and `explain` each give a table"),
         ({"deadline": 0, "joint": True}, "`joint` and `deadline` each give a table"),
+        ({"worklist": True, "path": True}, "`path` and `worklist` each give a table"),
         ({"quantiles": [0.5]}, "`quantiles` needs `time`"),
         ({"time": "end", "quantiles": [50]}, "between 0 and 1"),
         ({"time": "finish"}, "There is no time called 'finish'"),
