@@ -51,9 +51,11 @@ def test_outcome_names_become_distinct_metric_names():
     assert target_names(targets) == ["time_to_end", "outcome_a_b.2", "outcome_a_b", "outcome__x"]
 
 
-def test_mlflow_loads_the_champion_and_forecasts_from_raw_rows(trained):
+def test_mlflow_loads_the_champion_and_forecasts_from_raw_rows(trained, tmp_path):
     source = trained.mlflow.get_model_version_by_alias("jobs", "champion").source
-    served = mlflow.pyfunc.load_model(source).predict(pd.read_csv(trained.folder / "jobs.csv"))
+    # On Python 3.14, MLflow cannot load a model in place from a path with # in it.
+    model = mlflow.pyfunc.load_model(source, dst_path=str(tmp_path))
+    served = model.predict(pd.read_csv(trained.folder / "jobs.csv"))
     printed = pd.read_csv(io.StringIO(trained.fmpp("predict").out))
     assert served["value"].tolist() == printed["value"].tolist()
     assert served["probability"].tolist() == pytest.approx(printed["probability"].tolist())
