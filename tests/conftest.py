@@ -32,6 +32,7 @@ SLOW = (
     "tests/core/test_known_suffixes.py",
     "tests/core/test_live_properties.py",
     "tests/core/evaluation/test_suffix_scores.py",
+    "tests/core/evaluation/test_verification.py",
     "tests/benchmarks/",
     "tests/pipeline/assets/",
     "tests/pipeline/forecast_page/test_browser.py",

@@ -38,7 +38,7 @@ _MIN_SETTLED = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class _Scores:
+class _Metric:
     """Each sequence's score, NaN if it does not count, and the score that the model expected for it."""
 
     target: str
@@ -89,7 +89,7 @@ def _matched(issued: IssuedForecast, log: EventLog) -> tuple[Ints, Ints]:
 
 def _times(
     issued: IssuedForecast, seen: Observations, rows: Ints, events: Ints, factor: float
-) -> Iterator[_Scores]:
+) -> Iterator[_Metric]:
     lengths = {"next": (TIME_TO_NEXT, replace(seen.waits, follow_up=seen.follow_up))}
     if has_ends(seen.log):
         lengths["end"] = TIME_TO_END, time_to_end(seen)
@@ -105,8 +105,8 @@ def _times(
         errors = np.where(np.isfinite(errors) & (limit > 0), errors, np.nan)
         covered = np.where(high < limit, (low <= answers * SLACK) & (answers <= high * SLACK), np.nan)
         due = float((median < limit).mean())
-        yield _Scores(name, ERROR, errors[:, 0], means(errors[:, 1:].T), due, factor)
-        yield _Scores(
+        yield _Metric(name, ERROR, errors[:, 0], means(errors[:, 1:].T), due, factor)
+        yield _Metric(
             name, COVERAGE, covered[:, 0], covered[:, 1:].mean(axis=1), float((high < limit).mean())
         )
 
@@ -127,7 +127,7 @@ def _since_forecast(
     return truth, np.where(watched > 1e3 * ROUNDING * abs(seen.censoring_time), watched, 0.0)
 
 
-def _risks(issued: IssuedForecast, seen: Observations, rows: Ints, events: Ints) -> Iterator[_Scores]:
+def _risks(issued: IssuedForecast, seen: Observations, rows: Ints, events: Ints) -> Iterator[_Metric]:
     if not seen.is_censored:
         return
     elapsed = np.nan_to_num(issued.elapsed[rows])
@@ -154,7 +154,7 @@ def _risks(issued: IssuedForecast, seen: Observations, rows: Ints, events: Ints)
             yield _brier(f"outcome {outcome.name}", risks, came, is_known, is_known.mean())
 
 
-def _brier(target: str, risks: Floats, truth: Bools, counts: Bools, share_due: float) -> _Scores:
-    return _Scores(
+def _brier(target: str, risks: Floats, truth: Bools, counts: Bools, share_due: float) -> _Metric:
+    return _Metric(
         target, BRIER, np.where(counts, (risks - truth) ** 2, np.nan), risks * (1 - risks), share_due
     )

@@ -56,14 +56,15 @@ def real_scores_asset(project: Project, home: Home) -> dg.AssetsDefinition:
     return forecast_scores
 
 
-def track_record(scores: pd.DataFrame) -> str:
-    """The warnings, or else a sentence on the latest range. Empty while too little is known."""
-    latest = latest_scores(scores)
+def track_record(scores: pd.DataFrame, most: int | None = 1) -> str:
+    """The `most` warnings, or else a sentence on the latest range. Empty while too little is known."""
+    # The end matters more than the next event, and its name comes first.
+    latest = latest_scores(scores).sort_values("target", kind="stable")
     if len(parted := latest[has_parted(latest)]):
-        said = " ".join(in_words(row) for _, row in parted.iterrows())
+        said = " ".join(in_words(row) for _, row in parted.iloc[:most].iterrows())
         return f"Earlier forecasts turned out worse than they should. {said}"
-    shown = latest[latest["metric"] == COVERAGE].sort_values("target") if len(latest) else latest
-    return in_words(shown.iloc[0]) if len(shown) else in_words(latest.iloc[0]) if len(latest) else ""
+    shown = pd.concat([latest[latest["metric"] == COVERAGE], latest])
+    return in_words(shown.iloc[0]) if len(shown) else ""
 
 
 def _holds(scores: pd.DataFrame) -> CheckResult:
@@ -74,4 +75,4 @@ def _holds(scores: pd.DataFrame) -> CheckResult:
         )
     if not latest["is_censored"].any():
         return CheckResult(True, "Not measured. The log does not say when it was exported.")
-    return CheckResult(not has_parted(latest).any(), track_record(scores))
+    return CheckResult(not has_parted(latest).any(), track_record(scores, most=None))

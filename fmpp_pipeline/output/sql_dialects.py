@@ -28,7 +28,7 @@ def quoted(name: str) -> str:
     return '"{}"'.format(name.replace('"', '""'))
 
 
-class Dialect(ABC):
+class SqlDialect(ABC):
     """One table on one connection. `name` was validated in the project file, so it holds no % or quote."""
 
     TYPES: ClassVar[dict[Kind, str]] = {
@@ -74,8 +74,8 @@ class Dialect(ABC):
         return column.cells
 
 
-class Sqlite(Dialect):
-    TYPES: ClassVar[dict[Kind, str]] = Dialect.TYPES | {"time": "text", "zoned time": "text"}
+class Sqlite(SqlDialect):
+    TYPES: ClassVar[dict[Kind, str]] = SqlDialect.TYPES | {"time": "text", "zoned time": "text"}
 
     def lock(self) -> None:
         self.execute(f"PRAGMA busy_timeout = {LOCK_SECONDS * 1000:.0f}")
@@ -99,7 +99,7 @@ class Sqlite(Dialect):
         self.create(new, check)
 
 
-class Postgres(Dialect):
+class Postgres(SqlDialect):
     def lock(self) -> None:
         # At a stricter level, a writer that waited its turn would not see the rows that it must delete.
         self.execute("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
@@ -160,4 +160,4 @@ class Postgres(Dialect):
         return super().cells(column)
 
 
-DIALECTS: dict[str, type[Dialect]] = {"sqlite": Sqlite, "postgresql": Postgres}
+DIALECTS: dict[str, type[SqlDialect]] = {"sqlite": Sqlite, "postgresql": Postgres}

@@ -17,7 +17,7 @@ import pandas as pd
 from fmpp_core.errors import InputError, ServiceError
 from fmpp_pipeline.config.output import MAX_NAME_BYTES
 from fmpp_pipeline.output.columns import columns_of
-from fmpp_pipeline.output.sql_dialects import DIALECTS, Dialect, ExistingTable
+from fmpp_pipeline.output.sql_dialects import DIALECTS, ExistingTable, SqlDialect
 from fmpp_pipeline.readers.database import Database, DatabaseFailure
 
 FORMAT_VERSION = 1
@@ -53,7 +53,7 @@ class SqlTable:
     def check(self) -> None:
         """Try the rights that a write needs, in a transaction that is rolled back."""
 
-        def attempt(sql: Dialect) -> None:
+        def attempt(sql: SqlDialect) -> None:
             if (found := sql.existing()) is not None:
                 self._own_mark(found)
             sql.try_rights(found is not None)
@@ -66,7 +66,7 @@ class SqlTable:
         given = columns_of(table)
         columns = dict(zip(_sql_names(each.name for each in given), given, strict=True))
 
-        def write(sql: Dialect) -> None:
+        def write(sql: SqlDialect) -> None:
             types = {name: sql.TYPES[each.kind] for name, each in columns.items()}
             sql.lock()
             if (found := sql.existing()) is None:
@@ -84,7 +84,7 @@ class SqlTable:
 
         self._run(write)
 
-    def _run(self, work: Callable[[Dialect], None]) -> None:
+    def _run(self, work: Callable[[SqlDialect], None]) -> None:
         dialect = DIALECTS[self.database.backend]
         try:
             self.database.run(lambda connection: work(dialect(connection, self.name)))
@@ -133,7 +133,7 @@ def _sql_names(names: Iterable[str]) -> list[str]:
     return found
 
 
-def _insert(sql: Dialect, columns: list[list[Any]]) -> None:
+def _insert(sql: SqlDialect, columns: list[list[Any]]) -> None:
     """`columns` are in the table's order. Many rows share a statement, to save round trips."""
     placeholder = "?" if sql.connection.dialect.paramstyle == "qmark" else "%s"
     row, rows = f"({', '.join([placeholder] * len(columns))})", list(zip(*columns, strict=True))

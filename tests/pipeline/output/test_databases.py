@@ -151,7 +151,7 @@ def test_a_view_of_a_column_that_must_go_is_named_and_kept(db):
 @pytest.mark.parametrize("table", [NEW, NEW.assign(added=1)])
 def test_a_failure_after_the_old_rows_are_deleted_leaves_them(db, monkeypatch, table):
     db.write(OLD)
-    monkeypatch.setattr(sql_dialects.Dialect, "cells", lambda _, column: [object()])
+    monkeypatch.setattr(sql_dialects.SqlDialect, "cells", lambda _, column: [object()])
     with pytest.raises(InputError, match="The table is unchanged"):
         db.write(table)
     assert db("select * from worklist") == OLD_ROWS

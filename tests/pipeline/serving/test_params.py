@@ -1,8 +1,12 @@
+import json
+
 import pandas as pd
 import pytest
 
 from fmpp_core import InputError
+from fmpp_pipeline.serving import loader
 from fmpp_pipeline.serving.dates import with_dates_as_text
+from fmpp_pipeline.serving.forecaster import Forecaster
 from tests.live_logs import dated, exported, tickets
 from tests.pipeline.serving.clinic import Packaged, assert_same
 
@@ -68,3 +72,11 @@ def test_dates_as_text_tell_the_repeated_hour_apart_and_a_missing_one_is_none():
     instants = pd.to_datetime(["2024-10-27 00:30:00.7", "2024-10-27 01:30:00.0", None], utc=True)
     table = with_dates_as_text(pd.DataFrame({"date": instants.tz_convert("Europe/Berlin")}))
     assert table["date"].tolist() == ["2024-10-27 02:30:00+02:00", "2024-10-27 02:30:00+01:00", None]
+
+
+def test_a_worklist_of_sequences_on_both_sides_of_the_cut_off_has_the_riskiest_first(desk, events):
+    described = json.loads((desk.folder / loader.INPUT).read_text())
+    described["events"]["observed_until"] = "2023-04-05"
+    table = Forecaster(desk.estimator, described).predict(events, {"worklist": True, "deadline": 600})
+    assert table["waited"].isna().any() and table["waited"].notna().any()
+    assert table["deadline_risk"].is_monotonic_decreasing and table["deadline_risk"].nunique() > 3
