@@ -46,7 +46,7 @@ class Leak:
 
 
 @dataclass(frozen=True, eq=False)
-class _Column:
+class _Suspect:
     """A column, or one word of it. `codes` serve every kind, and `numbers` only a numeric one."""
 
     name: str
@@ -54,10 +54,10 @@ class _Column:
     values: tuple[str, ...] = ()
     numbers: Floats | None = None
 
-    def take(self, rows: Ints) -> "_Column":
+    def take(self, rows: Ints) -> "_Suspect":
         if self.numbers is None:
-            return _Column(self.name, self.codes[rows], self.values)
-        return _Column(self.name, rank_bins(self.numbers[rows]), numbers=self.numbers[rows])
+            return _Suspect(self.name, self.codes[rows], self.values)
+        return _Suspect(self.name, rank_bins(self.numbers[rows]), numbers=self.numbers[rows])
 
 
 def find_leaks(log: EventLog) -> list[Leak]:
@@ -110,16 +110,16 @@ def _sample(log: EventLog) -> Ints:
     return np.sort(order[: enough + 1])
 
 
-def _predictors(fields: Profile) -> Iterator[_Column]:
+def _predictors(fields: Profile) -> Iterator[_Suspect]:
     for numbers in fields.numbers:
-        yield _Column(numbers.name, rank_bins(numbers.values), numbers=numbers.values)
+        yield _Suspect(numbers.name, rank_bins(numbers.values), numbers=numbers.values)
     for tokens in fields.tokens:
         if tokens.kind == "categorical":
-            yield _Column(tokens.name, _category(tokens), tokens.tokens)
+            yield _Suspect(tokens.name, _category(tokens), tokens.tokens)
         else:
             commonest = np.argsort(-tokens.present.sum(axis=0), kind="stable")[:_MAX_WORDS]
             for present in tokens.present[:, commonest].toarray().T:
-                yield _Column(tokens.name, present.astype(np.int64) - 1, ("",))
+                yield _Suspect(tokens.name, present.astype(np.int64) - 1, ("",))
 
 
 def _category(tokens: Tokens) -> Ints:
@@ -140,7 +140,7 @@ def _error(labels: Ints, groups: Ints) -> float:
     return float(np.nanmean(errors)) if np.isfinite(errors).any() else 1.0
 
 
-def _next_values(log: EventLog, covariates: list[_Column], events: Ints) -> Iterator[Leak]:
+def _next_values(log: EventLog, covariates: list[_Suspect], events: Ints) -> Iterator[Leak]:
     sources = [*log.markers, *map(_as_labels, covariates)]
     for marker in log.markers:
         known = events[(marker.codes[events] != UNKNOWN) & (marker.codes[events + 1] != UNKNOWN)]
@@ -152,14 +152,14 @@ def _next_values(log: EventLog, covariates: list[_Column], events: Ints) -> Iter
                 yield Leak(source.name, Revealed.NEXT_VALUE, marker.name)
 
 
-def _as_labels(column: _Column) -> Labels:
+def _as_labels(column: _Suspect) -> Labels:
     if column.numbers is None:
         return Labels(column.name, column.values, column.codes)
     codes, numbers = pd.factorize(column.numbers)
     return Labels(column.name, tuple(f"{each:.15g}" for each in numbers.tolist()), codes)
 
 
-def _of_sequences(log: EventLog, columns: list[_Column], finished: Bools) -> Iterator[Leak]:
+def _of_sequences(log: EventLog, columns: list[_Suspect], finished: Bools) -> Iterator[Leak]:
     """Running sequences blur a column that tells the true end, but show one that is empty until then."""
     marker, last = log.markers[0].codes, log.last_events
     lengths = (np.diff(log.offsets).astype(float), log.time[last] + np.nan_to_num(log.duration[last]))
@@ -174,7 +174,7 @@ def _of_sequences(log: EventLog, columns: list[_Column], finished: Bools) -> Ite
                 yield Leak(column.name, Revealed.LENGTH)
 
 
-def _of_events(log: EventLog, covariates: list[_Column], events: Ints) -> Iterator[Leak]:
+def _of_events(log: EventLog, covariates: list[_Suspect], events: Ints) -> Iterator[Leak]:
     last = log.last_events[log.sequence[events]]
     state = combined(*(marker.codes[events] for marker in log.markers[:1]))
     # A count of the events so far says much about those to come, and is honest.
@@ -193,12 +193,12 @@ def _of_events(log: EventLog, covariates: list[_Column], events: Ints) -> Iterat
             yield Leak(column.name, Revealed.REMAINDER)
 
 
-def _tells_label(column: _Column, labels: Ints, given: Ints, tau: float) -> bool:
+def _tells_label(column: _Suspect, labels: Ints, given: Ints, tau: float) -> bool:
     """In either direction, since a flag like `cancelled` follows from the end without telling every end."""
     return max(partial_tau(labels, column.codes, given), partial_tau(column.codes, labels, given)) >= tau
 
 
-def _tells_number(column: _Column, numbers: Floats, given: Ints, tau: float) -> bool:
+def _tells_number(column: _Suspect, numbers: Floats, given: Ints, tau: float) -> bool:
     known = np.flatnonzero(~np.isnan(numbers))
     column, numbers, given = column.take(known), numbers[known], given[known]
     if (
