@@ -32,7 +32,9 @@ def sheet(path):
 def test_parquet_gives_back_the_table(tmp_path):
     found = pd.read_parquet(written(tmp_path, "out.parquet", AWKWARD))
     assert found["id"].dropna().tolist() == TEXTS[:-1]
-    pd.testing.assert_frame_equal(found.iloc[:, 1:], AWKWARD.iloc[:, 1:], check_dtype=False)
+    # pandas 2 would compare dates by their ticks, whatever their unit.
+    dates = dict(AWKWARD.select_dtypes(["datetime", "datetimetz"]).dtypes)
+    pd.testing.assert_frame_equal(found.astype(dates).iloc[:, 1:], AWKWARD.iloc[:, 1:], check_dtype=False)
 
 
 def test_an_empty_parquet_file_has_the_types_of_a_full_one(tmp_path):
