@@ -11,6 +11,7 @@ from fmpp_core.errors import InputError, ServiceError
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.orchestration.instance import open_instance
 from fmpp_pipeline.tracking.champion import current_champion
+from fmpp_pipeline.tracking.recovery import reconcile_champion
 from fmpp_pipeline.tracking.registry import Registry
 from tests.pipeline.projects import SmallWorkspace
 from tests.pipeline.servers import LOOPBACK, documented
@@ -199,6 +200,15 @@ def test_a_copy_that_is_the_champion_recovers_after_its_run_is_purged(deployed, 
         deployed.materialise("raw_events")
     assert registry_of(deployed).loads(registry_of(deployed).champion())
     assert succeeds(deployed.fmpp("predict")) == forecasts
+
+
+def test_a_home_that_leaves_its_server_takes_the_champion_along(deployed, tmp_path):
+    before, moved = current_champion(deployed.home, deployed.project), deployed.copy(tmp_path / "copy")
+    (moved.home.root / "settings.toml").unlink()
+    with pytest.warns(UserWarning, match="restored from the home's copy as version 1"):
+        reconcile_champion(registry := registry_of(moved))
+    assert (registry.load(registry.champion()).coef_ == before.estimator.coef_).all()
+    assert current_champion(moved.home, moved.project).metrics == before.metrics
 
 
 def test_a_stopped_postgresql_is_reported_without_its_password(deployed, postgres, caplog):
