@@ -32,6 +32,7 @@ SLOW = (
     "tests/core/test_known_suffixes.py",
     "tests/core/test_live_properties.py",
     "tests/core/evaluation/test_suffix_scores.py",
+    "tests/core/evaluation/test_verification.py",
     "tests/benchmarks/",
     "tests/pipeline/assets/",
     "tests/pipeline/forecast_page/test_browser.py",
@@ -39,6 +40,8 @@ SLOW = (
     "tests/pipeline/orchestration/",
     "tests/pipeline/tracking/test_parent_runs.py",
     "tests/pipeline/output/test_databases.py",
+    "tests/pipeline/output/test_databases.py",
+    "tests/pipeline/tracking/test_parent_runs.py",
     "tests/pipeline/serving/test_http.py",
 )
 

@@ -7,14 +7,16 @@ const quoted = (text) => `"${FORMULA.test(text) ? "'" : ""}${text.replaceAll('"'
 function csvCell({ name, kind }, row) {
   const value = cell(name, row);
   if (value === null) return "";
-  if (kind === "date") return isoText(value).slice(0, data.hasTimesOfDay ? 19 : 10);
+  if (kind === "date") return isoText(value);
   return kind === "text" ? quoted(value) : value;
 }
 
 function download(rows) {
   const header = data.columns.map(({ name }) => quoted(name));
   const lines = [header, ...rows.map((row) => data.columns.map((column) => csvCell(column, row)))];
-  const file = new Blob(["\ufeff", lines.map((line) => `${line.join(",")}\r\n`).join("")], { type: "text/csv" });
+  const file = new Blob(["\ufeff", lines.map((line) => `${line.join(",")}\r\n`).join("")], {
+    type: "text/csv",
+  });
   const link = element("a", { href: URL.createObjectURL(file), download: "worklist.csv" });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
