@@ -4,8 +4,14 @@ import mlflow
 from click.testing import CliRunner
 from mlflow.cli import cli
 
+from fmpp_core.predictor import model_of
+from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.store import MlflowStore
+
+
+def identity(estimator):
+    return fingerprint(model_of(estimator))
 
 
 def registry_of(workspace, name="jobs"):

@@ -7,22 +7,17 @@ from itertools import count
 
 import pytest
 
-from fmpp_core.estimator import model_of
-from fmpp_core.storage.codec import fingerprint
 from fmpp_pipeline.readers.events import read_log
 from fmpp_pipeline.tracking.champion import current_champion
 from tests.pipeline.tracking.actions import (
     children_of,
     collect_garbage,
     experiment_of,
+    identity,
     parents_of,
     registry_of,
     runs_of,
 )
-
-
-def identity(estimator):
-    return fingerprint(model_of(estimator))
 
 
 class User:

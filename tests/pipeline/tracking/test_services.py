@@ -15,7 +15,7 @@ from fmpp_pipeline.tracking.recovery import reconcile_champion
 from fmpp_pipeline.tracking.registry import Registry
 from tests.pipeline.projects import SmallWorkspace
 from tests.pipeline.servers import LOOPBACK, documented
-from tests.pipeline.tracking.actions import registry_of
+from tests.pipeline.tracking.actions import identity, registry_of
 from tests.pipeline.tracking.services import PASSWORD, Gateway, Postgres, TrackingServer, postgres_programs
 from tests.processes import free_port
 
@@ -207,7 +207,7 @@ def test_a_home_that_leaves_its_server_takes_the_champion_along(deployed, tmp_pa
     (moved.home.root / "settings.toml").unlink()
     with pytest.warns(UserWarning, match="restored from the home's copy as version 1"):
         reconcile_champion(registry := registry_of(moved))
-    assert (registry.load(registry.champion()).coef_ == before.estimator.coef_).all()
+    assert identity(registry.load(registry.champion())) == identity(before.estimator)
     assert current_champion(moved.home, moved.project).metrics == before.metrics
 
 

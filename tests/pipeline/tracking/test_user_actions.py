@@ -18,7 +18,14 @@ from fmpp_pipeline.tracking.recovery import reconcile_champion
 from fmpp_pipeline.tracking.registry import Registry
 from fmpp_pipeline.tracking.store import MlflowStore, local_path
 from tests.pipeline.staleness import stale
-from tests.pipeline.tracking.actions import collect_garbage, experiment_of, parents_of, registry_of, runs_of
+from tests.pipeline.tracking.actions import (
+    collect_garbage,
+    experiment_of,
+    identity,
+    parents_of,
+    registry_of,
+    runs_of,
+)
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +132,7 @@ def test_a_lost_champion_comes_back_with_its_record_and_scores(twice, action, ve
         reconcile_champion(registry_of(twice))
     after, registry = champion(twice), registry_of(twice)
     assert (after.version, after.metrics) == (version, before.metrics)
-    assert (registry.load(registry.champion()).coef_ == before.estimator.coef_).all()
+    assert identity(registry.load(registry.champion())) == identity(before.estimator)
     assert registry.training_record(registry.champion()).examples == twice.results["examples"]
 
 
@@ -153,7 +160,7 @@ def test_a_copy_in_the_project_s_model_works_without_its_original(
     assert twice.fmpp("promote", 3).status == 0
     registry = registry_of(twice)
     for found in (champion(twice).estimator, registry.load(registry.champion())):
-        assert (found.coef_ == champion(small_trained).estimator.coef_).all()
+        assert identity(found) == identity(champion(small_trained).estimator)
     assert registry.training_record(registry.champion()).examples == small_trained.results["examples"]
     assert [each.version for each in retrainings(registry, 3)] == [2]
     assert not (tmp_path / "mlflow.db").exists()
