@@ -11,7 +11,7 @@ from fmpp_core.errors import InputError
 from fmpp_pipeline.config.home import Home
 from fmpp_pipeline.config.settings import load_settings
 from fmpp_pipeline.serving.loader import verified_input
-from fmpp_pipeline.tracking.mlflow_internals import read_alias
+from fmpp_pipeline.serving.mlflow_internals import read_alias
 from fmpp_pipeline.tracking.registry import ALIAS
 from fmpp_pipeline.tracking.store import artifact_root, database, local_path
 

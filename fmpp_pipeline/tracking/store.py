@@ -15,7 +15,7 @@ from fmpp_core.errors import InputError, ServiceError
 from fmpp_pipeline.config.faults import damaged_database
 from fmpp_pipeline.config.home import Home, mlflow_url, write_atomically
 from fmpp_pipeline.config.settings import load_settings
-from fmpp_pipeline.tracking import mlflow_internals
+from fmpp_pipeline.serving import mlflow_internals
 from fmpp_pipeline.tracking.experiments import project_experiments
 
 

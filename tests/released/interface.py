@@ -69,7 +69,8 @@ def json_keys(value, parent=""):
 
 
 def _members(kind):
-    own = {name: getattr(kind, name) for name in vars(kind) if not name.startswith("_")}
+    names = (name for base in kind.__mro__ if base.__module__.startswith("fmpp") for name in vars(base))
+    own = {name: getattr(kind, name) for name in names if not name.startswith("_")}
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     return {name: _parameters(each) for name, each in own.items()} | {each.name: None for each in fields}
 

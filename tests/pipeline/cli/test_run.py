@@ -26,10 +26,9 @@ def test_the_results_count_the_data_and_score_every_model_and_baseline(trained):
         assert list(figures["accuracy"]) == [MARKER, "position", "duration", "joint"]
 
 
-def test_the_champion_has_the_best_joint_log_loss(trained):
-    assert trained.results["champion"] == min(
-        MODELS, key=lambda name: trained.results["models"][name]["log_loss"]["joint"]
-    )
+def test_the_champion_has_the_best_joint_log_loss_and_the_default_solver(trained):
+    best = min(MODELS, key=lambda name: trained.results["models"][name]["log_loss"]["joint"])
+    assert trained.results["champion"] == f"{best.split('_')[0]}_lr"
 
 
 def test_predict_prints_what_the_champion_refitted_on_all_the_data_forecasts(trained):

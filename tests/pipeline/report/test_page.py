@@ -36,7 +36,8 @@ def test_the_report_says_that_the_paper_s_times_are_coarse_and_why_no_end_is_sco
 
 
 def test_the_report_needs_no_other_file(page):
-    assert {link[:5] for _, _, link, _ in page.iterlinks()} == {"data:"}
+    links = [link for _, _, link, _ in page.iterlinks()]
+    assert [link for link in links if not link.startswith(("data:", "#"))] == ["forecasts.html"]
 
 
 def test_users_text_stays_text_in_the_page_and_its_plots(page):

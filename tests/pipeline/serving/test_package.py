@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from fmpp_core import InputError
+from fmpp_core.predictor import model_of
 from fmpp_pipeline.readers.events import read_raw
 from fmpp_pipeline.serving import loader
 from fmpp_pipeline.serving.package import load_estimator, save_package
@@ -59,7 +60,7 @@ def test_any_file_that_is_missing_truncated_or_altered_is_named(copy):
             with pytest.raises(InputError, match=f"damaged or was altered.*{re.escape(path.name)}"):
                 load_estimator(copy)
         path.write_bytes(whole)
-    assert load_estimator(copy).theta_.size
+    assert model_of(load_estimator(copy)).coef.size
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,7 @@ def test_a_package_of_version_1_forecasts_as_it_did(first):
     rows = pd.read_csv(FORMAT_1 / "simulated_events.csv")
     found = mlflow.pyfunc.load_model(str(first)).predict({"events": rows, "people": rows})
     assert_same(found, pd.read_csv(FORMAT_1 / "forecasts.csv", dtype={"id": str}))
-    assert load_estimator(first).family == "hp"
+    assert model_of(load_estimator(first)).encoder.family == "hp"
 
 
 @pytest.mark.parametrize(

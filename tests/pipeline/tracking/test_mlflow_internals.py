@@ -9,7 +9,7 @@ import pytest
 
 from fmpp_core.errors import ServiceError
 from fmpp_pipeline.config.home import Home
-from fmpp_pipeline.tracking import mlflow_internals
+from fmpp_pipeline.serving import mlflow_internals
 from fmpp_pipeline.tracking.store import MlflowStore, database, local_path
 
 
