@@ -17,17 +17,11 @@ def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
     graph = defs.resolve_asset_graph()
     keys = defs.resolve_job_def("train").asset_layer.executable_asset_keys
     parents = {key.path[-1]: {parent.path[-1] for parent in graph.get(key).parent_keys} for key in keys}
-    families = ("mpp", "hp", "scp", "mcp")
-    models = [(family, f"{family}_{solver}") for family in families for solver in ("lr", "admm")]
-    families, models = (*families, "rich"), [*models, ("rich", "rich_lr")]
-    answers = ["predictions", "joint_predictions", "prediction_sets", "expected_durations"]
-    answers += [
-        "explanations",
-        "simulated_futures",
-        "predicted_times",
-        "predicted_paths",
-        "time_explanations",
-    ]
+    families = ("mcp", "rich")
+    models = [(family, f"{family}_lr") for family in families]
+    answers = ["predictions", "joint_predictions", "prediction_sets", "expected_durations", "explanations"]
+    answers += ["simulated_futures", "predicted_times", "predicted_paths", "time_explanations"]
+    answers += ["deadline_probabilities", "outcome_probabilities"]
     examples = {"duration_marker", "folds"}
     scored = {"duration_marker", "baselines", *(f"evaluation_{name}" for _, name in models)}
     assert parents == {
@@ -50,9 +44,12 @@ def test_the_workspace_loads_the_whole_graph_as_one_run(tmp_path, monkeypatch):
             *(f"{kind}_{name}" for kind in ("model", "evaluation") for _, name in models),
         },
         "challenger": {"raw_events", "suffix_model", *scored},
-        "report": {"suffix_model", "challenger", *scored},
+        "report": {"suffix_model", "challenger", "forecast_scores", *scored},
         "champion": {"challenger", "report"},
         **{name: {"sequences", "champion"} for name in answers},
+        "forecast_scores": {"sequences"},
+        "forecast_page": {"sequences", "champion", "forecast_scores"},
+        "worklist": {"sequences", "champion", "forecast_page"},
     }
     assert all(graph.get(key).description and not graph.get(key).is_partitioned for key in keys)
 
