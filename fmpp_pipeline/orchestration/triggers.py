@@ -35,6 +35,7 @@ class _Cursor:
 
     `tries` counts the attempts with this `code` version. `next_try` is None until the last one has ended.
     With `is_terminated`, the user stopped a training on these files, so there are no more attempts.
+    `terminated_run` is the last such run that the sensor has taken into account.
     """
 
     stamps: str
@@ -44,6 +45,7 @@ class _Cursor:
     tries: int = 0
     next_try: float | None = 0.0
     is_terminated: bool = False
+    terminated_run: str = ""
     version: int = 1
 
     @classmethod
@@ -119,13 +121,16 @@ class Triggers:
     def _on_tick(self, context: dg.SensorEvaluationContext) -> dg.SensorResult:
         if reason := self._busy(context.instance) or self._unsettled():
             return dg.SensorResult(skip_reason=reason)
-        seen, events = self._observe(_Cursor.read(context.cursor))
+        seen, events = self._observe(before := _Cursor.read(context.cursor))
         seen = seen.with_retry_scheduled(fingerprint(list(self.code_versions.values())))
         # Any code version counts: a run may have loaded newer settings than this sensor has.
         if seen.is_due and self._is_trained_on(seen.files, dict.fromkeys(self.code_versions)):
             seen = replace(seen, is_due=False)
-        if seen.is_due and not seen.is_terminated:
-            seen = replace(seen, is_terminated=self._files_of_terminated(context.instance) == seen.files)
+        if run := self._terminated_training(context.instance):
+            # One that was started by hand and read nothing counts for the files of the tick before.
+            pending = before.files if before and before.terminated_run != run.run_id else None
+            is_own = (_files_of(context.instance, run) or pending) == seen.files
+            seen = replace(seen, is_terminated=seen.is_terminated or is_own, terminated_run=run.run_id)
         if reason := self._reason_to_wait(seen):
             return dg.SensorResult(skip_reason=reason, cursor=json.dumps(asdict(seen)), asset_events=events)
         seen = replace(seen, tries=seen.tries + 1, next_try=None)
@@ -167,16 +172,11 @@ class Triggers:
         run = run_in_flight(instance, self.project.slug, is_training)
         return f"Run {run.run_id[:8]} of this project has not ended." if run else None
 
-    def _files_of_terminated(self, instance: dg.DagsterInstance) -> str | None:
-        """If the last training was terminated: the files that it read, or else was started for."""
+    def _terminated_training(self, instance: dg.DagsterInstance) -> dg.DagsterRun | None:
+        """The project's last training, if it was terminated."""
         runs = instance.get_runs(limit=_RECENT_RUNS)
         last = next((run for run in runs if is_of_project(run, self.project.slug) and is_training(run)), None)
-        if last is None or last.status != dg.DagsterRunStatus.CANCELED:
-            return None
-        for entry in instance.all_logs(last.run_id, dg.DagsterEventType.ASSET_MATERIALIZATION):
-            if (made := entry.asset_materialization) and made.asset_key.path[-1] == "input_files":
-                return (made.tags or {}).get(DATA_VERSION_TAG)
-        return last.tags.get(_FILES_TAG)
+        return last if last and last.status == dg.DagsterRunStatus.CANCELED else None
 
     def _is_champion_stale(self) -> bool:
         """Whether a run has read new data without training on it, as one that only forecasts does."""
@@ -198,3 +198,11 @@ class Triggers:
     @property
     def _name(self) -> str:
         return self.project.slug.replace("-", "_")
+
+
+def _files_of(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str | None:
+    """The fingerprint of the files that the run read, or else was started for."""
+    for entry in instance.all_logs(run.run_id, dg.DagsterEventType.ASSET_MATERIALIZATION):
+        if (made := entry.asset_materialization) and made.asset_key.path[-1] == "input_files":
+            return (made.tags or {}).get(DATA_VERSION_TAG)
+    return run.tags.get(_FILES_TAG)

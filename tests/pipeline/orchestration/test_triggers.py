@@ -152,6 +152,16 @@ def test_a_terminated_training_counts_for_the_files_that_it_read_whoever_started
     assert daemon.sensor() == "run"
 
 
+def test_a_training_by_hand_that_was_terminated_before_it_read_anything_is_not_repeated(daemon, monkeypatch):
+    monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0,))
+    daemon.workspace.write_people(160)
+    assert daemon.sensor() == "run"
+    daemon.add_run("train", dg.DagsterRunStatus.CANCELED)
+    assert "was terminated" in daemon.sensor()
+    daemon.workspace.write_people(170)
+    assert daemon.sensor() == daemon.sensor() == "run"
+
+
 def test_a_terminated_forecast_does_not_hold_back_the_training(daemon, monkeypatch):
     monkeypatch.setattr(triggers, "_RETRY_SECONDS", (0,))
     daemon.workspace.write_people(160)
