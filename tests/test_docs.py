@@ -33,7 +33,7 @@ NOT_RUN = [
     ("study.md", "fmpp study icu.toml", "It needs a download from PhysioNet"),
 ]
 # These take the reader to have trained the tutorial's project.
-AFTER_THE_TUTORIAL = {"forecasts.md", "operations.md", "pipeline.md", "serving.md"}
+AFTER_THE_TUTORIAL = {"forecasts.md", "operations.md", "pipeline.md", "serving.md", "worklist.md"}
 # No model is behind their output, so all of it is compared. Of other output, only the first line is.
 EXACT = ("head ", "cat ", "fmpp init", "fmpp check")
 # Even their first line depends on the model, and `shorten` trains another one.

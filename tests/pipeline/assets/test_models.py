@@ -4,6 +4,7 @@ import numpy as np
 
 from fmpp_core import FactorialPointProcess
 from fmpp_core.evaluation import cross_validation
+from fmpp_core.predictor import model_of
 from fmpp_core.training.chain import ChainTrainingSet
 from fmpp_pipeline.readers.events import read_log
 from fmpp_pipeline.tracking.champion import load_champion
@@ -30,4 +31,4 @@ def test_each_fit_of_rich_is_made_once_and_the_champion_is_the_estimators_fit(tm
     with fast_settings():
         expected = FactorialPointProcess(n_jobs=1).fit(read_log(workspace.project))
     champion = load_champion(workspace.home, workspace.project)
-    np.testing.assert_allclose(champion.coef_, expected.coef_, atol=1e-6)
+    np.testing.assert_allclose(model_of(champion).coef, expected.coef_, atol=1e-6)

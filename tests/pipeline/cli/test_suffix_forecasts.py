@@ -10,6 +10,8 @@ import pytest
 
 from fmpp_core import FactorialPointProcess
 from fmpp_core.events.clock import read_instant
+from fmpp_core.prediction.context import ForecastContext
+from fmpp_core.predictor import model_of
 from fmpp_pipeline.assets import suffix_forecasts
 from fmpp_pipeline.assets.suffix_forecasts import SuffixForecasts
 from fmpp_pipeline.config.project import load_project
@@ -223,7 +225,7 @@ def test_a_champion_that_knows_no_ends_gives_the_other_times(desk, log, tmp_path
     (tmp_path / "endless.toml").write_text(text, encoding="utf-8")
     endless = read_log(load_project(tmp_path / "endless.toml", desk.folder / "jobs.csv"))
     model = FactorialPointProcess("hp", lam=1, alpha=0.5, width=1, n_jobs=1).fit(endless)
-    forecasts = SuffixForecasts(desk.project, model, log)
+    forecasts = SuffixForecasts(desk.project, ForecastContext.of(model_of(model), log).running())
     assert set(forecasts.times()["until"]) == {"stay", "next"}
     assert "cannot say when a sequence will end" in forecasts.notes[0]
     assert forecasts.deadline().to_dict("list") == {"id": [], "probability": []}
@@ -231,7 +233,7 @@ def test_a_champion_that_knows_no_ends_gives_the_other_times(desk, log, tmp_path
 
 def test_paths_are_limited_to_the_most_recently_active_of_the_running(desk, model, log, running, monkeypatch):
     monkeypatch.setattr(suffix_forecasts, "MAX_PATHS", 5)
-    forecasts = SuffixForecasts(desk.project, model, log)
+    forecasts = SuffixForecasts(desk.project, ForecastContext.of(model_of(model), log).running())
     latest = export().astype({"id": str}).groupby("id")["time"].max()[running].nlargest(5)
     assert set(forecasts.paths()["id"]) == set(latest.index)
     assert forecasts.notes[0].startswith(f"Only the 5 most recently active of {len(running)} sequences")
