@@ -65,7 +65,7 @@ def lay_out(graph: DirectlyFollows, unit: str) -> ProcessMap:
     drawing = AGraph(directed=True, strict=False, nodesep=0.3, ranksep=0.25)
     for place, size in sizes.items():
         width, height = (each / _POINTS_PER_INCH for each in size)
-        drawing.add_node(place, shape="box", label=" ", fixedsize=True, width=width, height=height)
+        drawing.add_node(place, shape="box", label="", fixedsize=True, width=width, height=height)
     backward, arrows = _backward(list(zip(edges["source"], edges["target"], strict=True))), []
     for source, target, count, median in edges.itertuples(index=False):
         label = [each for each in (f"{count:,}", _time(median, unit)) if each]
