@@ -43,3 +43,22 @@ def locate_levels(ends: Floats, rows: Ints, levels: Floats, intervals: Ints) -> 
         width = ends[row, interval] - (ends[row, interval - 1] if interval else 0.0)
         inside = 1 - (ends[row, interval] - level) / max(width, 1e-300)
         intervals[point], levels[point] = interval, min(max(inside, 0.0), 1 - 1e-12)
+
+
+@njit(cache=True, nogil=True)
+def tilted_points(tilts: Floats, passed: Ints, size: int, rows: Ints, levels: Floats, places: Ints) -> None:
+    """Turn each interval in `places` into the place of the point at its level, or into −1 if all have passed.
+
+    Every interval has `size` points. A row's first `passed` are ruled out, and the weights of the rest fall
+    exponentially by its `tilts`.
+    """
+    masses = np.full(tilts.shape, np.nan)
+    for point in range(len(rows)):
+        row, interval = rows[point], places[point]
+        first, tilt = min(max(passed[row] - interval * size, 0), size), tilts[row, interval]
+        tilt = 1e-9 if abs(tilt) < 1e-9 else tilt
+        if np.isnan(masses[row, interval]):
+            masses[row, interval] = np.expm1(tilt * (first / size - 1))
+        # The inverse of a truncated exponential's distribution function.
+        chosen = first + np.log1p(levels[point] * masses[row, interval]) / tilt * -size
+        places[point] = -1 if first == size else interval * size + int(min(chosen, size - 1))

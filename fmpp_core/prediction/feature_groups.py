@@ -4,7 +4,7 @@ A category has a column for each of its values, and `rich` pairs it with much el
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -44,6 +44,7 @@ class FeatureGroups:
     context: ForecastContext
     keys: dict[Key, int]
     of_column: Ints
+    _sentences: dict[int, Sentence] = field(default_factory=dict)
 
     @classmethod
     def of(cls, context: ForecastContext) -> "FeatureGroups":
@@ -68,7 +69,8 @@ class FeatureGroups:
     def in_words(self, rows: Ints, groups: Ints) -> list[str]:
         """What each of the `groups` says about the sequence at the same place in `rows`."""
         keys = list(self.keys)
-        sentences = {group: self._sentence(keys[group]) for group in np.unique(groups).tolist()}
+        sentences = self._sentences
+        sentences |= {group: self._sentence(keys[group]) for group in {*groups.tolist()} - sentences.keys()}
         return [sentences[group](row) for row, group in zip(rows.tolist(), groups.tolist(), strict=True)]
 
     @cached_property
@@ -97,6 +99,8 @@ class FeatureGroups:
 
     def _sentence(self, key: Key) -> Sentence:
         kind, *about = key
+        if key == _CALENDAR:
+            return _about_calendar(self.context)
         if kind in self._fields:
             return _about_field(self._fields[str(kind)], "first " * (kind == "first"), *map(str, about))
         return partial(_SENTENCES[str(kind)], self.context, *about)
@@ -113,8 +117,8 @@ def _keys_of_columns(context: ForecastContext) -> Iterator[Key]:
             is_current = family.history_words == "current"
             yield _STEP if place == stay else ("marker", place, 0) if is_current else ("seen", place, value)
     factors: dict[str, Key] = dict(_CLOCK_FACTORS)
-    for field in encoder.covariates.tokens if encoder.covariates else ():
-        factors |= {field.name: ("covariate", field.name), f"first {field.name}": ("first", field.name)}
+    for column in encoder.covariates.tokens if encoder.covariates else ():
+        factors |= {column.name: ("covariate", column.name), f"first {column.name}": ("first", column.name)}
     whole: dict[str, Key] = {"log time elapsed": _AGE, "log events so far": _EVENTS}
     for place, each in enumerate(encoder.history):
         factors |= {f"{word} {each.name}": ("marker", place, lag) for lag, word in enumerate(LAGS)}
@@ -127,10 +131,10 @@ def _keys_of_columns(context: ForecastContext) -> Iterator[Key]:
 
 
 def _keys_of_fields(kind: str, encoder: ProfileEncoder) -> Iterator[Key]:
-    for field in encoder.tokens:
-        for token in field.tokens:
-            yield (kind, field.name) if field.kind == "categorical" else (kind, field.name, token)
-    yield from ((kind, field.name) for field in encoder.numbers)
+    for column in encoder.tokens:
+        for token in column.tokens:
+            yield (kind, column.name) if column.kind == "categorical" else (kind, column.name, token)
+    yield from ((kind, column.name) for column in encoder.numbers)
 
 
 def _last_factor(name: str, factors: dict[str, Key]) -> Key:
@@ -144,15 +148,15 @@ def _about_field(profile: Profile, prefix: str, name: str, token: str | None = N
         if number.name == name:
             values = number.values
             return lambda row: f"{name} is {'missing' if np.isnan(values[row]) else f'{values[row]:.10g}'}"
-    field = next(each for each in profile.tokens if each.name == name)
+    column = next(each for each in profile.tokens if each.name == name)
     if token is None:
-        return lambda row: f"{prefix}{name} is {', '.join(_tokens(field, row)) or 'missing'}"
-    return lambda row: f"{name} {'has' if token in _tokens(field, row) else 'lacks'} {token}"
+        return lambda row: f"{prefix}{name} is {', '.join(_tokens(column, row)) or 'missing'}"
+    return lambda row: f"{name} {'has' if token in _tokens(column, row) else 'lacks'} {token}"
 
 
-def _tokens(field: Tokens, row: int) -> list[str]:
-    own = slice(*field.present.indptr[row : row + 2])
-    return [field.tokens[code] for code in field.present.indices[own][field.present.data[own] != 0]]
+def _tokens(column: Tokens, row: int) -> list[str]:
+    own = slice(*column.present.indptr[row : row + 2])
+    return [column.tokens[code] for code in column.present.indices[own][column.present.data[own] != 0]]
 
 
 def _idle(context: ForecastContext, row: int) -> str:
@@ -177,15 +181,15 @@ def _events(context: ForecastContext, row: int) -> str:
     return "it has had only one event" if count == 1 else f"it has had {count:,} events"
 
 
-def _calendar(context: ForecastContext, row: int) -> str:
+def _about_calendar(context: ForecastContext) -> Sentence:
     log = context.log
     if log.clock is None or not log.clock.dated:
-        return "its events have no dates"
-    instant = log.clock.starts[[row]] + log.time[log.offsets[row + 1] - 1]
-    date = log.clock.local(instant, log.unit)[0]
-    return f"its last event was on a {date.day_name()}" + (
-        "" if log.clock.wall_clock else f" at {date:%H:%M}"
-    )
+        return lambda row: "its events have no dates"
+    dates = log.clock.local(log.instants[log.last_events], log.unit)
+    days, hours, minutes = (each.tolist() for each in (dates.day_name(), dates.hour, dates.minute))
+    if log.clock.wall_clock:
+        return lambda row: f"its last event was on a {days[row]}"
+    return lambda row: f"its last event was on a {days[row]} at {hours[row]:02}:{minutes[row]:02}"
 
 
 def _marker(context: ForecastContext, place: int, lag: int, row: int) -> str:
@@ -212,7 +216,6 @@ _SENTENCES: dict[str, Callable[..., str]] = {
     "age": _age,
     "step": _step,
     "events": _events,
-    "calendar": _calendar,
     "marker": _marker,
     "seen": _seen,
 }

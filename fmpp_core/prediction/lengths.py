@@ -164,21 +164,27 @@ class Lengths:
 
         `elapsed` has one entry per forecast. The other arguments broadcast against each other.
         """
+        # Numba is slow to import, and reading a model's file does not need it.
+        from fmpp_core.model import kernels
+
         (n_intervals, size), points = self.grid.points.shape, self.grid.points.ravel()
-        tilt = self.tilt.ravel().take(rows * n_intervals + intervals)
-        tilt[np.abs(tilt) < 1e-9] = 1e-9
+        rows, intervals, levels = np.broadcast_arrays(rows, intervals, levels)
         # The points ascend through all the intervals.
-        passed, elapsed = points.searchsorted(_passed(elapsed), side="right"), elapsed[rows]
-        first = (passed[rows] - intervals * size).clip(0, size) if passed.any() else np.zeros(1, dtype=int)
-        # The inverse of a truncated exponential's distribution function.
-        chosen = first + (np.log1p(levels * np.expm1(tilt * (first / size - 1))) / tilt * -size).astype(int)
-        lengths = points.take(intervals * size + np.minimum(chosen, size - 1))
-        if (first == size).any():
-            lengths = np.where(first < size, lengths, self._beyond_points(intervals, elapsed))
+        passed, places = (
+            points.searchsorted(_passed(elapsed), side="right"),
+            intervals.astype(np.int64, order="C"),
+        )
+        flat = rows.astype(np.int64, order="C").ravel(), levels.astype(np.float64, order="C").ravel()
+        kernels.tilted_points(np.ascontiguousarray(self.tilt), passed, size, *flat, places.ravel())
+        lengths = points.take(places)
+        if (is_beyond := places < 0).any():
+            lengths[is_beyond] = self._beyond_points(intervals[is_beyond], elapsed[rows[is_beyond]])
         if self.tail_means is not None and (in_tail := intervals == n_intervals - 1).any():
-            tail = np.fmax(elapsed, self.grid.starts[-1]) - self.tail_means[rows] * np.log1p(-levels)
-            lengths = np.where(in_tail, tail, lengths)
-        return lengths if self.limit is None else np.minimum(lengths, np.fmax(self.limit[rows], elapsed))
+            own, start = rows[in_tail], self.grid.starts[-1]
+            lengths[in_tail] = np.fmax(elapsed[own], start) - self.tail_means[own] * np.log1p(
+                -levels[in_tail]
+            )
+        return lengths if self.limit is None else np.minimum(lengths, np.fmax(self.limit, elapsed)[rows])
 
     def _points_passed(self, intervals: Ints, passed: Floats) -> Ints:
         size = self.grid.points.shape[1]

@@ -44,3 +44,15 @@ def test_a_constant_hazard_gives_the_exponential_within_intervals_and_past_the_g
     np.testing.assert_allclose(lengths.survival(times), never + (1 - never) * np.exp(-times / 2), atol=1e-6)
     weights = lengths.probabilities * lengths.shares(times)
     np.testing.assert_allclose(np.average(lengths.means(times), 1, weights), times + 2, atol=1e-3)
+
+
+def test_a_level_within_an_interval_is_that_of_the_tilted_points_that_are_left():
+    points, tilts = np.arange(0.0005, 2, 0.001).reshape(2, -1), np.array([[3.0, -2.0], [0.0, 5.0]])
+    lengths = Lengths.from_probabilities(TimeGrid(points, np.array([1, np.inf])), np.full((2, 2), 0.5))
+    elapsed, levels = np.array([np.nan, 1.4]), np.array([0.1, 0.5, 0.9])
+    for row, interval in ((0, 0), (0, 1), (1, 1)):
+        own = points[interval]
+        weights = np.exp(-tilts[row, interval] * (own - interval)) * ~(own <= elapsed[row])
+        found = replace(lengths, tilt=tilts).within(np.array([row]), np.array([interval]), elapsed, levels)
+        expected = np.quantile(own, levels, weights=weights, method="inverted_cdf")
+        np.testing.assert_allclose(found, expected, atol=2e-3)
