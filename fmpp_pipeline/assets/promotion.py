@@ -9,8 +9,8 @@ from typing import Any
 import dagster as dg
 
 from fmpp_core.errors import InputError
-from fmpp_core.estimator import estimator_for, model_of
 from fmpp_core.events.log import JOINT
+from fmpp_core.predictor import model_of
 from fmpp_core.promotion.comparison import Candidate, Comparison, compare
 from fmpp_core.promotion.drift import Drift
 from fmpp_core.promotion.record import TrainingRecord
@@ -118,6 +118,9 @@ def _challenger(project: Project) -> dg.AssetsDefinition:
 def _register(
     registry: Registry, run: MlflowRun, project: Project, raw: RawEvents, candidate: Candidate
 ) -> ModelVersion:
+    # It brings in scikit-learn, which a run that only forecasts need not wait for.
+    from fmpp_core.estimator import estimator_for
+
     estimator = estimator_for(candidate.model, candidate.seed)
     with tempfile.TemporaryDirectory() as scratch:
         save_package(package := Path(scratch) / "model", project, estimator, raw)
