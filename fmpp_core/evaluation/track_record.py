@@ -32,7 +32,7 @@ def is_half_due(scores: pd.DataFrame) -> pd.Series:
 def has_parted(scores: pd.DataFrame) -> pd.Series:
     """Whether each score is clearly worse than it should be. `scores` also has the column `held_out`.
 
-    Running sequences are slower than most, and their times are cut off at the latest export. So an error is
+    Running sequences are often in long waits, and times are cut off at the latest export. So an error is
     judged by what the model expected on them. A range should hold as often as ever, for any sequence.
     """
     too_narrow = scores["high"] < scores[["held_out", "expected"]].min(axis=1) - _MAX_SHORTFALL

@@ -29,7 +29,7 @@ def real_scores_asset(project: Project, home: Home) -> dg.AssetsDefinition:
     @ProjectAsset(
         project,
         "forecast_scores",
-        "forecasts",
+        "evaluation",
         "The real error and coverage of each kept forecast, as far as the latest data shows.",
         {"log": "sequences"},
         checks=[check],

@@ -101,8 +101,8 @@ def _method(scores: pd.DataFrame) -> str:
         )
     return (
         "Each point is one forecast of all the sequences that were running then. Times are cut off at the "
-        "latest export, so a recent forecast has small errors. Running sequences are slower than most, so an "
-        "old one has large errors. What the model expected allows for both; the held-out score does not. A "
-        "range or a deadline counts once it has fallen due, and a hollow point has under half due. The table "
-        f"has the latest forecast with half due and {MIN_SEQUENCES} sequences."
+        "latest export, so a recent forecast has small errors. Running sequences also differ from held-out "
+        "examples: more of them are in long waits. What the model expected allows for both. A range or a "
+        "deadline counts once it has fallen due, and a hollow point has under half due. The table has the "
+        f"latest forecast with half due and {MIN_SEQUENCES} sequences."
     )

@@ -186,8 +186,9 @@ def test_the_job_has_a_schedule_of_its_own_and_trains_nothing(desk):
     schedule = definitions.resolve_schedule_def("forecast_jobs")
     assert (schedule.cron_schedule, schedule.job_name) == ("0 6 * * *", "forecast")
     keys = definitions.resolve_job_def("forecast").asset_layer.executable_asset_keys
-    groups = {definitions.resolve_asset_graph().get(key).group_name for key in keys}
-    assert groups == {"data", "forecasts"}
+    graph = definitions.resolve_asset_graph()
+    others = {key.path[-1] for key in keys if graph.get(key).group_name != "forecasts"}
+    assert others == {"input_files", "raw_events", "sequences", "forecast_scores"}
     with open_instance(desk.home) as instance:
         assert len(schedule.evaluate_tick(dg.build_schedule_context(instance)).run_requests) == 1
         instance.add_run(
