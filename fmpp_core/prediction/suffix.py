@@ -119,6 +119,10 @@ class SuffixDistribution:
 
     def outcome(self, link: OutcomeLink, within: float | None) -> Floats:
         """The probability that the outcome turns up: before the end, and `within` so long from now."""
+        return self.outcome_parts(link, within)[0]
+
+    def outcome_parts(self, link: OutcomeLink, within: float | None) -> tuple[Floats, Floats]:
+        """That probability, and the part of it that lies further off than training could watch."""
         distribution = self.next.distribution
         logits = link.cause.at(distribution.matrix, distribution.current[:, 0])
         intervals, times = np.zeros_like(self._wait_rows), self.waits
@@ -129,7 +133,9 @@ class SuffixDistribution:
         chances = expit(logits.reshape(-1, logits.shape[2]))[self._wait_rows, intervals] * (1 - never)
         if within is not None:
             chances *= times <= (np.nan_to_num(self.next.elapsed)[:, None] + within) * SLACK
-        return chances.mean(axis=1) * (1 - self.next.no_event) * ~self.is_ending
+        is_far = times > (np.inf if link.time is None else link.time.grid.reach * SLACK)
+        goes_on = (1 - self.next.no_event) * ~self.is_ending
+        return chances.mean(axis=1) * goes_on, (chances * is_far).mean(axis=1) * goes_on
 
     @cached_property
     def _wait_rows(self) -> Ints:

@@ -19,6 +19,8 @@ from fmpp_core.prediction.tables import text_columns
 TIMES = ("stay", "next", "end")
 # An extrapolated time may lie past the calendar.
 _MAX_YEARS = 200
+# With more of an outcome's probability past what was watched, it counts as extrapolated.
+_MUCH = 0.1
 
 
 def suffix_of(model: FittedModel) -> SuffixModel:
@@ -128,12 +130,26 @@ def deadline_caveats(context: ForecastContext, left: Floats, probabilities: Floa
 def outcome_probabilities(context: ForecastContext) -> pd.DataFrame:
     """The columns `id, outcome, probability`."""
     links = outcomes_of(context.model)
-    found = [
-        np.column_stack([part.outcome(link, link.outcome.within) for link in links])
+    blocks = [
+        [part.outcome_parts(link, link.outcome.within) for link in links]
         for _, part in suffix_blocks(context)
     ]
+    found, far = np.concatenate(blocks, axis=2).transpose(1, 0, 2)
+    for link, own in zip(links, far, strict=True):
+        for caveat in outcome_caveats(context, link, own):
+            warnings.warn(caveat, stacklevel=4)
     names = np.array([link.outcome.name for link in links], dtype=object)
-    return _long_table(context, "outcome", names, "probability", np.vstack(found))
+    return _long_table(context, "outcome", names, "probability", found.T)
+
+
+def outcome_caveats(context: ForecastContext, link: OutcomeLink, far: Floats) -> Iterator[str]:
+    """`far` is the part of each probability that lies further off than training could watch."""
+    if link.time is not None and (count := int((far > _MUCH).sum())):
+        yield (
+            f"Training watched enough sequences for only {in_words(link.time.grid.reach, context.log.unit)} "
+            f"after an event. Risks of the outcome {link.outcome.name!r} that rest on later times, and so "
+            f"may be far too high: {count:,}. Set its `within`, or `ends_after`."
+        )
 
 
 def _long_table(

@@ -21,6 +21,7 @@ from fmpp_core.prediction.suffix_tables import (
     dates_after,
     deadline_caveats,
     end_of,
+    outcome_caveats,
     suffix_blocks,
     suffix_of,
     time_caveats,
@@ -50,11 +51,15 @@ class Worklist:
 
 @dataclass(frozen=True, eq=False)
 class _Suffixes:
-    """`times` has the `LEVELS` of "next" and of any "end", counted from the last event."""
+    """`times` has the `LEVELS` of "next" and of any "end", counted from the last event.
+
+    `far` has the extrapolated part of each of the `outcomes`.
+    """
 
     times: dict[str, Floats]
     missed: Floats | None
     outcomes: dict[str, Floats]
+    far: dict[str, Floats]
     reasons: list[str]
 
 
@@ -74,7 +79,10 @@ def build_worklist(
         links = [each for each in model.suffix.outcomes if outcomes is None or each.outcome.name in outcomes]
         found = _suffixes(context, left, links)
         columns |= dict(_forecasts(context, found, left))
-        notes += [note for until, own in found.times.items() for note in time_caveats(context, until, own)]
+        notes += time_caveats(context, [*found.times][-1], np.hstack([*found.times.values()]))
+        notes += [
+            note for each in links for note in outcome_caveats(context, each, found.far[each.outcome.name])
+        ]
         if left is not None and found.missed is not None:
             notes += deadline_caveats(context, left, found.missed)
     columns |= {"forecast_at": _moments(context), "model_version": fingerprint(model)[:8]}
@@ -131,6 +139,7 @@ def _suffixes(context: ForecastContext, left: Floats | None, links: list[Outcome
         {until: np.empty((size, len(levels))) for until in ("next", "end")[: 2 if suffix.end else 1]},
         None if left is None else np.empty(size),
         {link.outcome.name: np.empty(size) for link in links},
+        {link.outcome.name: np.empty(size) for link in links},
         [],
     )
     groups = FeatureGroups.of(context)
@@ -138,7 +147,8 @@ def _suffixes(context: ForecastContext, left: Floats | None, links: list[Outcome
         for until, times in found.times.items():
             times[rows] = part.quantiles(until, levels)
         for link in links:
-            found.outcomes[link.outcome.name][rows] = part.outcome(link, link.outcome.within)
+            name, within = link.outcome.name, link.outcome.within
+            found.outcomes[name][rows], found.far[name][rows] = part.outcome_parts(link, within)
         if left is not None and found.missed is not None:
             found.missed[rows] = part.unfinished(left[rows])
         if left is None and links:

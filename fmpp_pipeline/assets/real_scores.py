@@ -7,7 +7,7 @@ import dagster as dg
 import pandas as pd
 
 from fmpp_core.errors import InputError, ServiceError
-from fmpp_core.evaluation.suffix_scores import COVERAGE
+from fmpp_core.evaluation.suffix_scores import COVERAGE, ERROR
 from fmpp_core.evaluation.track_record import MIN_SEQUENCES, has_parted, in_words, latest_scores
 from fmpp_core.events.log import EventLog
 from fmpp_core.promotion.drift import CheckResult
@@ -63,7 +63,7 @@ def track_record(scores: pd.DataFrame, most: int | None = 1) -> str:
     if len(parted := latest[has_parted(latest)]):
         said = " ".join(in_words(row) for _, row in parted.iloc[:most].iterrows())
         return f"Earlier forecasts turned out worse than they should. {said}"
-    shown = pd.concat([latest[latest["metric"] == COVERAGE], latest])
+    shown = pd.concat([latest[latest["metric"] == metric] for metric in (COVERAGE, ERROR)])
     return in_words(shown.iloc[0]) if len(shown) else ""
 
 

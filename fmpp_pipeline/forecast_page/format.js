@@ -96,6 +96,6 @@ function expected(what, row) {
   const isOneYear = new Set(dates.map((date) => dateOf(date).getUTCFullYear())).size === 1;
   const [from, to] = dates
     .slice(1)
-    .map((date) => dateText(date, isSoon(high), isOneYear ? dates[0] : data.now));
+    .map((date) => dateText(date, isSoon(high), isOneYear ? dates[0] : null));
   return [dateText(dates[0], isSoon(median)), from === to ? "" : `${from} – ${to}`];
 }

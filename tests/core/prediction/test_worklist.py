@@ -19,7 +19,9 @@ from fmpp_core.prediction.reasons import reasons
 from fmpp_core.prediction.suffix_tables import suffix_blocks
 from tests.live_logs import TICKETS, dated, exported, ticket_log, tickets
 
-pytestmark = pytest.mark.filterwarnings("ignore:Training watched", "ignore:The family")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Training watched", "ignore:The family", "ignore:The log has no"
+)
 
 SLOW = {step: (4 * mean, following) for step, (mean, following) in TICKETS.items()}
 CUT, DEADLINE, LOW = "2023-10-28", 30, "low & <slow> = 1"
@@ -203,3 +205,15 @@ def test_an_infinite_top_gives_every_value_and_other_counts_refuse_it():
             own.simulate(log, **{name: float("inf")})
     with pytest.raises(InputError, match="`top` must be a whole number"):
         own.predict(log, float("nan"))
+
+
+def test_a_risk_that_rests_on_times_beyond_the_log_is_flagged_unless_it_is_bounded():
+    steps = {"Open": (2, {"Home": 1.0}), "Home": (400, {"Back": 1.0}), "Back": (1, {None: 1.0})}
+    log = ticket_log(exported(tickets(steps, n=1500, days=200), 200), ends=["Back"], observed_until=200)
+    outcomes = {"ever": {"values": ["Back"]}, "soon": {"values": ["Back"], "within": 10}}
+    own = FactorialPointProcess(outcomes=outcomes, n_jobs=1).fit(log)
+    recent = log.take(np.arange(log.n_sequences - 300, log.n_sequences))
+    for method in (own.worklist, own.predict_outcomes):
+        with pytest.warns(UserWarning, match="Risks of the outcome 'ever' that rest on later") as caught:
+            method(recent)
+        assert not any("'soon'" in str(each.message) for each in caught)
