@@ -64,6 +64,7 @@ bench: install
 	$(BIN)/python -m benchmarks.cliffs "$(FMPP_DATA)/../benchmark"
 	$(BIN)/python -m benchmarks.footprint
 	$(BIN)/python -m benchmarks.worklist "$(FMPP_DATA)/../projects/helpdesk.toml"
+	$(BIN)/python -m benchmarks.forecast_page
 	$(BIN)/python -m benchmarks.proposals "$(FMPP_DATA)"
 	$(BIN)/python -m benchmarks.pipeline --first-run "$(FMPP_DATA)/helpdesk/helpdesk.csv" \
 		$(foreach log,careers helpdesk sepsis,"$(FMPP_DATA)/../projects/$(log).toml")
