@@ -39,10 +39,6 @@ def current_champion(home: Home, project: Project) -> LoadedChampion:
     return _from_registry(home, project, backup)
 
 
-def load_champion(home: Home, project: Project) -> Predictor:
-    return current_champion(home, project).estimator
-
-
 def _from_registry(home: Home, project: Project, backup: Backup | None) -> LoadedChampion:
     version, has_versions = None, False
     try:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import socket
 from functools import cache
 from unittest.mock import patch
 
@@ -174,6 +175,19 @@ def test_a_damaged_kept_forecast_stops_nothing_and_a_lost_output_is_written_agai
     outcome = desk.fmpp("forecast")
     assert outcome.status == 0 and "A kept forecast is not scored" in outcome.err
     assert outcome.out.endswith("forecasts.html\n") and set(desk.output["id"]) == running_on(CUT + 10)
+
+
+def test_while_the_tracking_server_is_down_the_backup_forecasts(desk, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    desk.edit("[retrain]", "[retrain]\nkeep = 3")
+    desk.export(CUT + 10)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        (desk.home.root / "settings.toml").write_text(f'mlflow_server = "{address}"')
+        outcome = desk.fmpp("forecast")
+    assert outcome.status == 0 and "the home's copy of version 1" in outcome.err
+    assert set(desk.output["id"]) == running_on(CUT + 10) and len(desk.archive.scores())
 
 
 def test_without_a_champion_it_says_to_train(tmp_path):

@@ -7,7 +7,7 @@ from fmpp_core.evaluation import cross_validation
 from fmpp_core.predictor import model_of
 from fmpp_core.training.chain import ChainTrainingSet
 from fmpp_pipeline.readers.events import read_log
-from fmpp_pipeline.tracking.champion import load_champion
+from fmpp_pipeline.tracking.champion import current_champion
 from tests.pipeline.projects import SmallWorkspace
 from tests.pipeline.shortcuts import fast_settings
 
@@ -30,5 +30,5 @@ def test_each_fit_of_rich_is_made_once_and_the_champion_is_the_estimators_fit(tm
     assert results["models"]["rich_lr"]["seconds"] > 0
     with fast_settings():
         expected = FactorialPointProcess(n_jobs=1).fit(read_log(workspace.project))
-    champion = load_champion(workspace.home, workspace.project)
+    champion = current_champion(workspace.home, workspace.project).estimator
     np.testing.assert_allclose(model_of(champion).coef, expected.coef_, atol=1e-6)

@@ -10,7 +10,7 @@ from lxml import etree, html
 
 from fmpp_pipeline.assets.records import AssetRecords
 from fmpp_pipeline.orchestration.instance import open_instance
-from fmpp_pipeline.tracking.champion import load_champion
+from fmpp_pipeline.tracking.champion import current_champion
 from tests.pipeline.projects import SmallWorkspace, Workspace
 from tests.pipeline.staleness import stale
 from tests.semi_markov import cut, exponential, just_in, simulate, uniform
@@ -87,7 +87,7 @@ def test_the_scores_are_in_both_runs_and_in_the_asset_s_metadata(first):
 
 
 def test_the_champion_forecasts_the_outcomes(first):
-    table = load_champion(first.home, first.project).predict_outcomes(just_in("Work"))
+    table = current_champion(first.home, first.project).estimator.predict_outcomes(just_in("Work"))
     assert table.set_index("outcome")["probability"].to_dict() == pytest.approx(
         {"lost": 0.3, NAME: 0.7}, abs=0.07
     )

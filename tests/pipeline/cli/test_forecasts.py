@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from fmpp_pipeline.readers.events import read_log
-from fmpp_pipeline.tracking.champion import load_champion
+from fmpp_pipeline.tracking.champion import current_champion
 from tests.hospital import patients
 from tests.pipeline.projects import MARKER, fmpp
 from tests.pipeline.shortcuts import fast_settings
@@ -39,7 +39,7 @@ def table_of(outcome):
 
 @pytest.fixture(scope="module")
 def champion(trained):
-    return load_champion(trained.home, trained.project), read_log(trained.project)
+    return current_champion(trained.home, trained.project).estimator, read_log(trained.project)
 
 
 @pytest.mark.parametrize(

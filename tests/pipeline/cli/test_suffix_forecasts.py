@@ -16,7 +16,7 @@ from fmpp_pipeline.assets import suffix_forecasts
 from fmpp_pipeline.assets.suffix_forecasts import SuffixForecasts
 from fmpp_pipeline.config.project import load_project
 from fmpp_pipeline.readers.events import read_log
-from fmpp_pipeline.tracking.champion import load_champion
+from fmpp_pipeline.tracking.champion import current_champion
 from tests.live_logs import dated, exported, tickets
 from tests.pipeline.cli.test_forecasts import table_of
 from tests.pipeline.projects import SmallWorkspace
@@ -66,7 +66,7 @@ def desk(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def model(desk):
-    return load_champion(desk.home, desk.project)
+    return current_champion(desk.home, desk.project).estimator
 
 
 @pytest.fixture(scope="module")
