@@ -25,18 +25,20 @@ LONGEST_FIRST = [
     "tests/core/study/neural/",
     "tests/core/promotion/",
 ]
-# What `make test-quick` leaves out: servers, crashes, whole runs on real logs, and the networks.
+# What `make test-quick` leaves out: servers, crashes, most whole runs, large simulations and the networks.
 SLOW = (
-    *(start for start in LONGEST_FIRST if start not in ("tests/pipeline/", "tests/core/promotion/")),
+    *(start for start in LONGEST_FIRST if start != "tests/pipeline/"),
     "tests/core/solvers/test_installation.py",
-    "tests/core/test_known_suffixes.py",
+    "tests/core/test_known_",
     "tests/core/test_live_properties.py",
     "tests/core/evaluation/test_suffix_scores.py",
     "tests/core/evaluation/test_verification.py",
     "tests/benchmarks/",
     "tests/pipeline/assets/",
     "tests/pipeline/forecast_page/test_browser.py",
+    "tests/pipeline/cli/test_run.py",
     "tests/pipeline/cli/test_suffix_forecasts.py",
+    "tests/pipeline/report/test_live_logs.py",
     "tests/pipeline/orchestration/",
     "tests/pipeline/tracking/test_parent_runs.py",
     "tests/pipeline/output/test_databases.py",
