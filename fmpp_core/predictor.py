@@ -61,7 +61,7 @@ class Predictor:
         self,
         log: EventLog,
         until: str = "next",
-        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        quantiles: Sequence[float] = suffix_tables.DEFAULT_QUANTILES,
         *,
         at: object = None,
     ) -> pd.DataFrame:
@@ -129,7 +129,13 @@ class Predictor:
         )
 
     def expected_counts(
-        self, log: EventLog, horizon: float, *, draws: int = 100, seed: int = 0, at: object = None
+        self,
+        log: EventLog,
+        horizon: float,
+        *,
+        draws: int = simulation.DEFAULT_DRAWS,
+        seed: int = 0,
+        at: object = None,
     ) -> pd.DataFrame:
         """How many sequences hold each value after `horizon`: `marker, value, expected, low, high`."""
         if not 0 <= horizon < np.inf:

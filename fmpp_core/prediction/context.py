@@ -62,9 +62,14 @@ class ForecastContext:
             warnings.warn("Every sequence is finished, so there is nothing to forecast.", stacklevel=3)
             with warnings.catch_warnings(action="ignore"):
                 return build(self.finished_example, *arguments).iloc[:0]
-        if found := self.warnings():
-            warnings.warn(f"Some forecasts have less to go on; {'; '.join(found)}.", stacklevel=3)
+        for caveat in self.caveats():
+            warnings.warn(caveat, stacklevel=3)
         return build(self, *arguments)
+
+    @property
+    def ages(self) -> Floats:
+        """The time from each sequence's first event to the forecast, in the model's unit."""
+        return self.log.time[self.log.last_events] + np.nan_to_num(self.elapsed)
 
     @property
     def is_dated(self) -> bool:
@@ -101,6 +106,11 @@ class ForecastContext:
         )
         evidence = Evidence(self.elapsed, self.ended_after, np.full(log.n_sequences, np.nan))
         return replace(PredictiveDistribution.after(model, task, table, log.last_events), evidence=evidence)
+
+    def caveats(self) -> list[str]:
+        """The `warnings` as one sentence, if there are any."""
+        found = self.warnings() if self.log.n_sequences else []
+        return [f"Some forecasts have less to go on; {'; '.join(found)}."] if found else []
 
     def warnings(self) -> list[str]:
         """Messages that count unseen values and empty profiles."""

@@ -15,6 +15,7 @@ from fmpp_core.prediction.sampling import sample_events, with_classes_as_codes
 from fmpp_core.prediction.tables import labels_of, table_of
 
 MAX_STEPS = 200
+DEFAULT_DRAWS = 100
 BETWEEN = "(between stays)"
 _NO_VALUE = "(unknown)"
 
@@ -66,7 +67,7 @@ def counts_over_time(
     `ends_are_over`, a sequence that has reached one of the log's `ends` counts as `END`, not at its values.
     """
     model, log, steps = context.model, with_classes_as_codes(context.model, context.log), steps or MAX_STEPS
-    until = log.time[log.last_events] + np.nan_to_num(context.elapsed) + horizons[:, None] / context.to_unit
+    until = context.ages + horizons[:, None] / context.to_unit
     current = np.column_stack([marker.codes[log.last_events] for marker in log.markers])
     states = np.tile(current, (len(horizons), draws, 1))
     (ended, between), stopped_short = np.zeros((2, *states.shape[:2]), dtype=bool), 0

@@ -17,6 +17,7 @@ from fmpp_core.prediction.suffix import SuffixDistribution
 from fmpp_core.prediction.tables import text_columns
 
 TIMES = ("stay", "next", "end")
+DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
 # An extrapolated time may lie past the calendar.
 _MAX_YEARS = 200
 # With more of an outcome's probability past what was watched, it counts as extrapolated.

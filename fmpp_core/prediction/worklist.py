@@ -123,7 +123,7 @@ def _state(context: ForecastContext) -> Columns:
         yield "date_last_event", dates_after(context, np.zeros((log.n_sequences, 1)))
     if not np.isnan(context.elapsed).all():
         yield "waited", context.elapsed * context.to_unit
-    yield "age", (log.time[log.last_events] + np.nan_to_num(context.elapsed)) * context.to_unit
+    yield "age", context.ages * context.to_unit
 
 
 def _next_values(context: ForecastContext) -> Columns:

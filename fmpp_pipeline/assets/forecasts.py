@@ -15,7 +15,6 @@ from fmpp_pipeline.assets.suffix_forecasts import MAX_PATHS, SuffixForecasts
 from fmpp_pipeline.config.project import Project
 
 SuffixMethod = Callable[[SuffixForecasts], pd.DataFrame]
-_DRAWS = 100
 
 
 def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
@@ -56,7 +55,7 @@ def forecast_assets(project: Project) -> list[dg.AssetsDefinition]:
             f"How many sequences will hold each value in {horizon:g} {project.events.unit}, by simulation.",
             simulation.expected_counts,
             horizon,
-            _DRAWS,
+            simulation.DEFAULT_DRAWS,
             seed,
         )
     return [

@@ -36,7 +36,8 @@ def real_scores_asset(project: Project, home: Home) -> dg.AssetsDefinition:
     )
     def forecast_scores(log: EventLog, tracker: dg.ResourceParam[Tracker]) -> dg.Output[pd.DataFrame]:
         archive = ForecastArchive(home, project.slug)
-        before, scores = archive.scores(), archive.score(log)
+        before = archive.scores()
+        scores = archive.score(before, log)
         metadata: dict[str, Any] = {"latest": preview(latest_scores(scores), 20), **real_figures(scores)}
         if not scores.equals(before):
             # The report is written when a model is trained, and that may be rare.

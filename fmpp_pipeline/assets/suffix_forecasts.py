@@ -12,14 +12,13 @@ from fmpp_core.model.fitted import FittedModel
 from fmpp_core.prediction import attribution, suffix_tables
 from fmpp_core.prediction.context import ForecastContext
 from fmpp_core.prediction.paths import likeliest_paths
-from fmpp_core.prediction.suffix_tables import end_of, suffix_of
+from fmpp_core.prediction.suffix_tables import DEFAULT_QUANTILES, end_of, suffix_of
 from fmpp_core.task.suffixes import has_ends
 from fmpp_pipeline.config.project import Project
 from fmpp_pipeline.serving.outcomes import about_unlearned, unlearned_outcomes
 
 # A running case of the Helpdesk log takes over 3 ms, and a `closed` log has every sequence forecast.
 MAX_PATHS = 500
-_QUANTILES = (0.1, 0.5, 0.9)
 _TIMES = {"id": "str", "until": "str", "quantile": "float", "remaining": "float"}
 _DEADLINES = {"id": "str", "probability": "float"}
 _OUTCOMES = {"id": "str", "outcome": "str", "probability": "float"}
@@ -40,7 +39,8 @@ class SuffixForecasts:
             return _empty(_TIMES | ({"date": "datetime64[ms]"} if self.context.is_dated else {}))
         kinds = ["stay", "next", *(["end"] if has_ends(self.context.log) and self._has(end_of) else [])]
         tables = [
-            self._table(self.context, suffix_tables.time_quantiles, until, _QUANTILES) for until in kinds
+            self._table(self.context, suffix_tables.time_quantiles, until, DEFAULT_QUANTILES)
+            for until in kinds
         ]
         for until, table in zip(kinds, tables, strict=True):
             table.insert(1, "until", until)

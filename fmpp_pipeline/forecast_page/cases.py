@@ -85,7 +85,7 @@ def _histories(context: ForecastContext) -> list[dict[str, Any]]:
         times = wall_seconds(log.clock.local(log.instants, log.unit))
     else:
         times = _rounded(log.time * context.to_unit)
-    ago = _rounded(_ages(context)[log.sequence] - log.time * context.to_unit)
+    ago = _rounded(context.ages[log.sequence] * context.to_unit - log.time * context.to_unit)
     gaps = _rounded(np.maximum(np.diff(log.time, prepend=0), 0) * context.to_unit)
     values = [each.as_text() for each in log.markers]
     found = []
@@ -98,7 +98,7 @@ def _histories(context: ForecastContext) -> list[dict[str, Any]]:
 
 def _curves(context: ForecastContext, table: pd.DataFrame, deadline: float | None) -> list[dict[str, Any]]:
     """Each reaches past the case's likely end, and has a point at its deadline if that is near enough."""
-    left = (np.nan if deadline is None else deadline) - _ages(context)
+    left = (np.nan if deadline is None else deadline) - context.ages * context.to_unit
     reach = np.nan_to_num(table["until_end_high"].to_numpy(dtype=float), posinf=0)
     reach = np.where(reach > 0, reach, reach.max() or 1.0)
     reach = 1.2 * np.where(left < 20 * reach, np.fmax(reach, left), reach)
@@ -111,10 +111,6 @@ def _curves(context: ForecastContext, table: pd.DataFrame, deadline: float | Non
             _rounded(horizons).tolist(), shares.tolist(), _listed(_rounded(left)), strict=True
         )
     ]
-
-
-def _ages(context: ForecastContext) -> Floats:
-    return (context.log.time[context.log.last_events] + np.nan_to_num(context.elapsed)) * context.to_unit
 
 
 def _rounded(numbers: Floats) -> Floats:

@@ -74,7 +74,7 @@ def render_forecasts(
             "outcomes": [each.name for each in outcomes if f"risk_{each.name}" in table],
             "secondsPerUnit": SECONDS[log.unit],
             "now": None if moment is None else wall_seconds(pd.DatetimeIndex([moment]))[0],
-            "isDated": log.clock is not None and log.clock.dated,
+            "isDated": context.is_dated,
             "hasTimesOfDay": has_times_of_day(past),
             "hasMoment": not np.isnan(elapsed).all(),
             "columns": cases.columns_of(table),

@@ -79,9 +79,9 @@ class ForecastArchive:
                 warnings.warn(f"{error} The kept forecasts are scored anew.", stacklevel=2)
             return pd.DataFrame(columns=list(COLUMNS))
 
-    def score(self, log: EventLog) -> pd.DataFrame:
-        """Bring the `scores` up to date with a later export. What it cannot show stays as it was."""
-        before, now = self.scores(), _export_of(log)
+    def score(self, before: pd.DataFrame, log: EventLog) -> pd.DataFrame:
+        """Bring the stored `scores` up to date with a later export. What it cannot show stays as it was."""
+        now = _export_of(log)
         tables = dict(list(before.groupby("export", sort=False)))
         for folder in self.folders():
             export = int(folder.name.split("_")[2])

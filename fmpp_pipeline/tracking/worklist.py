@@ -15,8 +15,7 @@ def project_worklist(
     unlearned = unlearned_outcomes(project, context.model)
     found = build_worklist(context, deadline, [name for name in project.outcomes if name not in unlearned])
     notes = [*found.notes, *([about_unlearned(unlearned)] if unlearned else [])]
-    if warned := context.warnings() if context.log.n_sequences else None:
-        notes.append(f"Some forecasts have less to go on; {'; '.join(warned)}.")
+    notes += context.caveats()
     if deadline is None and "until_end" in found.table:
         notes.append("There is no risk of missing a deadline, because `[forecast] deadline` is not set.")
     return replace(found, table=found.table.assign(model_version=champion.version), notes=tuple(notes))

@@ -1,10 +1,12 @@
 import json
 import os
+from contextlib import closing
 
 import pytest
 from filelock import FileLock
 
 from tests.pipeline.projects import SmallWorkspace, Workspace
+from tests.pipeline.tracking.services import Postgres, postgres_programs
 
 # It needs quoting everywhere.
 AWKWARD_NAME = "my café 100% #1"
@@ -43,3 +45,12 @@ def small_trained(tmp_path_factory):
 def small(small_trained, tmp_path):
     """A project of one model whose version 1 is the champion. A test may change it."""
     return small_trained.copy(tmp_path / "small")
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    if postgres_programs() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is not installed")
+    with closing(Postgres()) as started:
+        started.create()
+        yield started

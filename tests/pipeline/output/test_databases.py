@@ -1,6 +1,5 @@
 """Tables written to SQLite and to a real PostgreSQL, and the URLs that the reader shares."""
 
-import os
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -17,19 +16,10 @@ from fmpp_pipeline.readers.events import read_log
 from fmpp_pipeline.readers.input_files import file_signatures
 from tests.pipeline.output.tables import AWKWARD, NAMES, NEW, OLD, TEXTS, project
 from tests.pipeline.servers import LOOPBACK
-from tests.pipeline.tracking.services import PASSWORD, Postgres, postgres_programs
+from tests.pipeline.tracking.services import PASSWORD
 
 OLD_ROWS, NEW_ROWS = [("a", 0.5), ("b", 0.25)], [("c", 0.75)]
 only_postgres = pytest.mark.parametrize("db", ["postgres"], indirect=True)
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    if postgres_programs() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is not installed")
-    with closing(Postgres()) as started:
-        started.create()
-        yield started
 
 
 class Db:

@@ -1,6 +1,5 @@
 """One home on PostgreSQL and a tracking server. Each test starts from the champion that it finds."""
 
-import os
 import shutil
 import sys
 from contextlib import closing
@@ -16,17 +15,8 @@ from fmpp_pipeline.tracking.registry import Registry
 from tests.pipeline.projects import SmallWorkspace
 from tests.pipeline.servers import LOOPBACK, documented
 from tests.pipeline.tracking.actions import identity, registry_of
-from tests.pipeline.tracking.services import PASSWORD, Gateway, Postgres, TrackingServer, postgres_programs
+from tests.pipeline.tracking.services import PASSWORD, Gateway, TrackingServer
 from tests.processes import free_port
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    if postgres_programs() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is not installed")
-    with closing(Postgres()) as started:
-        started.create()
-        yield started
 
 
 @pytest.fixture(scope="module")
